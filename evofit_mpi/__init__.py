@@ -1,0 +1,1 @@
+"""Energy spectra from lattice correlators by evolutionary fitting."""

@@ -1,0 +1,1 @@
+"""Every setting, declared once for the command line, TOML files and Python."""
