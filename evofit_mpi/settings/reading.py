@@ -10,5 +10,42 @@ class ReadOptions:
     """Reading"""
 
     select: tuple[str, ...] = option((), "correlators to fit, by name; repeatable", metavar="GLOB")
-    column: int | None = option(None, "which column holds the values, from 1, where a table has several", low=1)
-    first_time: int | None = option(None, "the time of the first column, where the file does not say (0)", low=0)
+    column: int | None = option(
+        None, "which column holds the values, from 1, where a table has several", low=1
+    )
+    first_time: int | None = option(
+        None, "the time of the first column, where the file does not say (0)", low=0
+    )
+    samples: str = option(
+        "configurations",
+        "what the input holds; 'mean' is a mean with its errors or covariance",
+        choices=("configurations", "jackknife", "bootstrap", "mean"),
+    )
+    n_config: int | None = option(
+        None, "the number of configurations behind bootstrap samples or a given covariance", low=2
+    )
+    skip: int = option(0, "drop this many configurations from the start of each chain", low=0)
+    stride: int = option(1, "take every nth configuration", low=1)
+    fraction: float = option(
+        1.0, "keep this leading share of the configurations left by --skip and --stride", low=0, high=1
+    )
+    time_axis: int | None = option(None, "which axis of an array is time, from 0; otherwise inferred")
+    config_axis: int | None = option(
+        None, "which axis of an array counts configurations, from 0; otherwise inferred"
+    )
+    layout: str = option(
+        "auto",
+        "'rows': a row of text per configuration; 'long': a row per time slice; "
+        "'files': a file per configuration",
+        choices=("auto", "rows", "long", "files"),
+    )
+    column_names: str | None = option(
+        None, "names for the leading columns of a table, such as config,R,t,value", metavar="NAMES"
+    )
+    decimal: str = option("auto", "the decimal mark in text files", choices=("auto", "point", "comma"))
+    encoding: str | None = option(
+        None, "the encoding of text files, such as cp1251; otherwise inferred", metavar="NAME"
+    )
+    max_input_gb: float = option(
+        2.0, "refuse a text file, or a selection of values, larger than this many gigabytes", low=0
+    )
