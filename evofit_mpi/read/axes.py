@@ -1,0 +1,128 @@
+"""Which axis of an array is time, and which counts configurations."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from ..settings.reading import ReadOptions
+from .dataset import Dataset
+from .decay import fall_along, variation_along
+
+_PROBE_LENGTH = 128
+_PROBE_VALUES = 1 << 17
+# No ensemble is this small; axes of smearings, spins or sources are.
+_SHORT_AXIS = 8
+
+
+@dataclass(frozen=True)
+class Axes:
+    config: int
+    time: int
+    note: str | None = None
+
+
+def find_axes(dataset: Dataset, options: ReadOptions) -> Axes:
+    """Looks at a corner of the array only, so that listing a large file stays cheap."""
+    rank = len(dataset.shape)
+    if rank < 2:
+        raise InputError(
+            f"{dataset.place}: holds a single configuration ({dataset.shape[0]} values). Give all "
+            "configurations, as rows or as a folder or glob of files (--layout files if they are not "
+            "numbered), or give a mean with its errors or covariance (--samples mean)"
+        )
+    config, time = dataset.config_axis, dataset.time_axis
+    if config is None and time is None and dataset.kind == "samples" and options.samples == "mean":
+        config = _given(options.config_axis, "--config-axis", dataset)
+        config = _axis_of_mean(dataset) if config is None else config
+    if time is None:
+        # The first axis of these kinds is not one of the user's array.
+        time = _given(options.time_axis, "--time-axis", dataset, hidden=int(dataset.kind != "samples"))
+    if config is None:
+        config = _given(options.config_axis, "--config-axis", dataset)
+    if time is not None and time == config:
+        raise InputError(
+            f"{dataset.place}: axis {time} cannot be both time and configurations; "
+            "check --time-axis and --config-axis"
+        )
+    given = config, time
+    free = [axis for axis in range(rank) if axis not in given]
+    if None in given and len(free) > 1:
+        probe = _probe(dataset, config if dataset.kind != "samples" or options.samples == "mean" else None)
+        if time is None:
+            time = infer_time_axis(probe, free, dataset.shape, dataset.place)
+        if config is None:
+            config = _infer_config_axis(probe, [axis for axis in free if axis != time], dataset)
+    config, time = free[0] if config is None else config, free[0] if time is None else time
+    if (config, time) in (given, (0, rank - 1)):
+        return Axes(config, time)
+    note = f"axis {time} is time and axis {config} counts configurations (--time-axis, --config-axis)"
+    return Axes(config, time, note)
+
+
+def _given(axis: int | None, flag: str, dataset: Dataset, hidden: int = 0) -> int | None:
+    rank = len(dataset.shape) - hidden
+    if axis is not None and not -rank <= axis < rank:
+        raise InputError(f"{dataset.place}: {flag} is {axis}, but the array has axes 0 to {rank - 1}")
+    return None if axis is None else axis % rank + hidden
+
+
+def _axis_of_mean(dataset: Dataset) -> int:
+    shape = dataset.shape
+    if shape[0] == 2 or shape == (shape[1] + 1, shape[1]):
+        return 0
+    if shape[-1] == 2 or shape == (shape[0], shape[0] + 1):
+        return len(shape) - 1
+    raise InputError(
+        f"{dataset.place}: has shape {shape}, but --samples mean needs the mean followed by "
+        "one row of errors, or by the rows of its covariance matrix"
+    )
+
+
+def _probe(dataset: Dataset, axis_of_mean: int | None) -> np.ndarray:
+    lengths = [1 if axis == axis_of_mean else min(n, _PROBE_LENGTH) for axis, n in enumerate(dataset.shape)]
+    while math.prod(lengths) > _PROBE_VALUES:
+        longest = lengths.index(max(lengths))
+        lengths[longest] = lengths[longest] * 3 // 4
+    values = dataset.load(tuple(slice(length) for length in lengths))
+    if dataset.kind == "gvar":
+        return np.reshape([value.mean for value in values.flat], values.shape)
+    return values.real
+
+
+def infer_time_axis(values: np.ndarray, free: list[int], shape: tuple[int, ...], place: str) -> int:
+    """The last free axis, unless the values plainly fall along another."""
+    default = free[-1]
+    falls = {axis: fall for axis in free if (fall := fall_along(values, axis))}
+    if default not in falls and shape[default] > _SHORT_AXIS:
+        variation = variation_along(values, default)
+        falls = {axis: fall for axis, fall in falls.items() if variation_along(values, axis) > variation}
+    if len(falls) < 2:
+        return next(iter(falls), default)
+    if len(shape) > 2:
+        longest = max(shape[axis] for axis in falls)
+        falls = {axis: fall for axis, fall in falls.items() if shape[axis] > min(_SHORT_AXIS, longest / 2)}
+    steepest = max(falls, key=falls.__getitem__)
+    rivals = [axis for axis, fall in falls.items() if 3 * fall > falls[steepest]]
+    if len(rivals) == 1:
+        return steepest
+    if default in rivals and sorted(falls.values())[-2] < 1:
+        return default
+    raise InputError(
+        f"{place}: the values decay along axes {' and '.join(map(str, rivals))} of shape {shape}; "
+        "say which is time with --time-axis"
+    )
+
+
+def _infer_config_axis(values: np.ndarray, free: list[int], dataset: Dataset) -> int:
+    """The first free axis, unless a longer one is far more like an ensemble."""
+    shape = dataset.shape
+    counted = [axis for axis in free if shape[axis] == len(dataset.ids or ())]
+    if counted:
+        return counted[0]
+    first, longest = free[0], max(free, key=shape.__getitem__)
+    if shape[longest] < max(2 * shape[first], _SHORT_AXIS + 1):
+        return first
+    unlike = variation_along(values, first) > 3 * variation_along(values, longest)
+    return longest if unlike or shape[first] <= _SHORT_AXIS else first

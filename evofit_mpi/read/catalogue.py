@@ -1,0 +1,129 @@
+"""Every dataset that the user's data hold, under its final name."""
+
+import os
+from collections import defaultdict
+from collections.abc import Collection
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..settings.reading import ReadOptions
+from .companions import mark_bookkeeping, pair_means
+from .dataset import Dataset, unusable
+from .hdf5 import Hdf5Files
+from .memory import memory_datasets
+from .naming import natural_key, stem_of
+from .numpy_files import npy_datasets, npz_datasets
+from .paths import Series, expand, find_series
+from .pyerrors_data import json_datasets
+from .remarks import Remarks
+from .stacking import FileStack, is_one_configuration, stack_groups
+from .streams import format_of, reporting_damage
+from .text import text_datasets
+
+
+class Catalogue:
+    """Its datasets can be loaded until it is closed."""
+
+    def __init__(self, options: ReadOptions, remarks: Remarks) -> None:
+        self._options = options
+        self._remarks = remarks
+        self._hdf5 = Hdf5Files(options)
+
+    def close(self) -> None:
+        self._hdf5.close()
+
+    def datasets(self, data: Any) -> list[Dataset]:
+        if isinstance(data, str | os.PathLike):
+            data = [data]
+        if isinstance(data, list | tuple) and all(isinstance(item, str | os.PathLike) for item in data):
+            datasets = self._from_files(expand(data))
+        else:
+            datasets = pair_means(memory_datasets(data))
+            mark_bookkeeping(datasets)
+        if not datasets:
+            raise InputError("there are no data; give a file or an array with correlators")
+        _make_names_unique(datasets)
+        return datasets
+
+    def _from_files(self, files: dict[Path, bool]) -> list[Dataset]:
+        all_series = find_series(list(files))
+        loners = [series.paths[0] for series in all_series if len(series.paths) == 1]
+        if self._options.layout == "files" and len(loners) == len(files) > 1:
+            loners.sort(key=lambda path: natural_key(str(path)))
+            all_series = [Series(loners, None, loners[0].with_name("*"))]
+        datasets = []
+        for series in all_series:
+            found = self._from_series(series)
+            stray = len(files) > 1 and len(series.paths) == 1 and files[series.paths[0]]
+            if stray and all(dataset.problem or len(dataset.shape) < 2 for dataset in found):
+                reason = found[0].problem or "it holds no ensemble"
+                self._remarks.warn(str(series.pattern), f"left out of the folder's data ({reason})")
+            else:
+                datasets += found
+        return pair_means(datasets, across_files=True)
+
+    def _from_series(self, series: Series) -> list[Dataset]:
+        n_files = len(series.paths)
+        first = self._from_file(series.paths[0], n_files)
+        if n_files > 1 and (self._options.layout == "files" or is_one_configuration(first, n_files)):
+            return FileStack(series, first, partial(self._scan, n_files)).datasets(self._options.time_axis)
+        if n_files > 1 and all(dataset.problem for dataset in first):
+            return first
+        return first + [dataset for path in series.paths[1:] for dataset in self._from_file(path, n_files)]
+
+    def _from_file(self, path: Path, n_files: int) -> list[Dataset]:
+        try:
+            datasets = self._scan(n_files, path, None)
+            if not datasets:
+                raise InputError(f"{path}: holds no datasets")
+        except InputError as error:
+            return [unusable(stem_of(path), str(path), str(error), anonymous=True, whole_file=True)]
+        return stack_groups(datasets) if n_files == 1 else datasets
+
+    def _scan(self, n_files: int, path: Path, only: Collection[str] | None) -> list[Dataset]:
+        with reporting_damage(path):
+            match format_of(path):
+                case "text":
+                    return text_datasets(path, self._options, n_files)
+                case "json":
+                    return json_datasets(path, self._options)
+                case "npy":
+                    return npy_datasets(path, self._options)
+                case "npz":
+                    datasets = npz_datasets(path, self._options)
+                case _:
+                    datasets = self._hdf5.datasets(path, only)
+        datasets = pair_means(sorted(datasets, key=lambda dataset: natural_key(dataset.name)))
+        mark_bookkeeping(datasets)
+        return datasets
+
+
+def _make_names_unique(datasets: list[Dataset]) -> None:
+    """A name that several files use gets as much of each file's path as tells them apart."""
+    by_name = defaultdict(list)
+    for dataset in datasets:
+        by_name[dataset.name].append(dataset)
+    for name, namesakes in by_name.items():
+        if len(namesakes) == 1:
+            continue
+        for dataset, prefix in zip(namesakes, _distinct_prefixes(namesakes), strict=True):
+            dataset.name = f"{prefix}/{name}"
+            dataset.aliases += (name,)
+            dataset.notes.append(
+                f"'{name}' occurs in several files, which are kept apart; "
+                "if each file is one configuration, use --layout files"
+            )
+
+
+def _distinct_prefixes(namesakes: list[Dataset]) -> list[str]:
+    paths = [Path(os.path.abspath(dataset.source)) for dataset in namesakes]
+    stems = [] if all(dataset.anonymous for dataset in namesakes) else [stem_of]
+    for describe in (*stems, lambda path: path.parent.name, lambda path: path.name):
+        prefixes = [describe(path).replace("*", "").strip("._-") for path in paths]
+        if len(set(prefixes)) == len(prefixes):
+            return prefixes
+    common = os.path.commonpath(paths)
+    prefixes = [os.path.relpath(path, common) for path in paths]
+    return prefixes if len(set(prefixes)) == len(prefixes) else [str(n) for n in range(len(paths))]

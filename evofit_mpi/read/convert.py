@@ -1,0 +1,213 @@
+"""From the selected values to correlators."""
+
+import hashlib
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import InputError
+from ..settings.reading import ReadOptions
+from . import checks, resampled
+from .correlator import Correlator
+from .history import History, ensemble_labels, kept_rows, numeric_order, repeated
+from .naming import listed
+from .remarks import Remarks
+from .selection import Element
+from .streams import check_size
+
+_ERRORS_ONLY = (
+    "only errors are given, so the correlations between times are unknown and are ignored; "
+    "χ² and the errors of the fit are unreliable. Give the samples or the covariance if you have them"
+)
+
+
+class Converter:
+    """Takes correlators one by one, and labels their ensembles once it has seen them all."""
+
+    def __init__(self, options: ReadOptions, remarks: Remarks) -> None:
+        self._options = options
+        self._remarks = remarks
+        self._correlators: dict[str, Correlator] = {}
+        self._histories: dict[str, History] = {}
+        self._gvars: dict[str, np.ndarray] = {}
+
+    def add(self, element: Element, values: np.ndarray) -> None:
+        """`values` is [configuration, time]."""
+        name, dataset = element.name, element.dataset
+        if name in self._correlators:
+            raise InputError(f"{dataset.source}: two correlators are named '{name}'; rename one")
+        first_time = self._first_time(element)
+        if first_time < 0:
+            self._remarks.warn(name, "the slices at negative times are left out")
+        correlator = Correlator(name, values, first_time, dataset.source)
+        if dataset.kind == "gvar":
+            self._refuse_trimming(element, "gvars")
+            self._gvars[name] = values[0]
+        elif dataset.kind == "mean" or self._options.samples == "mean":
+            correlator = self._from_mean(element, correlator)
+        else:
+            correlator = self._from_samples(element, correlator)
+        if first_time < 0:
+            correlator = replace(correlator, samples=correlator.samples[:, -first_time:].copy(), first_time=0)
+        self._correlators[name] = correlator
+
+    def finish(self) -> list[Correlator]:
+        if self._gvars:
+            self._convert_gvars()
+        labels = ensemble_labels(self._histories, self._remarks)
+        return [replace(c, ensemble=labels.get(name, c.ensemble)) for name, c in self._correlators.items()]
+
+    def _first_time(self, element: Element) -> int:
+        stored, given = element.dataset.first_time, self._options.first_time
+        if stored is not None and given not in (None, stored):
+            self._remarks.warn(element.name, f"--first-time is ignored: the data say t={stored}")
+        return (given or 0) if stored is None else stored
+
+    def _from_samples(self, element: Element, raw: Correlator) -> Correlator:
+        dataset, options, values = element.dataset, self._options, raw.samples
+        kind = options.samples
+        if dataset.surely_configurations and kind != "configurations":
+            raise InputError(f"{dataset.place}: pyerrors data are configurations; leave out --samples {kind}")
+        ids = dataset.ids if len(dataset.ids or ()) == len(values) else None
+        rows = numeric_order(len(values), ids)
+        reordered = bool((np.diff(rows) < 0).any())
+        if reordered:
+            self._remarks.note(raw.name, "the configurations were put in the order of their numbers")
+        if twice := repeated(ids):
+            self._remarks.warn(raw.name, f"duplicate configuration numbers: {listed(twice)}")
+        if kind != "configurations":
+            _require_finite(element, raw, rows)
+        if kind == "jackknife":
+            values, rows = self._undo_jackknife(raw, rows)
+        history = History(len(rows), None if ids is None else tuple(ids[row] for row in rows), reordered)
+        if kind == "bootstrap":
+            self._refuse_trimming(element, "bootstrap samples")
+        kept, replicas = kept_rows(len(rows), dataset.replicas, options, dataset.place)
+        if len(kept) < len(rows):
+            self._remarks.note(raw.name, f"{len(kept)} of {len(rows)} configurations are kept")
+        rows = rows[kept]
+        _require_finite(element, raw, rows)
+        samples = self._real_part(
+            raw.name, resampled.from_bootstrap(values) if kind == "bootstrap" else values, rows
+        )
+        self._histories[raw.name] = history
+        if kind == "bootstrap":
+            return replace(raw, samples=samples, ordered=False, n_measured=self._behind_bootstrap(raw))
+        labels = [f"row {row + 1}" if ids is None else f"configuration {ids[row]}" for row in rows]
+        self._report_doubts(element, samples, labels)
+        return replace(raw, samples=samples, replicas=replicas)
+
+    def _undo_jackknife(self, raw: Correlator, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        values = raw.samples.astype(np.result_type(raw.samples, float))
+        for end, which in ((0, "first"), (-1, "last")):
+            if resampled.holds_own_mean(values[rows].real, end):
+                self._remarks.note(raw.name, f"the {which} row is the central value, not a sample")
+                rows = np.delete(rows, end)
+                break
+        values[rows] = resampled.from_jackknife(values[rows])
+        self._remarks.note(raw.name, "the jackknife samples were turned back into configurations")
+        return values, rows
+
+    def _behind_bootstrap(self, raw: Correlator) -> int | None:
+        self._remarks.note(raw.name, "the bootstrap samples were rescaled to equivalent configurations")
+        if self._options.n_config is not None:
+            return min(self._options.n_config, len(raw.samples))
+        self._remarks.warn(
+            raw.name,
+            "the covariance is taken to rest on as many configurations as there are bootstrap samples; "
+            "give their true number with --n-config",
+        )
+        return None
+
+    def _real_part(self, name: str, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        samples = np.ascontiguousarray(values.real[rows], dtype=float)
+        if np.iscomplexobj(values):
+            if checks.differs_from_zero(values.imag[rows].astype(float), samples):
+                self._remarks.warn(name, "the imaginary part is significant, but only the real part is used")
+            else:
+                self._remarks.note(name, "the real part is used")
+        return samples
+
+    def _report_doubts(self, element: Element, samples: np.ndarray, labels: list[str]) -> None:
+        # The checks square values, which must neither overflow nor vanish.
+        scaled = samples / (np.abs(samples).max() or 1)
+        for doubt in checks.doubts_about_rows(scaled, labels):
+            self._remarks.warn(element.name, doubt)
+        if self._options.samples != "configurations" or element.dataset.surely_configurations:
+            return
+        if sign := checks.resampling_sign(scaled, element.name):
+            self._remarks.warn(
+                element.name,
+                f"the rows look like jackknife or bootstrap samples ({sign}). Read as configurations, "
+                "such samples give errors that are far too small; use --samples jackknife or bootstrap",
+            )
+
+    def _from_mean(self, element: Element, raw: Correlator) -> Correlator:
+        place = element.dataset.place
+        self._refuse_trimming(element, "a mean")
+        _require_finite(element, raw, np.arange(len(raw.samples)))
+        values = raw.samples.real.astype(float)
+        mean, spread = values[0], values[1:]
+        check_size(32 * len(mean) ** 2, f"{place}: the covariance, as pseudo-configurations,", self._options)
+        if len(spread) == 1:
+            self._remarks.warn(raw.name, _ERRORS_ONLY)
+            samples = resampled.from_errors(mean, spread[0], place)
+        elif len(spread) == len(mean) and element.dataset.ids is None:
+            samples = resampled.from_covariance(mean, spread, place)
+        else:
+            raise InputError(f"{place}: holds {len(values)} samples, not a mean; leave out --samples mean")
+        return self._pseudo(raw, samples, values)
+
+    def _convert_gvars(self) -> None:
+        """All at once, which keeps the correlations between correlators."""
+        import gvar
+
+        names = sorted(self._gvars)
+        joined = np.concatenate([self._gvars[name] for name in names])
+        place = f"the gvars '{listed(names)}'"
+        check_size(
+            32 * len(joined) ** 2, f"{place}: the covariance, as pseudo-configurations,", self._options
+        )
+        mean, covariance = gvar.mean(joined), gvar.evalcov(joined)
+        if not (np.isfinite(mean).all() and np.isfinite(covariance).all()):
+            raise InputError(f"{place}: a mean or an error is NaN or infinite; leave out those time slices")
+        samples = resampled.from_covariance(mean, covariance, place)
+        errors_only = not np.triu(covariance, 1).any()
+        ends = np.cumsum([len(self._gvars[name]) for name in names])
+        for name, part in zip(names, np.split(samples, ends[:-1], axis=1), strict=True):
+            self._correlators[name] = self._pseudo(self._correlators[name], part, mean)
+            if errors_only:
+                self._remarks.warn(name, _ERRORS_ONLY)
+
+    def _pseudo(self, raw: Correlator, samples: np.ndarray, given: np.ndarray) -> Correlator:
+        self._remarks.note(
+            raw.name, f"the mean and its uncertainty became {len(samples)} pseudo-configurations"
+        )
+        return replace(
+            raw,
+            samples=np.ascontiguousarray(samples),
+            ensemble=f"given covariance [{hashlib.sha256(given.tobytes()).hexdigest()[:8]}]",
+            ordered=False,
+            n_measured=self._options.n_config or math.inf,
+        )
+
+    def _refuse_trimming(self, element: Element, what: str) -> None:
+        if (self._options.skip, self._options.stride, self._options.fraction) != (0, 1, 1):
+            raise InputError(
+                f"{element.dataset.place}: configurations cannot be dropped from {what}; "
+                "leave out --skip, --stride and --fraction"
+            )
+
+
+def _require_finite(element: Element, raw: Correlator, rows: np.ndarray) -> None:
+    bad = np.argwhere(~np.isfinite(raw.samples.real)[rows])
+    if not bad.size:
+        return
+    dataset = element.dataset
+    row, time = int(rows[bad[0, 0]]), int(bad[0, 1])
+    place = dataset.locate(row, time) if dataset.locate else f"{dataset.source}, '{raw.name}', row {row + 1}"
+    what = "NaN" if np.isnan(raw.samples.real[row, time]) else "infinite"
+    raise InputError(
+        f"{place}: the value at t={raw.first_time + time} is {what}; repair or remove that configuration"
+    )

@@ -1,0 +1,87 @@
+"""Which rows of a Monte Carlo history are used, in what order, and which correlators share them."""
+
+import hashlib
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from ..settings.reading import ReadOptions
+from .dataset import ConfigId
+from .naming import listed, natural_key
+from .remarks import Remarks
+
+
+@dataclass(frozen=True)
+class History:
+    """A correlator's list of configurations, before any are dropped."""
+
+    count: int
+    ids: tuple[ConfigId, ...] | None
+    # The input was not in the order of its numbers, so its rows no longer match unnumbered ones.
+    reordered: bool = False
+
+
+def repeated(ids: tuple[ConfigId, ...] | None) -> list[ConfigId]:
+    return [number for number, count in Counter(ids or ()).items() if count > 1]
+
+
+def numeric_order(count: int, ids: tuple[ConfigId, ...] | None) -> np.ndarray:
+    """Numbers that repeat may be chains that restart, so those stay as they are."""
+    if ids is None or repeated(ids):
+        return np.arange(count)
+    keys: list = [natural_key(number) if isinstance(number, str) else number for number in ids]
+    return np.array(sorted(range(count), key=keys.__getitem__))
+
+
+def kept_rows(
+    count: int, replicas: tuple[int, ...], options: ReadOptions, place: str
+) -> tuple[np.ndarray, tuple[int, ...]]:
+    """The rows that --skip, --stride and --fraction leave, and the lengths of their chains."""
+    chain_of_row = np.repeat(np.arange(len(replicas) or 1), replicas or count)
+    chains = np.split(np.arange(count), np.cumsum(replicas[:-1], dtype=int))
+    rows = np.concatenate([chain[options.skip :: options.stride] for chain in chains])
+    # Rounded, so that 0.3333 of 600 is 200.
+    rows = rows[: round(options.fraction * len(rows))]
+    if not rows.size:
+        raise InputError(
+            f"{place}: --skip {options.skip}, --stride {options.stride} and --fraction {options.fraction:g} "
+            f"leave none of its {count} configurations"
+        )
+    lengths = tuple(int(length) for length in np.bincount(chain_of_row[rows]) if length)
+    return rows, lengths if len(lengths) > 1 else ()
+
+
+def ensemble_labels(histories: dict[str, History], remarks: Remarks) -> dict[str, str]:
+    """The same label for correlators whose rows are the same configurations."""
+    numbered: dict[int, set[History]] = defaultdict(set)
+    for history in histories.values():
+        if history.ids is not None:
+            numbered[history.count].add(history)
+    unnumbered = {history.count for history in histories.values() if history.ids is None}
+
+    def label(history: History) -> str:
+        rivals = numbered[history.count]
+        clash = len({rival.ids for rival in rivals}) > 1 or (
+            history.count in unnumbered and any(rival.reordered for rival in rivals)
+        )
+        text = f"{history.count} configurations"
+        if history.ids is not None and clash:
+            digest = hashlib.sha256(repr(history.ids).encode()).hexdigest()[:8]
+            text += f", {history.ids[0]} to {history.ids[-1]} [{digest}]"
+        return text
+
+    label_of = {history: label(history) for history in set(histories.values())}
+    labels = {name: label_of[history] for name, history in histories.items()}
+    members = defaultdict(list)
+    for name, text in labels.items():
+        members[text].append(name)
+    if len(members) > 1:
+        groups = "; ".join(f"{listed(names, 3)} ({text})" for text, names in list(members.items())[:6])
+        remarks.warn(
+            "",
+            "the correlators have different lists of configurations, so they are resampled "
+            f"independently and any correlation between them is ignored: {groups}",
+        )
+    return labels

@@ -1,0 +1,48 @@
+"""Names: their order, what they say about a column or array, and how they are listed."""
+
+import re
+from collections.abc import Iterable
+from pathlib import PurePath
+
+_COMPRESSED = (".gz", ".bz2", ".xz")
+_CONFIG_WORD = r"(?:cfg|cnfg|conf(?:ig(?:uration)?)?|traj(?:ectory|ectorie)?|sample|sweep|meas(?:urement)?)"
+_ROLES = {
+    "config": rf"[in]?{_CONFIG_WORD}s?(?:ids?|no|nr|num|numbers?|index|idx|list)?|idl|id",
+    "time": r"[in]?t|times?|tau|τ|x[04]|ta|dt|t(?:ime)?slices?",
+    "error": r"(?:std|stat)?err(?:or)?s?|sdev|std(?:dev)?|sigma|σ|sem|dc|dy|uncertainty",
+    "covariance": r"cov(?:ariance|mat|matrix)?",
+    "imaginary": r"im(?:ag(?:inary)?)?(?:part|c|ct|corr)?",
+    "value": r"re(?:al)?(?:part|c|ct|corr)?|val(?:ue)?s?|means?|avg|average|c|ct|corr(?:elator)?|c2pt",
+    "skip": r"skip|ignore",
+}
+CONFIG_LABEL = re.compile(rf"{_CONFIG_WORD}[\W_]*(\d+)", re.IGNORECASE)
+ENDS_IN_CONFIG_WORD = re.compile(rf"{_CONFIG_WORD}[\W_]*$", re.IGNORECASE)
+
+
+def role_of(name: str) -> str | None:
+    """What a column or array of this name usually holds."""
+    bare = re.sub(r"[\W_]", "", name).lower()
+    return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, bare)), None)
+
+
+def split_numbers(text: str) -> list[str]:
+    """Text at the even positions, runs of digits at the odd ones."""
+    return re.split(r"([0-9]{1,30})", text)
+
+
+def natural_key(text: str) -> tuple[list[int | str], str]:
+    """Sorts 2 before 10."""
+    return [int(part) if position % 2 else part for position, part in enumerate(split_numbers(text))], text
+
+
+def stem_of(path: PurePath) -> str:
+    """The file's name without its extensions; a trailing number, as in pion.100, is no extension."""
+    if path.suffix.lower() in _COMPRESSED:
+        path = path.with_suffix("")
+    return path.stem if re.fullmatch(r"\.[A-Za-z][A-Za-z0-9]{0,4}", path.suffix) else path.name
+
+
+def listed(names: Iterable[object], most: int = 4) -> str:
+    texts = [str(name) for name in names]
+    more = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more

@@ -1,0 +1,79 @@
+"""npy and npz files. Only headers are read until values are asked for, and nothing is unpickled."""
+
+import math
+import tokenize
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+from numpy.lib import format as npy_format
+
+from ..errors import InputError
+from ..settings.reading import ReadOptions
+from .dataset import Dataset, Index, typed
+from .naming import stem_of
+from .streams import check_size, is_compressed, open_bytes, reporting_damage, seekable
+
+Opener = Callable[[], AbstractContextManager[IO[bytes]]]
+_NUMPY_ERRORS = (ValueError, TypeError, SyntaxError, RuntimeError, tokenize.TokenError)
+
+
+def npy_datasets(path: Path, options: ReadOptions) -> list[Dataset]:
+    opener = partial(open_bytes, path)
+    with reporting_damage(path, *_NUMPY_ERRORS), opener() as stream:
+        shape, _, dtype = _header(stream)
+    read = partial(_read, opener, str(path), options) if is_compressed(path) else partial(_read_mapped, path)
+    dataset = typed(stem_of(path), str(path), shape, dtype, read)
+    dataset.anonymous = True
+    return [dataset]
+
+
+def npz_datasets(path: Path, options: ReadOptions) -> list[Dataset]:
+    target = seekable(path, options)
+    datasets = []
+    with reporting_damage(path, *_NUMPY_ERRORS), zipfile.ZipFile(target) as archive:
+        for member in archive.namelist():
+            if member.endswith(".npy"):
+                with archive.open(member) as stream:
+                    shape, _, dtype = _header(stream)
+                name = member.removesuffix(".npy")
+                read = partial(_read, partial(_open_member, target, member), f"{path}, '{name}'", options)
+                datasets.append(typed(name, str(path), shape, dtype, read))
+    if not datasets:
+        raise InputError(
+            f"{path}: is a zip archive without NumPy arrays; unpack it, or save a spreadsheet as CSV"
+        )
+    return datasets
+
+
+@contextmanager
+def _open_member(target: Path | IO[bytes], member: str) -> Iterator[IO[bytes]]:
+    with zipfile.ZipFile(target) as archive, archive.open(member) as stream:
+        yield stream
+
+
+def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    if npy_format.read_magic(stream) == (1, 0):
+        return npy_format.read_array_header_1_0(stream)
+    return npy_format.read_array_header_2_0(stream)
+
+
+def _read_mapped(path: Path, index: Index) -> np.ndarray:
+    with reporting_damage(path, *_NUMPY_ERRORS):
+        return np.array(np.load(path, mmap_mode="r", allow_pickle=False)[index])
+
+
+def _read(opener: Opener, place: str, options: ReadOptions, index: Index) -> np.ndarray:
+    """A packed array is read from its start, and only as far as the index needs."""
+    with reporting_damage(place, *_NUMPY_ERRORS), opener() as stream:
+        shape, fortran_order, dtype = _header(stream)
+        if index and isinstance(index[0], slice) and not fortran_order:
+            shape = (min(shape[0], index[0].stop or shape[0]), *shape[1:])
+        n_bytes = math.prod(shape) * dtype.itemsize
+        check_size(n_bytes, f"{place}: the array", options)
+        values = np.frombuffer(stream.read(n_bytes), dtype)
+        return values.reshape(shape, order="F" if fortran_order else "C")[index]

@@ -1,0 +1,178 @@
+"""Single configurations, one to a file or one to a group, stacked into an ensemble."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from .axes import infer_time_axis
+from .dataset import Dataset, Index
+from .naming import CONFIG_LABEL
+from .paths import Series
+
+Scan = Callable[[Path, Collection[str] | None], list[Dataset]]
+# An axis no longer than this, in each of more files than this, is taken for spins or (re, im).
+_COMPONENTS = 4
+
+
+def is_one_configuration(datasets: list[Dataset], n_files: int) -> bool:
+    def fits(dataset: Dataset) -> bool:
+        if dataset.kind != "samples" or len(dataset.ids or ()) > 1:
+            return False
+        return len(dataset.shape) == 1 or sorted(dataset.shape)[-2] <= min(_COMPONENTS, n_files - 1)
+
+    wanted = [dataset for dataset in datasets if not dataset.incidental]
+    return bool(wanted) and all(map(fits, wanted))
+
+
+class FileStack:
+    """The datasets of the first file, gathered from all files in one pass once one is loaded."""
+
+    def __init__(self, series: Series, first: list[Dataset], scan: Scan) -> None:
+        self._series = series
+        self._first = first
+        self._scan = scan
+        self._reserved: dict[Dataset, None] = {}
+        self._values: dict[Dataset, np.ndarray] = {}
+        self._problems: dict[Dataset, str] = {}
+
+    def datasets(self, time_axis: int | None) -> list[Dataset]:
+        return [self._stacked(model, time_axis) for model in self._first]
+
+    def _stacked(self, model: Dataset, time_axis: int | None) -> Dataset:
+        paths = self._series.paths
+        stacked = _with_leading_axis(model, len(paths), partial(self._load, model), time_axis)
+        stacked.name = model.name
+        if model.anonymous:
+            stacked.name = "/".join([self._series.stem, *model.name.split("/")[1:]])
+        stacked.source = str(self._series.pattern)
+        stacked.ids = self._series.numbers
+        stacked.reserve = partial(self._reserved.setdefault, model)
+        stacked.locate = partial(self._locate, model)
+        stacked.notes.append(f"one configuration from each of {len(paths)} files, {paths[0]} to {paths[-1]}")
+        return stacked
+
+    def _locate(self, model: Dataset, row: int, time: int) -> str:
+        found = self._counterparts(self._series.paths[row], [model])[model]
+        return found.locate(0, time) if found.locate else found.place
+
+    def _load(self, model: Dataset, index: Index) -> np.ndarray:
+        self._reserved.setdefault(model)
+        if model not in self._values:
+            self._gather([reserved for reserved in self._reserved if reserved not in self._values])
+        if model in self._problems:
+            raise InputError(self._problems[model])
+        return self._values[model][index]
+
+    def _gather(self, models: list[Dataset]) -> None:
+        paths = self._series.paths
+        stacks = {model: np.empty((len(paths), *model.shape)) for model in models}
+        for row, path in enumerate(paths):
+            try:
+                found = self._counterparts(path, models)
+            except InputError as error:
+                self._problems |= dict.fromkeys(models, str(error))
+                break
+            for model in models:
+                if problem := _mismatch(model, found.get(model), path):
+                    self._problems.setdefault(model, problem)
+                    continue
+                values = found[model].load(())
+                if np.iscomplexobj(values):
+                    stacks[model] = stacks[model].astype(complex, copy=False)
+                stacks[model][row] = values
+        self._values |= stacks
+
+    def _counterparts(self, path: Path, models: list[Dataset]) -> dict[Dataset, Dataset]:
+        found = {_identity(dataset): dataset for dataset in self._scan(path, [m.name for m in models])}
+        # Hadrons does not promise the same numbering of gamma structures in every file.
+        if any(_identity(model) not in found for model in models):
+            found = {_identity(dataset): dataset for dataset in self._scan(path, None)}
+        return {model: found[_identity(model)] for model in models if _identity(model) in found}
+
+
+def _identity(dataset: Dataset) -> tuple[str, ...]:
+    if dataset.anonymous:
+        return ("", *dataset.name.split("/")[1:])
+    return dataset.aliases or (dataset.name,)
+
+
+def _mismatch(model: Dataset, found: Dataset | None, path: Path | str) -> str | None:
+    if found is None:
+        return f"{path}: lacks '{model.name}', which {model.source} has; repair it or leave it out"
+    if found.problem:
+        return found.problem
+    if (found.shape, found.first_time) != (model.shape, model.first_time):
+        return (
+            f"{found.place}: has {_extent(found)}, but {model.place} has {_extent(model)}; "
+            "a time slice is missing in one of them. Repair it or leave it out"
+        )
+    return None
+
+
+def _extent(dataset: Dataset) -> str:
+    start = "" if dataset.first_time is None else f" from t={dataset.first_time}"
+    return f"{' × '.join(map(str, dataset.shape))} values{start}"
+
+
+def _with_leading_axis(model: Dataset, length: int, load: Callable, time_axis: int | None) -> Dataset:
+    """`time_axis` is the user's choice, and counts the axes of one configuration."""
+    stacked = replace(model, shape=(length, *model.shape), load=load, config_axis=0, notes=[*model.notes])
+    if model.problem or (model.incidental and len(model.shape) > 1):
+        return stacked
+    axes = list(range(len(model.shape)))
+    if model.time_axis is not None or len(axes) == 1:
+        stacked.time_axis = 1 + (model.time_axis or 0)
+    elif time_axis is not None and -len(axes) <= time_axis < len(axes):
+        stacked.time_axis = 1 + time_axis % len(axes)
+    else:
+        axes = [axis for axis in axes if model.shape[axis] > _COMPONENTS] or axes
+        try:
+            corner = model.load((slice(round(math.pow(1e6, 1 / len(model.shape)))),) * len(model.shape))
+            stacked.time_axis = 1 + infer_time_axis(corner.real, axes, model.shape, model.place)
+        except InputError as error:
+            stacked.problem = str(error)
+    return stacked
+
+
+def stack_groups(datasets: list[Dataset]) -> list[Dataset]:
+    """Joins cfg_100/pion, cfg_110/pion and so on, or pion/100, pion/110, into pion."""
+    groups: dict[tuple[str, ...], list[tuple[int, Dataset]]] = defaultdict(list)
+    for dataset in datasets:
+        parts = dataset.name.split("/")
+        numbers = {
+            position: int(match[1])
+            for position, part in enumerate(parts)
+            if (match := CONFIG_LABEL.fullmatch(part) or re.fullmatch(r"([0-9]+)", part))
+        }
+        labelled = [position for position in numbers if not parts[position].isdigit()] or list(numbers)
+        if len(dataset.shape) == 1 and len(labelled) == 1 and not dataset.problem:
+            del parts[labelled[0]]
+            groups[tuple(parts)].append((numbers[labelled[0]], dataset))
+    replaced: dict[Dataset, Dataset | None] = {}
+    for rest, members in groups.items():
+        if len(members) > 1:
+            members.sort(key=lambda member: member[0])
+            rows = [dataset for _, dataset in members]
+            stacked = _stack_rows("/".join(rest) or "data", rows)
+            stacked.ids = tuple(number for number, _ in members)
+            replaced |= {**dict.fromkeys(rows), rows[0]: stacked}
+    return [kept for dataset in datasets if (kept := replaced.get(dataset, dataset))]
+
+
+def _stack_rows(name: str, rows: Sequence[Dataset]) -> Dataset:
+    def load(index: Index) -> np.ndarray:
+        return np.stack([row.load(()) for row in rows])[index]
+
+    stacked = _with_leading_axis(rows[0], len(rows), load, None)
+    stacked.name, stacked.aliases = name, ()
+    stacked.locate = lambda row, _: rows[row].place
+    stacked.problem = next(filter(None, (_mismatch(rows[0], row, row.source) for row in rows)), None)
+    stacked.notes.append(f"one configuration from each of '{rows[0].name}' to '{rows[-1].name}'")
+    return stacked

@@ -1,0 +1,97 @@
+"""The numeric columns of a block, and what can be told about each by looking at it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...errors import InputError
+from ..dataset import ConfigId
+from ..decay import fall_of, log_sizes
+from .table import Block, Table
+
+# Beyond this, a float is whole because it is large, not because it counts something.
+_LARGEST_COUNTER = 1e10
+
+
+@dataclass(eq=False)
+class Column:
+    # From 1, as --column counts.
+    number: int
+    name: str
+    role: str | None
+    values: np.ndarray
+    # Where the cells are words: the word for each value.
+    labels: list[ConfigId] | None = None
+
+    def __str__(self) -> str:
+        return f"{self.number} ('{self.name}')" if self.name else str(self.number)
+
+    @cached_property
+    def is_integer(self) -> bool:
+        return bool((np.abs(self.values) < _LARGEST_COUNTER).all() and not (self.values % 1).any())
+
+    @cached_property
+    def distinct(self) -> np.ndarray:
+        return np.unique(self.values)
+
+    @property
+    def codes(self) -> np.ndarray:
+        return np.searchsorted(self.distinct, self.values)
+
+    @property
+    def varies(self) -> bool:
+        return len(self.distinct) > 1
+
+    @property
+    def n_changes(self) -> int:
+        return int(np.count_nonzero(self.values[1:] != self.values[:-1]))
+
+    def ids(self, values: np.ndarray) -> tuple[ConfigId, ...]:
+        if self.labels is not None:
+            return tuple(self.labels[int(value)] for value in values)
+        return tuple(int(value) if self.is_integer else repr(float(value)) for value in values)
+
+    def n_pairs(self, other: "Column") -> int:
+        return len(np.unique(self.codes * len(other.distinct) + other.codes))
+
+    def fall_of(self, values: "Column") -> float:
+        """By how many e-folds `values` falls steadily as this column grows or shrinks."""
+        logs = log_sizes(values.values)
+        known = ~np.isnan(logs)
+        codes = self.codes[known]
+        counts = np.bincount(codes)
+        return fall_of(np.bincount(codes, logs[known])[counts > 0] / counts[counts > 0])
+
+
+def columns_of(table: Table, block: Block) -> list[Column]:
+    heading, values = table.heading, block.values
+    columns = [
+        Column(c + 1, heading.name(c), heading.role(c), values[:, i]) for i, c in enumerate(block.columns)
+    ]
+    for column in columns:
+        if column.role == "time" and not column.is_integer:
+            if heading.names_given or heading.header_cells:
+                row = int(np.argmax(~np.isfinite(column.values) | (np.nan_to_num(column.values) % 1 != 0)))
+                raise InputError(
+                    f"{table.source}, line {block.lines[row]}: the time in column {column} is not a whole "
+                    "number; give times in lattice units, or name the columns with --column-names"
+                )
+            # The comment above the data was no header after all.
+            columns = [Column(other.number, "", None, other.values) for other in columns]
+            break
+    if heading.label_column is not None:
+        codes = {label: code for code, label in enumerate(dict.fromkeys(block.labels))}
+        labels = list(codes) if len(set(map(type, codes))) == 1 else [str(label) for label in codes]
+        coded = np.array([codes[label] for label in block.labels], dtype=float)
+        name = heading.name(heading.label_column)
+        columns.insert(0, Column(heading.label_column + 1, name, "config", coded, list(labels)))
+    return columns
+
+
+def with_role(columns: list[Column], role: str) -> Column | None:
+    return next((column for column in columns if column.role == role), None)
+
+
+def as_matrix(columns: list[Column], n_rows: int | None = None) -> np.ndarray:
+    return np.stack([column.values[:n_rows] for column in columns], axis=1)

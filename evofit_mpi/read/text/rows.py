@@ -1,0 +1,144 @@
+"""Tables with a row for each configuration, perhaps after columns that number them."""
+
+import numpy as np
+
+from ...errors import InputError
+from ...settings.reading import ReadOptions
+from ..dataset import Dataset, held
+from ..decay import fall_along
+from ..naming import listed
+from .columns import Column, as_matrix, with_role
+from .table import Block, Table
+
+
+def row_dataset(
+    name: str, table: Table, block: Block, columns: list[Column], options: ReadOptions
+) -> Dataset:
+    n_labels = _count_label_columns(columns, table, options)
+    labels, slices = columns[:n_labels], columns[n_labels:]
+    if not slices:
+        raise InputError(f"{table.source}: no column is left for the values; check --column-names")
+    numbers = [column.number for column in slices]
+    if gaps := sorted(set(range(numbers[0], numbers[-1])) - set(numbers)):
+        raise InputError(
+            f"{table.source}, line {block.lines[0]}: column {gaps[0]} is empty or holds text, "
+            "in the midst of the values; a time slice is missing"
+        )
+    values, lines = block.values[:, -len(slices) :], block.lines
+    chosen = [column for column in slices if column.number == options.column]
+    if chosen and fall_along(as_matrix(chosen), 0) > fall_along(values[:128], 1):
+        values = as_matrix(chosen)
+    if values.shape[1] == 1 and block.tag and len(table.blocks) > 1:
+        dataset = held(name, table.source, values[:, 0], incidental=True)
+    elif 1 in values.shape:
+        dataset = held(name, table.source, values.ravel())
+    else:
+        dataset = held(name, table.source, values)
+    if values.shape[1] == 1:
+        dataset.locate = lambda _, time: f"{table.source}, line {lines[time]}"
+        return dataset
+    if options.column is not None:
+        dataset.warnings.append("--column is ignored: each row is a configuration, with a column per time")
+
+    def locate(row: int, time: int) -> str:
+        # The axes may turn out to be the other way round.
+        as_stored = row < len(values) and time < len(slices) and not np.isfinite(values[row, time])
+        return f"{table.source}, line {lines[row if as_stored else time]}"
+
+    dataset.locate = locate
+    counter = with_role(labels, "config") or max(labels, key=lambda c: len(c.distinct), default=None)
+    if counter is not None and len(values) > 1:
+        dataset.notes.append(f"column {counter} numbers the configurations")
+        if counter.varies:
+            dataset.ids = counter.ids(counter.values)
+    if unused := [column for column in labels if column is not counter]:
+        _refuse_keys(unused, table)
+        dataset.notes.append(f"column {listed(unused)} is ignored")
+    if len(values) > 1 and (labels or options.layout == "rows") and options.samples != "mean":
+        dataset.config_axis, dataset.time_axis = 0, 1
+    _take_times(dataset, table, numbers, values)
+    first = slices[0]
+    stuck = first.is_integer and not first.varies and slices[1].varies
+    if stuck and not labels and first.values[0] not in (0, 1):
+        dataset.warnings.append(
+            f"column {first} is {first.values[0]:g} throughout and was read as the first time slice; "
+            "if it is a label, use --column-names skip"
+        )
+    return dataset
+
+
+def _take_times(dataset: Dataset, table: Table, numbers: list[int], values: np.ndarray) -> None:
+    times = table.heading.counts_over([number - 1 for number in numbers])
+    # Over a table with time running down, the header numbers the configurations.
+    if times is None or (dataset.time_axis is None and fall_along(values, 0) > fall_along(values, 1)):
+        return
+    if missing := sorted(set(range(times[0], times[0] + len(times))) - set(times)):
+        raise InputError(f"{table.source}: the header lacks t={missing[0]}; times must be consecutive")
+    dataset.first_time = times[0] or None
+
+
+def _refuse_keys(unused: list[Column], table: Table) -> None:
+    """A label that takes few values, each many times, may tell different correlators apart."""
+    for column in unused:
+        if column.varies and 2 * len(column.distinct) <= len(column.values):
+            raise InputError(
+                f"{table.source}: column {column} takes {len(column.distinct)} values over and over. If they "
+                "mark different correlators, make them tags that start with a letter; if they do not "
+                "matter, name the column 'skip' with --column-names"
+            )
+
+
+def _count_label_columns(columns: list[Column], table: Table, options: ReadOptions) -> int:
+    """How many leading columns hold configuration numbers and the like."""
+    named = [position for position, column in enumerate(columns) if column.role == "config"]
+    if with_role(columns, "value") and table.heading.names_given:
+        return [column.role for column in columns].index("value")
+    count = named[-1] + 1 if named else 0
+    if len(columns[0].values) == 1:
+        return count or int(_lone_row_is_numbered(columns))
+    if options.samples == "mean":
+        return count
+    for position, column in enumerate(columns[:-1]):
+        if position < count:
+            continue
+        if not column.is_integer or table.heading.counts_over([column.number - 1]):
+            break
+        if not column.varies:
+            continue
+        if _follows(column, columns[position + 1]):
+            break
+        if _is_regular(column) or count:
+            count = position + 1
+        elif columns[position + 1].is_integer:
+            break
+        else:
+            raise InputError(
+                f"{table.source}: column {column} holds whole numbers in no order. Use --column-names config "
+                "if they number the configurations, or --column-names value if they are the first time slice"
+            )
+    if count == 1 and not named:
+        _refuse_keys(columns[:1], table)
+    return count
+
+
+def _lone_row_is_numbered(columns: list[Column]) -> bool:
+    return columns[0].is_integer and columns[0].values[0] > 1 and not any(c.is_integer for c in columns[1:3])
+
+
+def _follows(column: Column, neighbour: Column) -> bool:
+    """Large values are printed as whole numbers, but unlike a counter they move with the next slice."""
+    if (np.diff(column.values) >= 0).all() or not neighbour.varies or not np.isfinite(neighbour.values).all():
+        return False
+    steps = [np.diff(c.values) / np.abs(c.values).max() for c in (column, neighbour)]
+    if min(step.std() for step in steps) < 1e-12:
+        return False
+    return bool(np.corrcoef(steps)[0, 1] > 0.5) and not _is_regular(column, strictly=True)
+
+
+def _is_regular(column: Column, strictly: bool = False) -> bool:
+    """Whether the numbers mostly rise from row to row, or fill an evenly spaced range."""
+    steps = np.diff(column.distinct).astype(np.int64)
+    filled = len(column.distinct) / (steps.sum() / np.gcd.reduce(steps) + 1)
+    if strictly:
+        return bool(filled == 1 and len(column.distinct) == len(column.values) > 2)
+    return bool(filled > 0.5 or np.mean(np.diff(column.values) >= 0) > 0.8)
