@@ -1,0 +1,1 @@
+"""Islands of organisms, their migrants, and the rule that stops them."""

@@ -1,0 +1,138 @@
+"""The islands of one fit, spread over the ranks of a team."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..kernels.layout import CHI2, COST, DOF, organism_width
+from ..monitor import Demand, Monitor
+from ..parallel import Team
+from ..parallel.messages import LaggedMinimum, MigrantPost
+from ..prepare.problem import Problem
+from ..streams import Purpose, key
+from .island import Island
+from .migration import LAG, migrations
+from .stopping import StoppingRule
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """All that the evolution needs to go on, on any number of ranks. The first axis counts islands."""
+
+    # [island, generation, gene]: the best organism of each generation.
+    history: np.ndarray
+    archives: np.ndarray
+    # Empty once the evolution is over.
+    populations: np.ndarray
+    # One row for each migrant in flight: the generation it is due, its island, its genes.
+    migrants: np.ndarray
+    # Why the evolution ended; empty while it goes on.
+    reason: str
+
+    @property
+    def n_generations(self) -> int:
+        return self.history.shape[1] - 1
+
+
+def _standing(bests: Sequence[np.ndarray]) -> tuple[float, float]:
+    return (
+        min((best[COST] for best in bests), default=np.inf),
+        min((best[CHI2] / max(best[DOF], 1.0) for best in bests), default=np.inf),
+    )
+
+
+class Archipelago:
+    """Island i lives on rank i modulo the team's size. `data` stands in for the problem's own."""
+
+    def __init__(
+        self, team: Team, problem: Problem, rates: np.ndarray, seed: int, data: np.ndarray | None = None
+    ) -> None:
+        self._team, self._settings, self._seed = team, problem.settings, seed
+        self._n_islands, self._width = problem.settings.islands or 1, organism_width(len(problem.datasets))
+        self.islands = {
+            i: Island(problem, rates, key(seed, Purpose.ISLAND, i), data)
+            for i in range(team.rank, self._n_islands, team.size)
+        }
+        self._history: dict[int, list[np.ndarray]] = {i: [] for i in self.islands}
+        self._post, self._minimum = MigrantPost(team, self._width), LaggedMinimum(team)
+        self._rule = StoppingRule(problem.settings)
+        # Standings from before a checkpoint that the stopping rule has yet to see.
+        self._backlog: dict[int, tuple[float, float]] = {}
+        self._generation = 0
+        self.n_migrants_across_ranks = 0
+
+    def restore(self, snapshot: Snapshot) -> None:
+        for i, island in self.islands.items():
+            island.population[:], island.archive[:] = snapshot.populations[i], snapshot.archives[i]
+            self._history[i] = list(snapshot.history[i])
+        for row in snapshot.migrants:
+            if int(row[1]) in self.islands:
+                self._post.send(row[2:], self._team.rank, int(row[1]), int(row[0]))
+        self._generation = snapshot.n_generations + 1
+        for generation in range(self._generation):
+            self._backlog[generation] = _standing(list(snapshot.history[:, generation]))
+            if generation < self._generation - LAG:
+                self._rule.observe(generation, *self._backlog.pop(generation))
+
+    def run(
+        self, monitor: Monitor, save: Callable[[Snapshot], None], settlers: Sequence[np.ndarray] = ()
+    ) -> Snapshot:
+        """Evolve until the rule says stop, or the monitor does: then the snapshot has no `reason`."""
+        last_saved = self._generation - 1
+        while True:
+            generation = self._generation
+            self._advance(generation, settlers if generation == 0 else ())
+            standing = _standing([history[-1] for history in self._history.values()])
+            self._minimum.start(generation, np.array([*standing, -monitor.demand()]))
+            demand = self._catch_up(generation - LAG)
+            self._generation += 1
+            monitor.progress("evolving", generation, self._settings.generations, f"χ²/n_dof {standing[1]:.4g}")
+            reason = self._rule.reason(generation, LAG)
+            if reason or demand == Demand.STOP:
+                self._minimum.settle()
+                return self._snapshot(reason or "")
+            # Demands made before the last checkpoint are still arriving.
+            if demand == Demand.SAVE and generation - LAG > last_saved:
+                save(self._snapshot(""))
+                last_saved = generation
+
+    def _advance(self, generation: int, settlers: Sequence[np.ndarray]) -> None:
+        for i, migrant in self._post.collect(generation).items():
+            self.islands[i].take_in(migrant)
+        for i, island in self.islands.items():
+            island.step(generation, settlers)
+            self._history[i].append(island.best.copy())
+        size, due = self._team.size, generation + LAG
+        for source, destination, pick in migrations(self._seed, generation, self._n_islands, self._settings.p_mig):
+            if source in self.islands:
+                population = self.islands[source].population
+                self._post.send(population[int(pick * len(population))], destination % size, destination, due)
+            if destination in self.islands:
+                self._post.expect(source % size, destination, due)
+
+    def _catch_up(self, generation: int) -> Demand:
+        """Show the rule how all ranks stood in that generation. Returns what any of them demanded then."""
+        if generation in self._backlog:
+            self._rule.observe(generation, *self._backlog.pop(generation))
+        agreed = self._minimum.read(generation)
+        if agreed is None:
+            return Demand.NONE
+        self._rule.observe(generation, agreed[0], agreed[1])
+        return Demand(int(-agreed[2]))
+
+    def _snapshot(self, reason: str) -> Snapshot:
+        in_flight = [np.r_[due, island, genes] for due, island, genes in self._post.settle()]
+        local = {
+            i: (np.array(self._history[i]), island.archive, island.population[: 0 if reason else None])
+            for i, island in self.islands.items()
+        }
+        shares = self._team.allgather((local, in_flight, self._post.n_sent_across, self._post.n_received_across))
+        sent, received = sum(share[2] for share in shares), sum(share[3] for share in shares)
+        if sent != received:
+            raise RuntimeError(f"{sent} migrants were sent between ranks, but {received} were received")
+        self.n_migrants_across_ranks = received
+        islands = [shares[i % self._team.size][0][i] for i in range(self._n_islands)]
+        history, archives, populations = (np.array(part) for part in zip(*islands, strict=True))
+        migrants = np.array([row for share in shares for row in share[1]]).reshape(-1, 2 + self._width)
+        return Snapshot(history, archives, populations, migrants, reason)

@@ -1,0 +1,1 @@
+"""The compiled kernels: numba source in `source`, built once by `build`, called through `library`."""

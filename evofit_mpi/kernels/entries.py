@@ -1,0 +1,11 @@
+"""The kernels that Python calls: their modules in `source`, and their C signatures."""
+
+ENTRIES = {
+    "fit_batch": (
+        "batch",
+        "problem workspace int int floats int floats floats floats floats floats floats int float float",
+    ),
+    "run_generation": ("generation", "problem rates workspace island int int"),
+    "apply_move": ("mutation", "problem rates floats int words"),
+    "breed": ("crossover", "problem rates floats floats floats int words"),
+}

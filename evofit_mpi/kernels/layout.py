@@ -1,0 +1,89 @@
+"""The memory layout that Python and the kernels share."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from .limits import INDEX_BITS as INDEX_BITS
+from .limits import MAX_STATES as MAX_STATES
+
+# Fits that advance together, one in each element of a vector register.
+LANES = 8
+# Rows of a whitening matrix that are applied at once; blocks are padded to a multiple.
+PANEL = 8
+
+# An organism is one row of float64, so that it travels through MPI and HDF5 as it is.
+COST = 0  # minus the fitness
+CHI2 = 1
+DOF = 2
+FORM = 3  # hash of which states exist and which dataset holds which
+STATUS = 4
+N_STATES = 5
+ENERGIES = 6
+OSCILLATING = ENERGIES + MAX_STATES
+HEAD = OSCILLATING + MAX_STATES
+# Then one list of terms for each dataset.
+N_TERMS = 0
+AMPLITUDES = 1
+INDICES = AMPLITUDES + MAX_STATES
+TERM_LIST = INDICES + MAX_STATES
+
+# STATUS: what is known of an organism, or what it waits for.
+CONVERGED = 0
+SCORED = 1
+UNSCORED = 2
+WANTS_LOCAL_STEP = 3
+WANTS_RECOUPLING = 4
+
+
+def organism_width(n_datasets: int) -> int:
+    return HEAD + n_datasets * TERM_LIST
+
+
+class Move(IntEnum):
+    """The mutations."""
+
+    ADD_STATE = 0
+    REMOVE_STATE = 1
+    ADD_TERM = 2
+    REMOVE_TERM = 3
+    PERTURB = 4
+    SWITCH_OSCILLATION = 5
+    FLIP_INDEX_BITS = 6
+    PERMUTE = 7
+    REDUCE = 8
+
+
+class Selection(IntEnum):
+    ELITE = 0
+    TOURNAMENT = 1
+    RANK = 2
+    ROULETTE = 3
+
+
+def _record(integers: str = "", floats: str = "") -> np.dtype:
+    return np.dtype([(name, "i8") for name in integers.split()] + [(name, "f8") for name in floats.split()])
+
+
+# `origin` is the time at which a forward exponential is 1; `backward` is +1 for cosh, -1 for sinh.
+DATASET = _record("first_row n_points tmin origin period signed", "backward")
+# Datasets [first, end) that share one covariance matrix.
+BLOCK = _record("first end n_rows data_offset weight_offset")
+# The last three integers are addresses.
+PROBLEM = _record(
+    "n_datasets n_blocks n_points n_rows n_powers blocks datasets weights", "min_energy max_energy"
+)
+# Addresses of the solver's scratch arrays; `workspace.py` gives their sizes.
+WORKSPACE = _record(
+    "data energy trial_energy sign free allowed amplitude trial_amplitude gradient trial_gradient "
+    "curvature trial_curvature factor step powers column_term column_signed active raw basis "
+    "orthogonal inverse_norm triangle inverse covariance pivot solution residual jacobian outcome"
+)
+RATES = _record(
+    "n_elite n_diversity n_mutants n_archive local_steps max_states max_terms selection tournament_size "
+    "oscillating project niching distant_survivors single_parameter integer_coded annealing reduced_chi2",
+    "p_len alpha_len p_parm alpha_parm sigma_parm p_local p_hold p_recouple delta p_term p_index p_bit "
+    "p_permute p_reduce p_oscillate p_list_crossover temperature cooling chi2_scale term_cost state_cost",
+)
+# Addresses of an island's arrays, and the count of χ² evaluations so far.
+ISLAND = _record("size width population offspring archive order parents random evaluations")

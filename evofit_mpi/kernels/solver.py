@@ -1,0 +1,155 @@
+"""A whitened fitting problem in the kernels' layout, and batches of fits to it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .layout import BLOCK, DATASET, PANEL, PROBLEM
+from .library import library
+from .workspace import Workspace
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The times and the time form of one dataset.
+
+    A state contributes A (±1)^s (exp(-E s) + backward (±1)^period exp(-E (period - t - origin))), s = t - origin.
+    """
+
+    tmin: int
+    n_points: int
+    origin: int
+    backward: float = 0.0
+    period: int = 0
+    signed: bool = False
+
+    def columns(self, energy: np.ndarray, oscillating: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """[time, state]: the time dependence at unit amplitude, and its derivative by the energy."""
+        steps = np.arange(self.tmin - self.origin, self.tmin - self.origin + self.n_points)[:, None]
+
+        def leg(steps: np.ndarray) -> np.ndarray:
+            values = np.exp(-np.clip(energy * steps, -300.0, 300.0))
+            return np.where((steps % 2 == 1) & oscillating, -values, values) if oscillating.any() else values
+
+        forward = leg(steps)
+        if not self.backward:
+            return forward, -steps * forward
+        steps_back = self.period - 2 * self.origin - steps
+        backward = self.backward * leg(steps_back)
+        return forward + backward, -steps * forward - steps_back * backward
+
+
+@dataclass(frozen=True)
+class Form:
+    """States, and amplitudes [dataset, state] that are zero where a dataset does not hold a state."""
+
+    energy: np.ndarray
+    oscillating: np.ndarray
+    amplitude: np.ndarray
+
+    @property
+    def n_states(self) -> int:
+        return len(self.energy)
+
+    @property
+    def n_terms(self) -> int:
+        return int(np.count_nonzero(self.amplitude))
+
+    def take(self, states: np.ndarray) -> "Form":
+        return Form(self.energy[states], self.oscillating[states], self.amplitude[:, states])
+
+    def reduced(self) -> "Form":
+        """Without unused states, in ascending order."""
+        order = np.argsort(self.energy, kind="stable")
+        return self.take(order[self.amplitude.any(axis=0)[order]])
+
+
+@dataclass(frozen=True)
+class Fits:
+    """The minima of a batch; the first axis counts the fits. `curvature` is JᵀJ by the log-energies."""
+
+    energy: np.ndarray
+    amplitude: np.ndarray
+    chi2: np.ndarray
+    converged: np.ndarray
+    curvature: np.ndarray
+
+
+class Solver:
+    """`whiteners` are lower triangular, each for as many consecutive datasets as fill its rows.
+
+    A row of zeros is no data point: such rows stand where time slices have been merged.
+    """
+
+    def __init__(
+        self, shapes: Sequence[Shape], whiteners: Sequence[np.ndarray], min_energy: float, max_energy: float
+    ) -> None:
+        self.shapes = shapes
+        self._datasets, self._blocks = np.zeros(len(shapes), DATASET), np.zeros(len(whiteners), BLOCK)
+        panels, rows, d, n_rows, n_weights = [], [], 0, 0, 0
+        for b, whitener in enumerate(whiteners):
+            size, first, row = len(whitener), d, 0
+            while row < size:
+                s = shapes[d]
+                self._datasets[d] = (row, s.n_points, s.tmin, s.origin, s.period, s.signed, s.backward)
+                row, d = row + s.n_points, d + 1
+            padded = np.zeros((-(-size // PANEL) * PANEL,) * 2)
+            padded[:size, :size] = whitener
+            panels.append(padded.reshape(-1, PANEL, len(padded)).transpose(0, 2, 1).ravel())
+            rows.append(n_rows + np.arange(size))
+            self._blocks[b] = (first, d, len(padded), n_rows, n_weights)
+            n_rows, n_weights = n_rows + len(padded), n_weights + padded.size
+        self._weights, self._rows, self._n_rows = np.concatenate(panels), np.concatenate(rows), n_rows
+        n_powers = 4 + max(s.period - s.tmin - s.origin if s.backward else 0 for s in shapes)
+        n_powers = max(n_powers, 4 + max(s.tmin + s.n_points - s.origin for s in shapes))
+        addresses = (array.ctypes.data for array in (self._blocks, self._datasets, self._weights))
+        self.n_points = sum(int(whitener.any(axis=1).sum()) for whitener in whiteners)
+        sizes = (len(shapes), len(whiteners), self.n_points, n_rows, n_powers)
+        self._record = np.array([(*sizes, *addresses, min_energy, max_energy)], PROBLEM)
+        self.address = self._record.ctypes.data
+        self.workspace = Workspace(self._blocks, n_powers)
+
+    def padded(self, whitened: np.ndarray) -> np.ndarray:
+        out = np.zeros((*whitened.shape[:-1], self._n_rows))
+        out[..., self._rows] = whitened
+        return out
+
+    def fit(
+        self,
+        whitened: np.ndarray,
+        forms: Sequence[Form],
+        steps: int = 100,
+        tolerance: float = 1e-7,
+        term_cost: float = 0.0,
+        free: np.ndarray | None = None,
+    ) -> Fits:
+        """Fit many forms to one data vector, or one form to each row of `whitened`.
+
+        Terms with a forbidden sign, or that gain less χ² than `term_cost`, come back as zero.
+        """
+        n = max(form.n_states for form in forms)
+        energy, sign = np.ones((2, len(forms), n))
+        amplitude = np.zeros((len(forms), len(self.shapes), n))
+        for i, form in enumerate(forms):
+            energy[i, : form.n_states], amplitude[i, :, : form.n_states] = form.energy, form.amplitude
+            sign[i, : form.n_states] -= 2.0 * form.oscillating
+        data, stride = self.padded(whitened), 0
+        if whitened.ndim == 2:
+            energy, sign, amplitude = (np.repeat(a, len(data), axis=0) for a in (energy, sign, amplitude))
+            stride = self._n_rows
+        moving = np.ones_like(energy) if free is None else np.ones_like(energy) * free
+        outcome, curvature = np.empty((len(energy), 2)), np.zeros((len(energy), n, n))
+        library().fit_batch(
+            self.address,
+            self.workspace.address,
+            len(energy),
+            n,
+            data.ctypes.data,
+            stride,
+            *(array.ctypes.data for array in (energy, sign, moving, amplitude, outcome, curvature)),
+            steps,
+            tolerance,
+            term_cost,
+        )
+        return Fits(energy, amplitude, outcome[:, 0], outcome[:, 1] > 0, curvature)

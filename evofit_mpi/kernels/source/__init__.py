@@ -1,0 +1,1 @@
+"""numba source of the kernels. Only the build process imports it."""

@@ -1,0 +1,1 @@
+"""From correlators to a whitened problem: fold, bin, choose windows, whiten."""

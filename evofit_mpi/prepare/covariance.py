@@ -1,0 +1,69 @@
+"""Whitening one covariance block, and what keeps it invertible when samples are few."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+# Below this share of the largest eigenvalue, rounding decides.
+ROUNDING_FLOOR = 1e-13
+# An unregulated matrix may use at most this share of the independent samples.
+MOST_POINTS_PER_SAMPLE = 0.8
+
+
+@dataclass(frozen=True)
+class Whitening:
+    matrix: np.ndarray
+    # How many directions of the matrix adapt to the sample: the p of the finite-sample corrections.
+    n_adapting: float
+    condition: float
+    method: str
+
+
+def point_budget(n_independent: float) -> float:
+    """Points whose covariance these samples estimate well."""
+    return max(n_independent / 3, min(10, n_independent / 2))
+
+
+def merged_slices(n_slices: int, n_points: int) -> np.ndarray:
+    """Edges of `n_points` runs of slices: single ones first, where states die out, then ever longer runs."""
+    if n_points >= n_slices:
+        return np.arange(n_slices + 1)
+    growth = np.arange(n_points) ** 2.0
+    extra = np.floor(np.cumsum(growth) / growth.sum() * (n_slices - n_points) + 1e-9).astype(int)
+    return np.concatenate([[0], np.cumsum(1 + np.sort(np.diff(extra, prepend=0)))])
+
+
+def _optimal_shrinkage(scaled: np.ndarray, correlation: np.ndarray) -> float:
+    """Schäfer and Strimmer's intensity: the noise in the correlations over their size."""
+    n, squares = len(scaled), scaled**2
+    noise = (squares.T @ squares - correlation**2 / n) * n / (n - 1)
+    off_diagonal = ~np.eye(len(correlation), dtype=bool)
+    return float(np.clip(noise[off_diagonal].sum() / (correlation[off_diagonal] ** 2).sum(), 1 / n, 1))
+
+
+def whiten(
+    deviations: np.ndarray, n_independent: float, diagonal: bool, svdcut: float | None, shrinkage: float | None
+) -> Whitening:
+    """A lower triangular W with W C Wᵀ = 1, for the regulated covariance C of `deviations`."""
+    error = np.linalg.norm(deviations, axis=0)
+    if diagonal:
+        return Whitening(np.diag(1 / error), 1.0, 1.0, "diagonal")
+    scaled = deviations / error
+    correlation, size, methods = scaled.T @ scaled, len(error), []
+    if not svdcut and not shrinkage and size > MOST_POINTS_PER_SAMPLE * n_independent - 2:
+        shrinkage = _optimal_shrinkage(scaled, correlation)
+    eigenvalues = np.maximum(np.linalg.eigvalsh(correlation), 0.0)
+    regulated = eigenvalues
+    if shrinkage:
+        regulated = (1 - shrinkage) * eigenvalues + shrinkage
+        correlation = (1 - shrinkage) * correlation + shrinkage * np.eye(size)
+        methods.append(f"shrinkage {shrinkage:.2g}")
+    floor = max(svdcut or 0.0, ROUNDING_FLOOR * size) * regulated[-1]
+    if regulated[0] < floor:
+        vectors = np.linalg.eigh(correlation)[1]
+        methods.append(f"{'SVD cut' if svdcut else 'singular: floor'} {floor / regulated[-1]:.2g}")
+        regulated = np.maximum(regulated, floor)
+        correlation = (vectors * regulated) @ vectors.T
+    matrix = np.tril(np.linalg.inv(np.linalg.cholesky(correlation))) / error
+    n_adapting = max(1.0, (1 - (shrinkage or 0.0)) * float((eigenvalues / regulated).sum()))
+    return Whitening(matrix, n_adapting, float(regulated[-1] / regulated[0]), ", ".join(methods) or "full")

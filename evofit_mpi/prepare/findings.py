@@ -1,0 +1,21 @@
+"""What a fit tells the user beside its numbers."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Findings:
+    # What was inferred, and why.
+    notes: list[str] = field(default_factory=list)
+    # Worth a look, though the result stands.
+    warnings: list[str] = field(default_factory=list)
+    # Reasons for the verdict doubtful.
+    doubts: list[str] = field(default_factory=list)
+    # Reasons for the verdict failed.
+    failures: list[str] = field(default_factory=list)
+
+    def extend(self, other: "Findings") -> None:
+        self.notes += other.notes
+        self.warnings += other.warnings
+        self.doubts += other.doubts
+        self.failures += other.failures

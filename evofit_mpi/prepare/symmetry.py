@@ -1,0 +1,64 @@
+"""Mirror symmetry of a correlator stored over the whole lattice, and folding."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .dataset import BACKWARD_SIGN
+from .signal import signal_to_noise
+
+# Mean squared difference of mirror slices, in units of their errors, up to which they agree.
+AGREEMENT = 6.0
+
+
+@dataclass(frozen=True)
+class Mirror:
+    model: str
+    period: int
+    mismatch: float
+    # The halves are copies: the data were folded, and both halves stored.
+    exact: bool
+
+    @property
+    def holds(self) -> bool:
+        return self.mismatch < AGREEMENT
+
+
+def _pairs(first_time: int, n_times: int, period: int) -> tuple[np.ndarray, np.ndarray]:
+    """Columns of the slices t < T/2 and T - t, where both are stored."""
+    early = np.arange(max(first_time, period - (first_time + n_times - 1)), (period + 1) // 2)
+    return early - first_time, period - early - first_time
+
+
+def compare_halves(mean: np.ndarray, error: np.ndarray, first_time: int, model: str, period: int) -> Mirror | None:
+    """None where fewer than two pairs of mirror slices hold a signal."""
+    early, late = _pairs(first_time, len(mean), period)
+    strong = np.abs(signal_to_noise(mean, error)) > 3
+    telling = (strong[early] | strong[late]) & (early + first_time > 0)
+    if telling.sum() < 2:
+        return None
+    early, late = early[telling], late[telling]
+    pulls = (mean[early] - BACKWARD_SIGN[model] * mean[late]) / np.hypot(error[early], error[late])
+    return Mirror(model, period, float(np.mean(pulls**2)), bool(np.abs(pulls).max() < 1e-3))
+
+
+def best_mirror(
+    mean: np.ndarray, error: np.ndarray, first_time: int, models: list[str], period: int | None
+) -> Mirror | None:
+    """The model and period whose halves agree best. Unless given, the period must mirror the last slice."""
+    last = first_time + len(mean) - 1
+    periods = [period] if period else range(first_time + last - 2, 2 * last - 3)
+    found = [compare_halves(mean, error, first_time, model, p) for model in models for p in periods]
+    return min((mirror for mirror in found if mirror), key=lambda mirror: mirror.mismatch, default=None)
+
+
+def fold(samples: np.ndarray, first_time: int, model: str, period: int) -> tuple[np.ndarray, int]:
+    """Average each slice with its mirror image. Returns the slices up to T/2, and the first one's time."""
+    times = first_time + np.arange(samples.shape[1])
+    near = np.minimum(times, period - times)
+    signs = np.where(near < times, BACKWARD_SIGN[model], 1.0)
+    start = int(near.min())
+    folded = np.zeros((len(samples), int(near.max()) - start + 1))
+    for half in (near == times, near < times):
+        folded[:, near[half] - start] += samples[:, half] * signs[half]
+    return folded / np.bincount(near - start), start

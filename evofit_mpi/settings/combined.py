@@ -1,0 +1,121 @@
+"""All settings together, from a preset, a TOML file and options."""
+
+import dataclasses
+import difflib
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from .checking import checked
+from .fitting import ModelOptions, SpectroscopyOptions, StatisticsOptions
+from .reading import ReadOptions
+from .running import RunOptions, SeedOptions
+from .search import EvolutionOptions, IslandOptions
+
+TOML_FORMAT = 1
+GROUPS = (
+    ReadOptions,
+    ModelOptions,
+    StatisticsOptions,
+    SpectroscopyOptions,
+    SeedOptions,
+    RunOptions,
+    IslandOptions,
+    EvolutionOptions,
+)
+PAPER = {
+    "fitness": "chi2/dof",
+    "tmin": 1,
+    "oscillating": False,
+    "signed": False,
+    "bin": 1,
+    "average": False,
+    "finite_sample": False,
+    "niching": False,
+    "project": False,
+    "p_recouple": 0.0,
+    "max_states": 8,
+    "max_terms": 6,
+    "tau_max": 600,
+    "tau_static": 100,
+}
+
+
+@dataclass(frozen=True)
+class Settings(
+    EvolutionOptions,
+    IslandOptions,
+    RunOptions,
+    SeedOptions,
+    SpectroscopyOptions,
+    StatisticsOptions,
+    ModelOptions,
+    ReadOptions,
+):
+    def decisive(self) -> dict[str, Any]:
+        """The settings that a result depends on, as they read back from JSON."""
+        passing = {field.name for field in dataclasses.fields(RunOptions)}
+        values = dataclasses.asdict(self)
+        return {name: list(v) if isinstance(v, tuple) else v for name, v in values.items() if name not in passing}
+
+
+FIELDS = {field.name: field for field in dataclasses.fields(Settings)}
+
+
+def check_options(options: Mapping[str, Any], place: str) -> dict[str, Any]:
+    """Known names, with `-` read as `_`, and valid values. None means not given."""
+    result = {}
+    for key, value in options.items():
+        name = key.replace("-", "_")
+        if name not in FIELDS:
+            close = difflib.get_close_matches(name, FIELDS, n=1)
+            fix = f"Did you mean {close[0]!r}?" if close else "`evofit fit --help` lists the settings."
+            raise InputError(f"{place}: unknown setting {key!r}. {fix}")
+        if value is not None:
+            result[name] = checked(FIELDS[name], value, place)
+    return result
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """A settings file or a plan, without its optional `format` key."""
+    try:
+        raw = path.read_bytes()
+        table = tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: is not UTF-8 text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: is not valid TOML: {error}. Write `name = value`, with text in quotes.") from None
+    if (version := table.pop("format", TOML_FORMAT)) != TOML_FORMAT:
+        raise InputError(f"{path}: has format {version!r}, and this evofit reads {TOML_FORMAT}. Upgrade evofit.")
+    return table
+
+
+def make_settings(options: Mapping[str, Any], config: str | Path | None = None, place: str = "options") -> Settings:
+    """Options override the file, which overrides the preset, which overrides the defaults."""
+    given = check_options(read_toml(Path(config)), str(config)) if config is not None else {}
+    given |= check_options(options, place)
+    settings = Settings(**((PAPER if given.get("preset") == "paper" else {}) | given))
+    for problem in _conflicts(settings):
+        raise InputError(f"{place}: {problem}")
+    return settings
+
+
+def _conflicts(s: Settings) -> list[str]:
+    rules = [
+        (
+            s.tmin is not None and s.tmax is not None and s.tmax - s.tmin < 2,
+            f"the window from --tmin {s.tmin} to --tmax {s.tmax} is empty or too short. A fit needs 3 time slices.",
+        ),
+        (s.min_energy >= s.max_energy, "--min-energy must be below --max-energy."),
+        (s.gevp and s.matrix is None, "--gevp needs a matrix. Name it with --matrix PATTERN."),
+        (not s.gevp and (s.t0 is not None or s.td is not None), "--t0 and --td belong to --gevp. Add it."),
+        (s.t0 is not None and s.td is not None and s.td <= s.t0, "--td must be later than --t0."),
+        (s.bootstrap is not None and 0 < s.bootstrap < 10, "--bootstrap needs at least 10 resamples, or 0 for none."),
+        (s.bootstrap == 0 and s.evolve_bootstrap, "--evolve-bootstrap needs resamples. Raise --bootstrap."),
+    ]
+    return [message for broken, message in rules if broken]

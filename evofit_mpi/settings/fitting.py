@@ -1,0 +1,54 @@
+"""Settings that define the fit: the model, the statistics and the spectroscopy."""
+
+from dataclasses import dataclass
+
+from ..kernels.limits import MAX_STATES
+from .declare import option
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    """Model and window"""
+
+    model: str | None = option(None, "time form; inferred where the data settle it", choices=("exp", "cosh", "sinh"))
+    period: int | None = option(None, "time extent of the lattice, for cosh and sinh", low=2, metavar="T")
+    tmin: int | None = option(None, "first time slice fitted; otherwise chosen, and averaged over", low=0)
+    tmax: int | None = option(None, "last time slice fitted; otherwise where the signal ends", low=0)
+    oscillating: bool | None = option(None, "allow (-1)^t states; otherwise used when the data demand them")
+    signed: bool | None = option(None, "allow negative amplitudes; otherwise used when the data demand them")
+    max_states: int = option(12, "most states in a fit", low=1, high=MAX_STATES)
+    max_terms: int = option(12, "most amplitudes in one correlator", low=1, high=MAX_STATES)
+    min_energy: float = option(1e-3, "lowest energy allowed, in lattice units", low=1e-8, high=20)
+    max_energy: float = option(10.0, "highest energy allowed, in lattice units", low=1e-6, high=20)
+
+
+@dataclass(frozen=True)
+class StatisticsOptions:
+    """Statistics"""
+
+    bin: int | None = option(None, "configurations per bin; otherwise from the autocorrelation", low=1)
+    covariance: str = option(
+        "block", "one matrix per correlator, one across all, or variances only", choices=("block", "joint", "diagonal")
+    )
+    svdcut: float | None = option(
+        None, "raise eigenvalues of the correlation matrix to this share of the largest", low=0, high=1
+    )
+    shrinkage: float | None = option(None, "mix this share of the unit matrix into the correlations", low=0, high=1)
+    bootstrap: int | None = option(None, "resamples (3 × configurations); 0 gives linearised errors", low=0, high=1e6)
+    average: bool = option(True, "average the spectrum over forms and windows")
+    finite_sample: bool = option(True, "correct χ² and errors for the noise in the covariance")
+    evolve_bootstrap: bool = option(False, "rerun the whole evolution on every resample, and count what recurs")
+    constrained: bool = option(False, "add a fit with priors from the islands' best fits; needs 4 islands or more")
+
+
+@dataclass(frozen=True)
+class SpectroscopyOptions:
+    """Many operators"""
+
+    matrix: str | None = option(None, "a correlator matrix, such as '1s0.{i}{j}'", metavar="PATTERN")
+    gevp: bool = option(False, "rotate the matrix by the generalised eigenproblem, and fit its diagonal")
+    t0: int | None = option(None, "reference time of the eigenproblem; otherwise chosen", low=0)
+    td: int | None = option(None, "time at which the matrix is diagonalised; otherwise chosen", low=1)
+    irrep: tuple[str, ...] = option(
+        (), "label correlators by octahedral irrep, such as 'rho*=T1--'; repeatable", metavar="GLOB=IRREP"
+    )

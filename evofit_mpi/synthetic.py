@@ -1,0 +1,81 @@
+"""Synthetic ensembles with a known spectrum."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .prepare.dataset import BACKWARD_SIGN
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """`amplitudes[d][n]` couples correlator d to `energies[n]`."""
+
+    energies: Sequence[float]
+    amplitudes: Sequence[Sequence[float]]
+    n_config: int = 200
+    n_time: int = 48
+    model: str = "exp"
+    # Indices of the states that carry (-1)^t.
+    oscillating: Sequence[int] = ()
+    # Per configuration, as a share of the signal: everywhere ("relative"), or at t = 0 ("constant", "growing").
+    noise: float = 0.02
+    noise_kind: str = "relative"
+    # For "growing": the rate at which the noise gains on the signal.
+    growth: float = 0.1
+    # Correlation between neighbouring slices, neighbouring configurations, and any two correlators.
+    time_correlation: float = 0.0
+    autocorrelation: float = 0.0
+    cross_correlation: float = 0.0
+
+    def signal(self) -> np.ndarray:
+        """[correlator, time]"""
+        times, energies = np.arange(self.n_time), np.asarray(self.energies, float)[:, None]
+        sign = np.where(np.isin(np.arange(len(energies)), self.oscillating), -1.0, 1.0)[:, None]
+        back = self.n_time - times
+        states = sign**times * np.exp(-energies * times)
+        states += BACKWARD_SIGN[self.model] * sign**back * np.exp(-energies * back)
+        return np.asarray(self.amplitudes, float) @ states
+
+
+def _autoregressive(white: np.ndarray, rho: float, axis: int) -> np.ndarray:
+    """Unit variance, and correlation rho^distance along the axis."""
+    series = np.moveaxis(white, axis, 0)
+    for i in range(1, len(series) if rho else 0):
+        series[i] = rho * series[i - 1] + np.sqrt(1 - rho**2) * series[i]
+    return white
+
+
+def synthesise(recipe: Recipe, seed: int) -> dict[str, np.ndarray]:
+    """Samples [configuration, time] of correlators named c0, c1, ..."""
+    random, signal = np.random.default_rng(seed), recipe.signal()
+    noise = random.standard_normal((len(signal), recipe.n_config, recipe.n_time))
+    shared = random.standard_normal(noise.shape[1:])
+    noise = np.sqrt(1 - recipe.cross_correlation) * noise + np.sqrt(recipe.cross_correlation) * shared
+    noise = _autoregressive(_autoregressive(noise, recipe.time_correlation, 2), recipe.autocorrelation, 1)
+    # The size of the signal, which unlike the signal itself has no zeros.
+    sizes = np.abs(recipe.amplitudes).tolist()
+    size = Recipe(recipe.energies, sizes, n_time=recipe.n_time, model="exp" if recipe.model == "exp" else "cosh").signal()
+    times = np.arange(recipe.n_time)
+    distance = times if recipe.model == "exp" else np.minimum(times, recipe.n_time - times)
+    width = {
+        "relative": size,
+        "constant": np.ones_like(size) * size[:, :1],
+        "growing": size * np.exp(recipe.growth * distance),
+    }[recipe.noise_kind]
+    samples = signal[:, None] + recipe.noise * width[:, None] * noise
+    return {f"c{d}": values for d, values in enumerate(samples)}
+
+
+# The paper's three tests. It prints neither masses nor noise levels, so these are chosen in its spirit.
+PAPER_TESTS = {
+    "pion": Recipe((0.2, 0.6, 1.1, 1.8), ((1.0, 0.9, 0.8, 0.7),), model="cosh", noise=0.005),
+    "rho": Recipe((0.4, 0.8, 1.3, 2.0), ((1.0, 0.9, 0.8, 0.7),), model="cosh", noise=2e-6, noise_kind="constant"),
+    "four": Recipe(
+        (0.25, 0.55, 0.95, 1.6),
+        ((1.0, 0.8, 0, 0), (0.7, 0, 1.1, 0.9), (0, 1.0, 0.6, 1.2), (0.5, 0.9, 0.7, 1.0)),
+        model="cosh",
+        noise=0.002,
+    ),
+}
