@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError
 from ..settings.reading import ReadOptions
 from .dataset import Dataset
-from .decay import fall_along, variation_along
+from .decay import PLAIN_FALL, fall_along, variation_along
 
 _PROBE_LENGTH = 128
 _PROBE_VALUES = 1 << 17
@@ -98,6 +98,8 @@ def infer_time_axis(values: np.ndarray, free: list[int], shape: tuple[int, ...],
     if default not in falls and shape[default] > _SHORT_AXIS:
         variation = variation_along(values, default)
         falls = {axis: fall for axis, fall in falls.items() if variation_along(values, axis) > variation}
+    if len(shape) == 2 and 0 in falls and not _is_no_accident(values, falls[0]):
+        del falls[0]
     if len(falls) < 2:
         return next(iter(falls), default)
     if len(shape) > 2:
@@ -113,6 +115,19 @@ def infer_time_axis(values: np.ndarray, free: list[int], shape: tuple[int, ...],
         f"{place}: the values decay along axes {' and '.join(map(str, rivals))} of shape {shape}; "
         "say which is time with --time-axis"
     )
+
+
+def _is_no_accident(values: np.ndarray, fall: float) -> bool:
+    """Whether a fall from row to row is a signal. Noise drifts too, but weakly or with either sign."""
+    if fall > PLAIN_FALL:
+        return True
+    finite = np.where(np.isfinite(values), values, 0)
+    largest = finite[np.argsort(np.abs(finite).sum(axis=1))[-3:]]
+    keeps_its_sign = np.abs(np.sign(largest).mean(axis=1)).mean() > 0.8
+    dominates = variation_along(values, 0) > 2 * variation_along(values, 1)
+    if fall > 1 and abs(np.sign(finite).mean()) > 0.95:
+        return True
+    return bool(keeps_its_sign and dominates and len(values) > _SHORT_AXIS)
 
 
 def _infer_config_axis(values: np.ndarray, free: list[int], dataset: Dataset) -> int:

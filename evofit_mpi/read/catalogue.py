@@ -53,25 +53,32 @@ class Catalogue:
         if self._options.layout == "files" and len(loners) == len(files) > 1:
             loners.sort(key=lambda path: natural_key(str(path)))
             all_series = [Series(loners, None, loners[0].with_name("*"))]
-        datasets = []
+        datasets, strays = [], []
         for series in all_series:
             found = self._from_series(series)
             stray = len(files) > 1 and len(series.paths) == 1 and files[series.paths[0]]
             if stray and all(dataset.problem or len(dataset.shape) < 2 for dataset in found):
                 reason = found[0].problem or "it holds no ensemble"
                 self._remarks.warn(str(series.pattern), f"left out of the folder's data ({reason})")
+                strays += found
             else:
                 datasets += found
-        return pair_means(datasets, across_files=True)
+        return pair_means(datasets or strays, across_files=True)
 
     def _from_series(self, series: Series) -> list[Dataset]:
         n_files = len(series.paths)
-        first = self._from_file(series.paths[0], n_files)
-        if n_files > 1 and (self._options.layout == "files" or is_one_configuration(first, n_files)):
-            return FileStack(series, first, partial(self._scan, n_files)).datasets(self._options.time_axis)
-        if n_files > 1 and all(dataset.problem for dataset in first):
-            return first
-        return first + [dataset for path in series.paths[1:] for dataset in self._from_file(path, n_files)]
+        datasets: list[Dataset] = []
+        undecided = n_files > 1
+        for path in series.paths:
+            found = self._from_file(path, n_files)
+            # The first sound file speaks for the series.
+            if undecided and not all(dataset.problem for dataset in found):
+                undecided = False
+                if self._options.layout == "files" or is_one_configuration(found, n_files):
+                    stack = FileStack(series, found, partial(self._scan, n_files))
+                    return stack.datasets(self._options.time_axis)
+            datasets += found
+        return datasets
 
     def _from_file(self, path: Path, n_files: int) -> list[Dataset]:
         try:

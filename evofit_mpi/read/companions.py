@@ -91,7 +91,7 @@ def _set_aside(datasets: list[Dataset], is_minor: Callable[[Dataset], bool]) -> 
     candidates = [dataset for dataset in datasets if not dataset.incidental]
     if not all(map(is_minor, candidates)):
         for dataset in filter(is_minor, candidates):
-            dataset.incidental = True
+            dataset.incidental = not dataset.problem
 
 
 def _integers(labels: Dataset | None) -> list[int]:

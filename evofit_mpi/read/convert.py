@@ -13,6 +13,7 @@ from .correlator import Correlator
 from .history import History, ensemble_labels, kept_rows, numeric_order, repeated
 from .naming import listed
 from .remarks import Remarks
+from .resampling_signs import resampling_sign
 from .selection import Element
 from .streams import check_size
 
@@ -65,7 +66,8 @@ class Converter:
         return (given or 0) if stored is None else stored
 
     def _from_samples(self, element: Element, raw: Correlator) -> Correlator:
-        dataset, options, values = element.dataset, self._options, raw.samples
+        dataset, options = element.dataset, self._options
+        values = raw.samples.astype(complex if np.iscomplexobj(raw.samples) else float, copy=False)
         kind = options.samples
         if dataset.surely_configurations and kind != "configurations":
             raise InputError(f"{dataset.place}: pyerrors data are configurations; leave out --samples {kind}")
@@ -136,7 +138,7 @@ class Converter:
             self._remarks.warn(element.name, doubt)
         if self._options.samples != "configurations" or element.dataset.surely_configurations:
             return
-        if sign := checks.resampling_sign(scaled, element.name):
+        if sign := resampling_sign(scaled, element.name):
             self._remarks.warn(
                 element.name,
                 f"the rows look like jackknife or bootstrap samples ({sign}). Read as configurations, "
@@ -147,6 +149,8 @@ class Converter:
         place = element.dataset.place
         self._refuse_trimming(element, "a mean")
         _require_finite(element, raw, np.arange(len(raw.samples)))
+        if np.iscomplexobj(raw.samples) and raw.samples.imag.any():
+            self._remarks.warn(raw.name, "the mean is complex, but only the real part is used")
         values = raw.samples.real.astype(float)
         mean, spread = values[0], values[1:]
         check_size(32 * len(mean) ** 2, f"{place}: the covariance, as pseudo-configurations,", self._options)

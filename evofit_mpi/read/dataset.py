@@ -95,5 +95,5 @@ def typed(name: str, source: str, shape: tuple[int, ...], dtype: np.dtype, read:
     elif 0 in shape or not shape:
         dataset.problem = f"{source}, '{name}': has shape {shape}; [configuration, time] is needed"
     # A pickle may be the very data, and must not be passed over quietly.
-    dataset.incidental = dataset.problem is not None and not (dtype.hasobject and len(shape) > 1)
+    dataset.incidental = dataset.problem is not None and not (dtype.hasobject and shape)
     return dataset

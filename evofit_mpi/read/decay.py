@@ -4,7 +4,7 @@ import numpy as np
 
 # Sizes are in e-folds.
 _LEAST_FALL = 0.05
-_PLAIN_FALL = 3.0
+PLAIN_FALL = 3.0
 
 
 def log_sizes(values: np.ndarray) -> np.ndarray:
@@ -47,10 +47,15 @@ def fall_of(profile: np.ndarray) -> float:
     if extent < _LEAST_FALL:
         return 0.0
     lag = 2 if len(profile) >= 8 else 1
+    steps = profile[lag:] - profile[:-lag]
+    # About 2 for independent values, and near 0 for a smooth curve.
+    roughness = np.mean(steps**2) / np.var(profile) if len(profile) >= 12 else np.inf
+    half = max(3, len(profile) // 2)
     for side in (profile[peak:], profile[peak::-1]):
         rises = np.flatnonzero(side[lag:] >= side[:-lag])
         steady = side[: rises[0] + lag] if rises.size else side
-        if len(steady) >= np.clip(len(profile) // 2 + 1, 3, 6) and steady[0] - steady.min() > 0.6 * extent:
+        long_enough = len(steady) >= (6 if roughness < 1 else half)
+        if long_enough and steady[0] - steady.min() > 0.6 * extent:
             return extent
-    smooth = len(profile) >= 12 and np.mean((profile[2:] - profile[:-2]) ** 2) < 0.6 * np.var(profile)
-    return extent if smooth and extent > _PLAIN_FALL else 0.0
+    gradual = roughness < 0.6 and np.abs(steps).max() < 0.7 * extent
+    return extent if gradual and extent > PLAIN_FALL else 0.0

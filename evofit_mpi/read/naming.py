@@ -9,7 +9,7 @@ _CONFIG_WORD = r"(?:cfg|cnfg|conf(?:ig(?:uration)?)?|traj(?:ectory|ectorie)?|sam
 _ROLES = {
     "config": rf"[in]?{_CONFIG_WORD}s?(?:ids?|no|nr|num|numbers?|index|idx|list)?|idl|id",
     "time": r"[in]?t|times?|tau|τ|x[04]|ta|dt|t(?:ime)?slices?",
-    "error": r"(?:std|stat)?err(?:or)?s?|sdev|std(?:dev)?|sigma|σ|sem|dc|dy|uncertainty",
+    "error": r"(?:std|stat)?err(?:or)?s?|sdev|std(?:dev)?|sem|dc|dy|uncertainty",
     "covariance": r"cov(?:ariance|mat|matrix)?",
     "imaginary": r"im(?:ag(?:inary)?)?(?:part|c|ct|corr)?",
     "value": r"re(?:al)?(?:part|c|ct|corr)?|val(?:ue)?s?|means?|avg|average|c|ct|corr(?:elator)?|c2pt",

@@ -55,6 +55,7 @@ def _entry(element: Element, options: ReadOptions) -> Entry:
     if axes is None:
         return Entry(element.name, 0, 0)
     n_rows, n_time = dataset.shape[axes.config], dataset.shape[axes.time]
+    check_size(8 * n_rows * n_time, f"{dataset.place}: the array", options)
     if dataset.kind != "samples" or options.samples == "mean":
         return Entry(element.name, n_pseudo_configurations(n_time), n_time)
     try:

@@ -94,7 +94,9 @@ class FileStack:
         # Hadrons does not promise the same numbering of gamma structures in every file.
         if any(_identity(model) not in found for model in models):
             found = {_identity(dataset): dataset for dataset in self._scan(path, None)}
-        return {model: found[_identity(model)] for model in models if _identity(model) in found}
+        # A fault in a table is reported under the file's name, not under the names it would have given.
+        faulty = next((dataset for dataset in found.values() if dataset.problem and dataset.anonymous), None)
+        return {model: match for model in models if (match := found.get(_identity(model), faulty))}
 
 
 def _identity(dataset: Dataset) -> tuple[str, ...]:
@@ -108,7 +110,7 @@ def _mismatch(model: Dataset, found: Dataset | None, path: Path | str) -> str | 
         return f"{path}: lacks '{model.name}', which {model.source} has; repair it or leave it out"
     if found.problem:
         return found.problem
-    if (found.shape, found.first_time) != (model.shape, model.first_time):
+    if found.shape != model.shape or len({found.first_time, model.first_time} - {None}) > 1:
         return (
             f"{found.place}: has {_extent(found)}, but {model.place} has {_extent(model)}; "
             "a time slice is missing in one of them. Repair it or leave it out"

@@ -70,16 +70,14 @@ def columns_of(table: Table, block: Block) -> list[Column]:
         Column(c + 1, heading.name(c), heading.role(c), values[:, i]) for i, c in enumerate(block.columns)
     ]
     for column in columns:
-        if column.role == "time" and not column.is_integer:
-            if heading.names_given or heading.header_cells:
-                row = int(np.argmax(~np.isfinite(column.values) | (np.nan_to_num(column.values) % 1 != 0)))
-                raise InputError(
-                    f"{table.source}, line {block.lines[row]}: the time in column {column} is not a whole "
-                    "number; give times in lattice units, or name the columns with --column-names"
-                )
-            # The comment above the data was no header after all.
-            columns = [Column(other.number, "", None, other.values) for other in columns]
-            break
+        if column.role == "time" and not column.is_integer and (heading.names_given or heading.header_cells):
+            row = int(np.argmax(~np.isfinite(column.values) | (np.nan_to_num(column.values) % 1 != 0)))
+            raise InputError(
+                f"{table.source}, line {block.lines[row]}: the time in column {column} is not a whole "
+                "number; give times in lattice units, or name the columns with --column-names"
+            )
+    if not heading.names_given and not _names_fit(columns):
+        columns = [Column(column.number, "", None, column.values) for column in columns]
     if heading.label_column is not None:
         codes = {label: code for code, label in enumerate(dict.fromkeys(block.labels))}
         labels = list(codes) if len(set(map(type, codes))) == 1 else [str(label) for label in codes]
@@ -87,6 +85,14 @@ def columns_of(table: Table, block: Block) -> list[Column]:
         name = heading.name(heading.label_column)
         columns.insert(0, Column(heading.label_column + 1, name, "config", coded, list(labels)))
     return columns
+
+
+def _names_fit(columns: list[Column]) -> bool:
+    """A title or comment can have one word for each column by chance."""
+    if any(column.role in ("time", "config") and not column.is_integer for column in columns):
+        return False
+    value = with_role(columns, "value")
+    return value is None or not value.is_integer or all(column.is_integer for column in columns)
 
 
 def with_role(columns: list[Column], role: str) -> Column | None:

@@ -3,6 +3,7 @@
 import codecs
 import io
 import re
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -57,7 +58,7 @@ class Lines:
         if _UNDECODED.search(line):
             self.guessed_code_page = True
             line = line.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
-        return line.translate(_TYPOGRAPHY)
+        return unicodedata.normalize("NFC", line.translate(_TYPOGRAPHY))
 
 
 def _encoding(path: Path, given: str | None) -> str:

@@ -32,10 +32,11 @@ class Heading:
     def role(self, column: int) -> str | None:
         return role_of(self.name(column))
 
-    def counts_over(self, columns: list[int]) -> list[int] | None:
-        """The numbers in a header such as '0 1 2' or 't1 t2 t3'."""
-        matches = [_TIME_LABEL.fullmatch(n) or re.fullmatch(r"(\d+)", n) for n in map(self.name, columns)]
-        return [int(match[1]) for match in matches if match] if all(matches) else None
+
+def number_in(name: str) -> int | None:
+    """The number that a column's name gives it, as in the headers '0 1 2' and 't1 t2 t3'."""
+    match = _TIME_LABEL.fullmatch(name) or re.fullmatch(r"([0-9]{1,15})", name)
+    return int(match[1]) if match else None
 
 
 def find_heading(lines: list[Line], dialect: Dialect, column_names: str | None, place: str) -> Heading:
@@ -60,6 +61,9 @@ def find_heading(lines: list[Line], dialect: Dialect, column_names: str | None, 
         reals = _count_reals(cells, dialect)
         if words[number] != word_columns:
             # A damaged first row must be refused, not passed over as a title.
+            one_word_more = len(cells) == width and len(words[number]) == len(word_columns) + 1
+            if one_word_more and (width > 2 or cells[0].isdigit()):
+                return not _counts_up(cells)
             return len(cells) >= width - 1 and 2 * reals >= max(width - len(word_columns), 3)
         below = rows[position + 1][1] if position + 1 < len(rows) else []
         if len(cells) == len(word_columns) or (_counts_up(cells) and _count_reals(below, dialect) > 1):
@@ -72,7 +76,9 @@ def find_heading(lines: list[Line], dialect: Dialect, column_names: str | None, 
     if start is None:
         raise InputError(f"{place}: holds no rows of numbers below its header")
     heading = Heading(rows[start][0], word_columns, skipped_lines=[number for number, _ in rows[:start]])
-    _find_names(heading, [line for line in lines if line[0] < rows[start][0]], dialect, len(rows[start][1]))
+    _find_names(
+        heading, [line for line in lines if line[0] < rows[start][0]], dialect, len(rows[start][1]), place
+    )
     if column_names is not None:
         heading.names, heading.names_given = [name.strip() for name in column_names.split(",")], True
         if len(heading.names) > width:
@@ -97,19 +103,26 @@ def _counts_up(cells: list[str]) -> bool:
     return numbers == sorted(set(numbers))
 
 
-def _find_names(heading: Heading, above: list[Line], dialect: Dialect, width: int) -> None:
+def _find_names(heading: Heading, above: list[Line], dialect: Dialect, width: int, place: str) -> None:
     """The nearest line above the data that has a cell for each column and says something about one."""
     fallback: list[str] = []
     for _, text, comment in reversed(above):
         plain = dialect.cells(text)
         comment = re.sub(r"^\s*(columns?|format|fields)\s*[:=]", "", comment, flags=re.IGNORECASE)
         line = text if plain else comment
+        if CONFIG_LABEL.fullmatch(line.strip()):
+            continue
         for cells in (dialect.cells(line), line.split(), *(Dialect(mark).cells(line) for mark in "\t,;")):
+            if plain and len(cells) > width > 3 and all(map(_TIME_LABEL.fullmatch, cells[-3:])):
+                raise InputError(
+                    f"{place}, line {heading.first_data_line}: has {width} cells under a header of "
+                    f"{len(cells)}; a time slice is missing. Complete the rows or shorten the header"
+                )
             # R and pandas may leave the column of row labels without a name.
             names = ["", *cells] if len(cells) == width - 1 and plain else cells
             if len(names) != width:
                 continue
-            if any(map(role_of, names)) or _counts_up(names) or _TIME_LABEL.fullmatch(names[-1]):
+            if any(map(role_of, names)) or _counts_up(names) or all(map(_TIME_LABEL.fullmatch, names[-3:-1])):
                 heading.names, heading.header_cells = names, plain
                 return
             fallback = fallback or plain

@@ -57,7 +57,7 @@ def _time_column(columns: list[Column], table: Table, options: ReadOptions, n_fi
         time = max(named, key=lambda column: (column.varies, column.name == "t"))
         if time.varies or len(columns) <= _FEW_COLUMNS:
             return time
-    integers = [c for c in columns if c.is_integer and c.role is None and c.number != options.column]
+    integers = [c for c in columns if c.is_integer and c.role is None]
     integers = [column for column in integers if column.varies]
     reals = [column for column in columns if not column.is_integer and column.role != "config"]
     if not integers:
@@ -65,7 +65,7 @@ def _time_column(columns: list[Column], table: Table, options: ReadOptions, n_fi
     if not reals:
         # Values that are whole numbers too: only the leading columns can be indices.
         integers, reals = integers[:-1][:2], integers[2:] or integers[-1:]
-    value = next((column for column in columns if column.number == options.column), None)
+    value = next((column for column in reals if column.number == options.column), None)
     if value is None:
         richest = max(len(column.distinct) for column in reals[: 2 * _FEW_COLUMNS])
         value = next(column for column in reals if 2 * len(column.distinct) > richest)

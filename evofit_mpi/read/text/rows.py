@@ -1,5 +1,7 @@
 """Tables with a row for each configuration, perhaps after columns that number them."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...errors import InputError
@@ -8,55 +10,30 @@ from ..dataset import Dataset, held
 from ..decay import fall_along
 from ..naming import listed
 from .columns import Column, as_matrix, with_role
+from .heading import number_in
 from .table import Block, Table
 
 
 def row_dataset(
     name: str, table: Table, block: Block, columns: list[Column], options: ReadOptions
 ) -> Dataset:
-    n_labels = _count_label_columns(columns, table, options)
-    labels, slices = columns[:n_labels], columns[n_labels:]
-    if not slices:
-        raise InputError(f"{table.source}: no column is left for the values; check --column-names")
-    numbers = [column.number for column in slices]
-    if gaps := sorted(set(range(numbers[0], numbers[-1])) - set(numbers)):
-        raise InputError(
-            f"{table.source}, line {block.lines[0]}: column {gaps[0]} is empty or holds text, "
-            "in the midst of the values; a time slice is missing"
-        )
-    values, lines = block.values[:, -len(slices) :], block.lines
+    labels, slices = _split_columns(columns, table, block, options)
+    values = as_matrix(slices)
     chosen = [column for column in slices if column.number == options.column]
     if chosen and fall_along(as_matrix(chosen), 0) > fall_along(values[:128], 1):
         values = as_matrix(chosen)
-    if values.shape[1] == 1 and block.tag and len(table.blocks) > 1:
-        dataset = held(name, table.source, values[:, 0], incidental=True)
-    elif 1 in values.shape:
-        dataset = held(name, table.source, values.ravel())
-    else:
-        dataset = held(name, table.source, values)
+    dataset = held(name, table.source, values.ravel() if 1 in values.shape else values)
+    dataset.locate = _locator(table.source, block.lines, values)
     if values.shape[1] == 1:
-        dataset.locate = lambda _, time: f"{table.source}, line {lines[time]}"
+        # A tag with one number to a row, such as the plaquette.
+        dataset.incidental = bool(block.tag) and len(table.blocks) > 1
         return dataset
     if options.column is not None:
         dataset.warnings.append("--column is ignored: each row is a configuration, with a column per time")
-
-    def locate(row: int, time: int) -> str:
-        # The axes may turn out to be the other way round.
-        as_stored = row < len(values) and time < len(slices) and not np.isfinite(values[row, time])
-        return f"{table.source}, line {lines[row if as_stored else time]}"
-
-    dataset.locate = locate
-    counter = with_role(labels, "config") or max(labels, key=lambda c: len(c.distinct), default=None)
-    if counter is not None and len(values) > 1:
-        dataset.notes.append(f"column {counter} numbers the configurations")
-        if counter.varies:
-            dataset.ids = counter.ids(counter.values)
-    if unused := [column for column in labels if column is not counter]:
-        _refuse_keys(unused, table)
-        dataset.notes.append(f"column {listed(unused)} is ignored")
+    _take_labels(dataset, labels, table)
     if len(values) > 1 and (labels or options.layout == "rows") and options.samples != "mean":
         dataset.config_axis, dataset.time_axis = 0, 1
-    _take_times(dataset, table, numbers, values)
+    _take_times(dataset, slices, table, values)
     first = slices[0]
     stuck = first.is_integer and not first.varies and slices[1].varies
     if stuck and not labels and first.values[0] not in (0, 1):
@@ -67,10 +44,53 @@ def row_dataset(
     return dataset
 
 
-def _take_times(dataset: Dataset, table: Table, numbers: list[int], values: np.ndarray) -> None:
-    times = table.heading.counts_over([number - 1 for number in numbers])
+def _split_columns(
+    columns: list[Column], table: Table, block: Block, options: ReadOptions
+) -> tuple[list[Column], list[Column]]:
+    """The columns of labels, and the time slices."""
+    numbered = [column for column in columns if number_in(column.name) is not None]
+    if 2 * len(numbered) > len(columns):
+        numbered.sort(key=lambda column: number_in(column.name) or 0)
+        return [column for column in columns if number_in(column.name) is None], numbered
+    if columns[-1].role == "config":
+        columns = [columns[-1], *columns[:-1]]
+    n_labels = _count_label_columns(columns, table, options)
+    numbers = [column.number for column in columns[n_labels:]]
+    if not numbers:
+        raise InputError(f"{table.source}: no column is left for the values; check --column-names")
+    if gaps := sorted(set(range(numbers[0], numbers[-1])) - set(numbers)):
+        raise InputError(
+            f"{table.source}, line {block.lines[0]}: column {gaps[0]} is empty or holds text, "
+            "in the midst of the values; a time slice is missing"
+        )
+    return columns[:n_labels], columns[n_labels:]
+
+
+def _locator(source: str, lines: np.ndarray, values: np.ndarray) -> Callable[[int, int], str]:
+    def locate(row: int, time: int) -> str:
+        # Time may turn out to run down the rows.
+        as_stored = row < len(values) and time < values.shape[1] and not np.isfinite(values[row, time])
+        return f"{source}, line {lines[row if as_stored else time]}"
+
+    return locate
+
+
+def _take_labels(dataset: Dataset, labels: list[Column], table: Table) -> None:
+    counters = [column for column in labels if column.is_integer]
+    counter = with_role(labels, "config") or max(counters, key=lambda c: len(c.distinct), default=None)
+    if counter is not None and counter.varies:
+        dataset.notes.append(f"column {counter} numbers the configurations")
+        dataset.ids = counter.ids(counter.values)
+    if unused := [column for column in labels if column is not counter or not column.varies]:
+        _refuse_keys(unused, table)
+        dataset.notes.append(f"column {listed(unused)} is ignored")
+
+
+def _take_times(dataset: Dataset, slices: list[Column], table: Table, values: np.ndarray) -> None:
+    times = [time for column in slices if (time := number_in(column.name)) is not None]
     # Over a table with time running down, the header numbers the configurations.
-    if times is None or (dataset.time_axis is None and fall_along(values, 0) > fall_along(values, 1)):
+    down = dataset.time_axis is None and fall_along(values[:128], 0) > fall_along(values[:128], 1)
+    if down or len(times) < len(slices):
         return
     if missing := sorted(set(range(times[0], times[0] + len(times))) - set(times)):
         raise InputError(f"{table.source}: the header lacks t={missing[0]}; times must be consecutive")
@@ -101,15 +121,15 @@ def _count_label_columns(columns: list[Column], table: Table, options: ReadOptio
     for position, column in enumerate(columns[:-1]):
         if position < count:
             continue
-        if not column.is_integer or table.heading.counts_over([column.number - 1]):
+        if not column.is_integer or number_in(column.name) is not None:
             break
         if not column.varies:
             continue
         if _follows(column, columns[position + 1]):
             break
-        if _is_regular(column) or count:
+        if _is_regular(column) or (count and _is_small(column)):
             count = position + 1
-        elif columns[position + 1].is_integer:
+        elif count or columns[position + 1].is_integer:
             break
         else:
             raise InputError(
@@ -141,4 +161,10 @@ def _is_regular(column: Column, strictly: bool = False) -> bool:
     filled = len(column.distinct) / (steps.sum() / np.gcd.reduce(steps) + 1)
     if strictly:
         return bool(filled == 1 and len(column.distinct) == len(column.values) > 2)
-    return bool(filled > 0.5 or np.mean(np.diff(column.values) >= 0) > 0.8)
+    plausible = _is_small(column) or len(column.distinct) > 0.9 * len(column.values)
+    return bool((filled > 0.5 and plausible) or np.mean(np.diff(column.values) >= 0) > 0.8)
+
+
+def _is_small(column: Column) -> bool:
+    """Small enough to be a position on the lattice."""
+    return bool(np.abs(column.values).max() < 1000)

@@ -134,7 +134,26 @@ class _Parser:
                 f"{self._place(last.line_numbers[-1])}: the file ends in '{self._last_cells[-1]}', which "
                 "looks truncated; remove the row or, if it is complete, end it with a newline"
             )
-        self._table.blocks = list(self._blocks.values())
+        self._table.blocks = blocks = list(self._blocks.values())
+        if len(blocks) == 1:
+            # The same word at the end of every row is a remark, not a name.
+            (words,) = self._blocks
+            leading = [w for w, c in zip(words, self._tag_columns, strict=True) if c < blocks[0].columns[0]]
+            blocks[0].tag = _tag(leading)
+        self._refuse_lone_rows(blocks)
+
+    def _refuse_lone_rows(self, blocks: list[Block]) -> None:
+        longest = max(blocks, key=lambda block: len(block.line_numbers), default=None)
+        for block in blocks:
+            if (
+                longest
+                and len(block.line_numbers) == 1 < len(longest.line_numbers)
+                and len(block.columns) > 1
+            ):
+                block.problem = block.problem or (
+                    f"{self._place(block.line_numbers[0])}: the tag {block.tag!r} has one row, where "
+                    f"{longest.tag!r} has {len(longest.line_numbers)}; correct the tag or remove the row"
+                )
 
     def _numbers(self, cells: list[str]) -> list[float] | None:
         if self._words_lead:
@@ -153,7 +172,7 @@ class _Parser:
         key = tuple([cells[column] for column in self._tag_columns])
         if key not in self._blocks:
             columns = [column for column in range(len(cells)) if column not in self._words]
-            self._blocks[key] = Block("/".join(filter(None, key)).removesuffix(":"), len(cells), columns)
+            self._blocks[key] = Block(_tag(key), len(cells), columns)
         return self._blocks[key]
 
     def _describe_fault(self, line: int, cells: list[str], block: Block) -> str:
@@ -176,6 +195,10 @@ class _Parser:
 
     def _place(self, line: int) -> str:
         return f"{self._table.source}, line {line}"
+
+
+def _tag(words: Sequence[str]) -> str:
+    return "/".join(filter(None, words)).removesuffix(":")
 
 
 def _is_cut_short(cells: Sequence[str]) -> bool:
