@@ -12,4 +12,8 @@ class InputError(ValueError):
 
 
 class Interrupted(Exception):
-    """The run stopped early, on a signal or at its time limit."""
+    """The run stopped early, on a signal or at its time limit. If `saved`, it can be resumed."""
+
+    def __init__(self, message: str, saved: bool = True) -> None:
+        super().__init__(message)
+        self.saved = saved

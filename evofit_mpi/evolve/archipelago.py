@@ -87,7 +87,9 @@ class Archipelago:
             self._minimum.start(generation, np.array([*standing, -monitor.demand()]))
             demand = self._catch_up(generation - LAG)
             self._generation += 1
-            monitor.progress("evolving", generation, self._settings.generations, f"χ²/n_dof {standing[1]:.4g}")
+            monitor.progress(
+                "evolving", generation, self._settings.generations, f"χ²/n_dof {standing[1]:.4g}"
+            )
             reason = self._rule.reason(generation, LAG)
             if reason or demand == Demand.STOP:
                 self._minimum.settle()
@@ -104,7 +106,9 @@ class Archipelago:
             island.step(generation, settlers)
             self._history[i].append(island.best.copy())
         size, due = self._team.size, generation + LAG
-        for source, destination, pick in migrations(self._seed, generation, self._n_islands, self._settings.p_mig):
+        for source, destination, pick in migrations(
+            self._seed, generation, self._n_islands, self._settings.p_mig
+        ):
             if source in self.islands:
                 population = self.islands[source].population
                 self._post.send(population[int(pick * len(population))], destination % size, destination, due)
@@ -127,7 +131,9 @@ class Archipelago:
             i: (np.array(self._history[i]), island.archive, island.population[: 0 if reason else None])
             for i, island in self.islands.items()
         }
-        shares = self._team.allgather((local, in_flight, self._post.n_sent_across, self._post.n_received_across))
+        shares = self._team.allgather(
+            (local, in_flight, self._post.n_sent_across, self._post.n_received_across)
+        )
         sent, received = sum(share[2] for share in shares), sum(share[3] for share in shares)
         if sent != received:
             raise RuntimeError(f"{sent} migrants were sent between ranks, but {received} were received")
@@ -136,3 +142,13 @@ class Archipelago:
         history, archives, populations = (np.array(part) for part in zip(*islands, strict=True))
         migrants = np.array([row for share in shares for row in share[1]]).reshape(-1, 2 + self._width)
         return Snapshot(history, archives, populations, migrants, reason)
+
+
+def evolve_alone(
+    problem: Problem, rates: np.ndarray, seed: int, data: np.ndarray | None = None
+) -> np.ndarray:
+    """The best organism of a whole evolution on this rank alone."""
+    bests = (
+        Archipelago(Team(), problem, rates, seed, data).run(Monitor(), lambda snapshot: None).history[:, -1]
+    )
+    return bests[bests[:, COST].argmin()]

@@ -32,9 +32,13 @@ def _check(correlator: Correlator, settings: Settings) -> None:
             f"A fit needs at least {FEWEST_SAMPLES}; for a mean with errors, use --samples mean."
         )
     if settings.period is not None and settings.period < last:
-        raise InputError(f"{place} runs to t = {last}, beyond --period {settings.period}. Correct that or --first-time.")
+        raise InputError(
+            f"{place} runs to t = {last}, beyond --period {settings.period}. Correct that or --first-time."
+        )
     if not mean_and_error(correlator.samples)[1].any():
-        raise InputError(f"{place} is the same on every configuration, so it has no errors. Leave it out with --select.")
+        raise InputError(
+            f"{place} is the same on every configuration, so it has no errors. Leave it out with --select."
+        )
 
 
 def fold_if_periodic(correlator: Correlator, settings: Settings, findings: Findings) -> Folded:
@@ -47,7 +51,7 @@ def fold_if_periodic(correlator: Correlator, settings: Settings, findings: Findi
     if model and period:
         mirror = compare_halves(mean, error, first, model, period)
     else:
-        mirror = best_mirror(mean, error, first, [model] if model else ["cosh", "sinh"], period)
+        mirror = best_mirror(mean, error, first, [model] if model else ["cosh", "sinh"], period, rises)
         if mirror is None or not mirror.holds:
             if rises and model is None:
                 findings.notes.append(f"{name}: exp, since its two halves are no mirror images of each other")

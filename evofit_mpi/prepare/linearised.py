@@ -5,6 +5,7 @@ import functools
 import numpy as np
 
 from ..kernels.solver import Form
+from .binning import DETECTION, measure_autocorrelation
 from .problem import Block, Problem
 
 
@@ -57,10 +58,28 @@ class Linearised:
             result.append(pulls)
         return result
 
+    def slow_modes(self, pulls: list[np.ndarray]) -> np.ndarray:
+        """The factor on each parameter's error for autocorrelation of its own, beyond its ensemble's."""
+        plain, raised = np.zeros((2, *pulls[0].shape[1:]))
+        for members, series in zip(self.problem.ensembles, pulls, strict=True):
+            sampling, variance = self.problem.blocks[members[0]].sampling, (series**2).sum(axis=0)
+            factor = np.ones_like(variance)
+            if sampling.correct_further:
+                lag_one = (series[1:] * series[:-1]).sum(axis=0)
+                for at in zip(
+                    *np.nonzero(lag_one > DETECTION * variance / np.sqrt(len(series))), strict=True
+                ):
+                    tau = measure_autocorrelation(series[(slice(None), *at, None)]).tau
+                    factor[at] = max(1.0, 2 * tau / sampling.inflation)
+            plain, raised = plain + variance, raised + factor * variance
+        return np.sqrt(np.divide(raised, plain, out=np.ones_like(plain), where=plain > 0))
+
     @property
     def absorbed(self) -> float:
         """The χ² that the parameters take out of the noise: their number, if the whitened data are independent."""
-        local = sum(float(np.sum((z @ q) ** 2)) for z, (q, _, _) in zip(self.problem.noise, self._blocks, strict=True))
+        local = sum(
+            float(np.sum((z @ q) ** 2)) for z, (q, _, _) in zip(self.problem.noise, self._blocks, strict=True)
+        )
         return local + sum(float(np.vdot(along, along)) for along in self._along)
 
     def residual_scatter(self) -> list[np.ndarray]:

@@ -41,7 +41,9 @@ def _merging(dataset: Dataset, cut: int, settings: Settings) -> np.ndarray:
     return merging / dataset.error[dataset.window(cut)]
 
 
-def _block(datasets: Sequence[Dataset], members: range, cut: int, first_row: int, settings: Settings) -> Block:
+def _block(
+    datasets: Sequence[Dataset], members: range, cut: int, first_row: int, settings: Settings
+) -> Block:
     parts = [datasets[d] for d in members]
     mergings = [_merging(part, cut, settings) for part in parts]
     merging = np.zeros((sum(len(m) for m in mergings), sum(m.shape[1] for m in mergings)))
@@ -73,7 +75,8 @@ class Problem:
             for start, end in zip(starts, [*starts[1:], len(datasets)], strict=True)
         ]
         self.ensembles = [
-            [b for b, block in enumerate(self.blocks) if block.sampling.label == label] for label in dict.fromkeys(labels)
+            [b for b, block in enumerate(self.blocks) if block.sampling.label == label]
+            for label in dict.fromkeys(labels)
         ]
         self.data = self.whitened(np.concatenate([dataset.mean[dataset.window(cut)] for dataset in datasets]))
         matrices = [block.matrix for block in self.blocks]
@@ -116,6 +119,14 @@ class Problem:
 
     def dof(self, form: Form) -> int:
         return self.n_points - form.n_states - form.n_terms
+
+    def residuals(self, form: Form) -> np.ndarray:
+        """Whitened; their squares sum to χ²."""
+        pairs = zip(self.shapes, form.amplitude, strict=True)
+        model = np.concatenate(
+            [shape.columns(form.energy, form.oscillating)[0] @ row for shape, row in pairs]
+        )
+        return self.data - self.whitened(model)
 
     def fit(self, forms: Sequence[Form], term_cost: float = 0.0, tolerance: float = 1e-6) -> Fits:
         return self.solver.fit(self.data, forms, term_cost=term_cost / self.chi2_scale, tolerance=tolerance)

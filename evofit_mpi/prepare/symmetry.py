@@ -30,7 +30,9 @@ def _pairs(first_time: int, n_times: int, period: int) -> tuple[np.ndarray, np.n
     return early - first_time, period - early - first_time
 
 
-def compare_halves(mean: np.ndarray, error: np.ndarray, first_time: int, model: str, period: int) -> Mirror | None:
+def compare_halves(
+    mean: np.ndarray, error: np.ndarray, first_time: int, model: str, period: int
+) -> Mirror | None:
     """None where fewer than two pairs of mirror slices hold a signal."""
     early, late = _pairs(first_time, len(mean), period)
     strong = np.abs(signal_to_noise(mean, error)) > 3
@@ -43,11 +45,16 @@ def compare_halves(mean: np.ndarray, error: np.ndarray, first_time: int, model: 
 
 
 def best_mirror(
-    mean: np.ndarray, error: np.ndarray, first_time: int, models: list[str], period: int | None
+    mean: np.ndarray, error: np.ndarray, first_time: int, models: list[str], period: int | None, rises: bool
 ) -> Mirror | None:
-    """The model and period whose halves agree best. Unless given, the period must mirror the last slice."""
+    """The model and period whose halves agree best.
+
+    Any noisy tail mirrors itself, so a centre away from the middle counts only if the correlator `rises` again.
+    """
     last = first_time + len(mean) - 1
-    periods = [period] if period else range(first_time + last - 2, 2 * last - 3)
+    periods = (
+        [period] if period else range(first_time + last - 2, 2 * last - 3 if rises else first_time + last + 2)
+    )
     found = [compare_halves(mean, error, first_time, model, p) for model in models for p in periods]
     return min((mirror for mirror in found if mirror), key=lambda mirror: mirror.mismatch, default=None)
 

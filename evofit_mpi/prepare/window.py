@@ -9,9 +9,9 @@ from .scouting import Scouted, scout
 GOOD_FIT, POSSIBLE_FIT = 0.05, 1e-4
 # The earliest window within this of the best score is taken; the average over windows does the rest.
 NEARLY_BEST = 4.0
-# To be allowed, oscillating or signed states must improve the score by this much, which an artefact of the
-# first slice or two does not, and must lower the cost in their own window by more than chance would.
-BETTER_SCORE, BETTER_COST = 2.0, 8.0
+# To be allowed, oscillating or signed states must lower the cost in their own window by more than chance
+# would. They must also gain more slices than a lattice artefact spoils, or improve the score by much.
+BETTER_COST, ARTEFACT_SLICES, MUCH_BETTER_SCORE = 8.0, 2, 10.0
 PATIENCE = 3
 
 
@@ -54,7 +54,8 @@ def choose_window(dataset: Dataset, settings: Settings, signed: bool | None) -> 
         return _scan(dataclasses.replace(dataset, signed=kind[0], oscillating=kind[1]), settings, last)
 
     def outdoes(rich: tuple[bool, bool], poor: tuple[bool, bool]) -> bool:
-        if found[rich].score + BETTER_SCORE > found[poor].score:
+        longer = found[poor].dataset.tmin - found[rich].dataset.tmin > ARTEFACT_SLICES
+        if found[rich].score + (0.0 if longer else MUCH_BETTER_SCORE) > found[poor].score:
             return False
         same_window = dataclasses.replace(found[rich].dataset, signed=poor[0], oscillating=poor[1])
         return found[rich].cost + BETTER_COST < scout(same_window, settings).cost
@@ -73,11 +74,17 @@ def choose_window(dataset: Dataset, settings: Settings, signed: bool | None) -> 
             kind = rival
     chosen, reasons = found[kind].dataset, []
     if found[kind].p_value < POSSIBLE_FIT:
-        reasons.append(f"no window describes the data well (p = {found[kind].p_value:.1g} from t = {chosen.tmin})")
+        reasons.append(
+            f"no window describes the data well (p = {found[kind].p_value:.1g} from t = {chosen.tmin})"
+        )
     elif chosen.tmin > dataset.tmin:
         reasons.append(f"starts at t = {chosen.tmin}, as no allowed form describes earlier slices")
     if kind != plain:
-        needed = [name for name, now, before in zip(("signed", "oscillating"), kind, plain, strict=True) if now > before]
+        needed = [
+            name
+            for name, now, before in zip(("signed", "oscillating"), kind, plain, strict=True)
+            if now > before
+        ]
         without = found[plain]
         reasons.append(
             f"needs {' and '.join(needed)} states: without them the best window starts at "

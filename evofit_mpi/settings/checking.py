@@ -10,8 +10,14 @@ from typing import Any
 
 from ..errors import InputError
 
-_DURATIONS = ("max_time", "checkpoint_interval")
-_EXPECTED = {int: "a whole number", float: "a number", bool: "true or false", str: "text", tuple: "a list of text"}
+DURATIONS = ("max_time", "checkpoint_interval")
+_EXPECTED = {
+    int: "a whole number",
+    float: "a number",
+    bool: "true or false",
+    str: "text",
+    tuple: "a list of text",
+}
 
 
 def base_type(field: dataclasses.Field[Any]) -> type:
@@ -37,7 +43,7 @@ def _converted(field: dataclasses.Field[Any], value: Any) -> Any:
         value = value.item()
     if isinstance(value, os.PathLike):
         value = os.fspath(value)
-    if field.name in _DURATIONS and (isinstance(value, str) or hasattr(value, "isoformat")):
+    if field.name in DURATIONS and (isinstance(value, str) or hasattr(value, "isoformat")):
         value = parse_duration(str(value))
     if kind is tuple:
         items = (value,) if isinstance(value, str) else tuple(value)
@@ -59,7 +65,7 @@ def checked(field: dataclasses.Field[Any], value: Any, place: str) -> Any:
     try:
         value = _converted(field, value)
     except (ValueError, TypeError, OverflowError):
-        expected = "seconds or HH:MM:SS" if field.name in _DURATIONS else _EXPECTED[base_type(field)]
+        expected = "seconds or HH:MM:SS" if field.name in DURATIONS else _EXPECTED[base_type(field)]
         raise InputError(f"{name} must be {expected}, not {value!r}.") from None
     if rule.choices and value not in rule.choices:
         raise InputError(f"{name} must be one of {', '.join(rule.choices)}, not {value!r}.")

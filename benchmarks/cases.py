@@ -1,0 +1,31 @@
+"""The synthetic cases of the calibration table."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from evofit_mpi.synthetic import Recipe
+
+THREE = Recipe((0.3, 0.7, 1.3), ((1.0, 0.8, 0.9),), n_time=32, time_correlation=0.7)
+FOUR = replace(THREE, energies=(0.25, 0.6, 1.0, 1.6), amplitudes=((1.0, 0.9, 0.8, 0.7),))
+TOWER = replace(THREE, energies=tuple(0.3 + 0.35 * np.arange(12)), amplitudes=(tuple(0.85 ** np.arange(12)),))
+CONSTANT = {"noise_kind": "constant", "noise": 2e-4}
+GROWING = {"noise_kind": "growing", "noise": 0.005, "growth": 0.2}
+FOUR_CORRELATORS = ((1.0, 0.8, 0.9), (1.0, 0.5, 0.4), (0.8, 1.0, 1.3), (1.2, 0.3, 0.2))
+
+CASES = {
+    "3 states, relative": THREE,
+    "3 states, constant": replace(THREE, **CONSTANT),
+    "3 states, growing": replace(THREE, **GROWING),
+    "4 states, relative": FOUR,
+    "4 states, constant": replace(FOUR, **CONSTANT),
+    "4 states, growing": replace(FOUR, **GROWING),
+    "tower, relative": TOWER,
+    "tower, constant": replace(TOWER, **CONSTANT),
+    "tower, growing": replace(TOWER, **GROWING),
+    "3 states, relative, 60 configurations": replace(THREE, n_config=60),
+    "tower, growing, 60 configurations": replace(TOWER, n_config=60, **GROWING),
+    "4 states, relative, cosh": replace(FOUR, model="cosh", n_time=48, time_correlation=0.9),
+    "3 states, relative, autocorrelated": replace(THREE, autocorrelation=0.6),
+    "3 states, relative, four correlated": replace(THREE, amplitudes=FOUR_CORRELATORS, cross_correlation=0.9),
+}

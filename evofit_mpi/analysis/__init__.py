@@ -1,0 +1,1 @@
+"""From the islands' organisms to a spectrum: final fit, rival forms, bootstrap, average, verdict."""

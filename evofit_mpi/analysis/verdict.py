@@ -1,0 +1,92 @@
+"""Whether the result can be published, and if not, what to do."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..kernels.solver import Form
+from ..prepare.findings import Findings
+from ..prepare.problem import Problem
+from .averaging import Level
+
+# p-values below which a fit is doubtful, and failed.
+POOR_FIT, NO_FIT = 5e-3, 1e-5
+MOST_FAILED_REFITS = 0.05
+# A floor this far below the fit's χ², for each dataset, leaves room for a state that the search missed.
+FLOOR_GAP = 20.0
+
+
+def verdict(findings: Findings) -> str:
+    return "failed" if findings.failures else "doubtful" if findings.doubts else "good"
+
+
+def _worst_dataset(problem: Problem, form: Form) -> str:
+    residual = problem.residuals(form)
+    return problem.datasets[int(np.argmax([np.mean(residual[rows] ** 2) for rows in problem.rows]))].name
+
+
+def judge_fit(
+    problem: Problem, form: Form, chi2: float, p_value: float, floor: float | None, findings: Findings
+) -> None:
+    if p_value < POOR_FIT:
+        worst = f", and {_worst_dataset(problem, form)} fits worst" if len(problem.datasets) > 1 else ""
+        fact = f"χ² = {chi2:.4g} for {problem.dof(form)} degrees of freedom, p = {p_value:.1g}{worst}"
+        advice = "Check the time form (--model, --period), the window (--tmin, --tmax), --oscillating and --signed."
+        if p_value < NO_FIT:
+            findings.failures.append(f"No allowed form describes the data: {fact}. {advice}")
+        else:
+            findings.doubts.append(f"The fit is poor: {fact}. {advice}")
+    if floor is not None and problem.chi2_scale * (chi2 - floor) > FLOOR_GAP * len(problem.datasets):
+        findings.doubts.append(
+            f"More states could lower χ² from {chi2:.4g} to {floor:.4g}. Raise --generations, --islands or --max-states."
+        )
+    for block in problem.blocks:
+        if "singular" in block.whitening.method:
+            findings.doubts.append(
+                f"{problem.datasets[block.members[0]].name}: the covariance is singular, so some slices or "
+                "correlators repeat others. Leave those out, or set --svdcut."
+            )
+
+
+def judge_spectrum(levels: Sequence[Level], findings: Findings) -> None:
+    ordinary = [level for level in levels if not level.oscillating]
+    if not any(not level.flaw for level in ordinary or levels):
+        why = f": the lowest state {(ordinary or levels)[0].flaw}" if levels else ""
+        findings.failures.append(
+            f"No ground state is resolved{why}. The data may be too noisy, or no sum of states."
+        )
+    elif not ordinary:
+        findings.doubts.append(
+            "Every state oscillates, so there is no ground state. Check for a factor (-1)^t."
+        )
+    elif ordinary[0].flaw:
+        findings.doubts.append(
+            f"The state at {ordinary[0].energy:.3g}, below the first resolved one, {ordinary[0].flaw}. It may be the "
+            "true ground state, or stand in for a wrong time form (--model, --period)."
+        )
+
+
+def judge_refits(n_failed: int, n_resamples: int, findings: Findings) -> None:
+    if n_failed > MOST_FAILED_REFITS * n_resamples:
+        findings.doubts.append(
+            f"{n_failed} of {n_resamples} bootstrap refits did not converge, so the errors are uncertain. "
+            "Try a later --tmin or fewer states (--max-states)."
+        )
+
+
+def judge_sharing(problem: Problem, form: Form, findings: Findings) -> None:
+    """Warn if the datasets fall into groups that have no low state in common."""
+    held = form.amplitude != 0
+    lowest = np.where(held & ~form.oscillating, form.energy, np.inf).argmin(axis=1)
+    linked = held[:, lowest] | held[:, lowest].T | np.eye(len(held), dtype=bool)
+    for _ in range(len(held).bit_length()):
+        linked = linked @ linked
+    groups = [
+        [problem.datasets[d].name for d in np.flatnonzero(row)] for row in np.unique(linked, axis=0)[::-1]
+    ]
+    if len(groups) > 1:
+        listed = "; ".join(", ".join(group[:4]) + (", ..." if len(group) > 4 else "") for group in groups)
+        findings.doubts.append(
+            f"These groups of correlators share no ground state, and the spectrum mixes them: {listed}. "
+            "Fit one at a time with --select."
+        )

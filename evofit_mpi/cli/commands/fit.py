@@ -1,0 +1,28 @@
+from argparse import Namespace
+from typing import Any
+
+from ...errors import EXIT_FITTED, EXIT_NO_FIT
+from ...result import Result
+from ...result.printing import print_summary
+from ...run.pipeline import run_fit
+from ...settings import make_settings
+from ..parser import given_settings
+from ..session import Session
+
+
+def fit_and_print(data: Any, arguments: Namespace, session: Session) -> Result:
+    settings = session.team.on_root(lambda: make_settings(given_settings(arguments), arguments.config))
+    result = run_fit(data, settings, session.team, session.monitor(settings.max_time))
+    session.end_progress()
+    print_summary(result.to_dict(), session.console)
+    if session.as_json:
+        session.print_json(result.to_dict())
+    return result
+
+
+def exit_status(result: Result) -> int:
+    return EXIT_NO_FIT if result.verdict == "failed" else EXIT_FITTED
+
+
+def run(arguments: Namespace, session: Session) -> int:
+    return exit_status(fit_and_print(arguments.files, arguments, session))

@@ -1,0 +1,67 @@
+from argparse import Namespace
+from typing import Any
+
+from ...errors import EXIT_FITTED
+from ...notation import with_error
+from ...prepare.findings import Findings
+from ...prepare.overview import mass_groups, overview
+from ...read import survey
+from ...result.assemble import JSON_FORMAT, plain
+from ...result.printing import line, number, show, table
+from ...settings import make_settings
+from ..parser import given_settings
+from ..session import Session
+
+HEADINGS = ["correlator", "shape", "times", "symmetry", "τ_int", "bin", "signal/noise", "to t", "m_eff"]
+
+
+def _inspect(arguments: Namespace) -> dict[str, Any]:
+    settings = make_settings(given_settings(arguments))
+    reading = survey(arguments.files, settings)
+    findings = Findings(warnings=list(reading.warnings))
+    entries = {
+        correlator.name: overview(correlator, settings, findings) for correlator in reading.correlators
+    }
+    if len(groups := mass_groups(entries)) > 1:
+        listed = "; ".join(", ".join(group[:4]) + (", ..." if len(group) > 4 else "") for group in groups[:8])
+        findings.warnings.append(
+            f"By their effective masses these groups share no ground state: {listed}. Fit one at a time with --select."
+        )
+    warnings = findings.doubts + findings.warnings
+    return plain(
+        {"format": JSON_FORMAT, "correlators": entries, "notes": reading.notes, "warnings": warnings}
+    )
+
+
+def _row(name: str, entry: dict[str, Any]) -> list[object]:
+    periodic = f"{entry['model']}, T={entry['period']}"
+    return [
+        name,
+        f"{entry['n_config']}×{entry['n_time']}",
+        f"{entry['first_time']}..{entry['last_time']}",
+        periodic if entry["period"] else "two unlike halves" if entry["model"] else "none, or folded",
+        number(entry["tau_int"], 2),
+        entry["bin"] or "-",
+        " ".join(f"{ratio:.0f}" for ratio in entry["signal_to_noise"] or ()) or "-",
+        entry["signal_ends"] or "-",
+        with_error(entry["mass"], entry["mass_error"]),
+    ]
+
+
+def run(arguments: Namespace, session: Session) -> int:
+    found = session.team.on_root(lambda: _inspect(arguments))
+    if session.as_json:
+        session.print_json(found)
+        return EXIT_FITTED
+    legend = (
+        "signal/noise: at the start, middle and end of the signal. m_eff: a rough effective mass, not a fit."
+    )
+    show(
+        [table(HEADINGS, (_row(*item) for item in found["correlators"].items())), line(legend)],
+        session.console,
+    )
+    show(
+        [line(f"- {note}") for note in found["notes"]] + [line(f"! {w}") for w in found["warnings"]],
+        session.console,
+    )
+    return EXIT_FITTED

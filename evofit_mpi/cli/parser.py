@@ -1,0 +1,126 @@
+"""The commands and their options. Imports nothing heavy, so that --help answers at once."""
+
+import argparse
+import dataclasses
+from collections.abc import Iterable
+from typing import Any, NoReturn
+
+from .._version import VERSION
+from ..errors import InputError
+from ..settings import FIELDS, GROUPS
+from ..settings.checking import DURATIONS, base_type
+from ..settings.reading import ReadOptions
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **keywords: Any) -> None:
+        # An abbreviation that works today would break when a later release adds an option.
+        super().__init__(allow_abbrev=False, **keywords)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def _add_setting(group: Any, field: dataclasses.Field[Any]) -> None:
+    rule, kind = field.metadata["rule"], base_type(field)
+    flags = ["-o"] * (field.name == "output") + ["--" + field.name.replace("_", "-")]
+    shown = field.default is not None and field.default is not False and field.default != ()
+    keywords: dict[str, Any] = {
+        "help": (rule.help + f" ({field.default})" * shown).replace("%", "%%"),
+        "default": None,
+    }
+    if kind is bool:
+        keywords["action"] = argparse.BooleanOptionalAction
+    elif kind is tuple:
+        keywords |= {"action": "append", "metavar": rule.metavar}
+    else:
+        metavar = rule.metavar or "|".join(rule.choices) or {int: "N", float: "X"}.get(kind, "TEXT")
+        keywords |= {"type": str if field.name in DURATIONS else kind, "metavar": metavar}
+    group.add_argument(*flags, **keywords)
+
+
+def add_settings(parser: argparse.ArgumentParser, groups: Iterable[type]) -> None:
+    for declared in groups:
+        group = parser.add_argument_group(declared.__doc__)
+        for field in dataclasses.fields(declared):
+            _add_setting(group, field)
+
+
+def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {name: value for name, value in vars(arguments).items() if name in FIELDS and value is not None}
+
+
+def _add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--json", action="store_true", help="JSON on standard output, all else on standard error"
+    )
+
+
+def _add_fitting(parser: argparse.ArgumentParser) -> None:
+    _add_json(parser)
+    parser.add_argument("--config", metavar="FILE.toml", help="settings from a file; options override it")
+    add_settings(parser, GROUPS)
+
+
+def _add_synth(synth: argparse.ArgumentParser) -> None:
+    add = synth.add_argument
+    add(
+        "-o",
+        "--output",
+        default="synthetic.h5",
+        metavar="FILE",
+        help=".h5, .npz, .npy, or else tagged text (%(default)s)",
+    )
+    add(
+        "--test",
+        choices=("four", "pion", "rho"),
+        default="four",
+        help="the paper's test to start from (%(default)s)",
+    )
+    add("--energies", type=float, nargs="+", metavar="E", help="the spectrum")
+    add(
+        "--amplitudes",
+        type=float,
+        nargs="+",
+        action="append",
+        metavar="Z",
+        help="one correlator's; repeatable (1 each)",
+    )
+    add("--oscillating", type=int, nargs="+", metavar="N", help="states that carry (-1)^t, counted from 0")
+    add("--model", choices=("exp", "cosh", "sinh"), help="time form; the period is the number of slices")
+    add("--n-config", type=int, metavar="N", help="configurations (200)")
+    add("--n-time", type=int, metavar="N", help="time slices (48)")
+    add("--noise", type=float, metavar="X", help="per configuration, as a share of the signal")
+    add("--noise-kind", choices=("relative", "constant", "growing"), help="how the noise follows the signal")
+    add("--growth", type=float, metavar="X", help="rate at which growing noise gains on the signal (0.1)")
+    add("--time-correlation", type=float, metavar="RHO", help="between neighbouring slices (0)")
+    add("--autocorrelation", type=float, metavar="RHO", help="between neighbouring configurations (0)")
+    add("--cross-correlation", type=float, metavar="RHO", help="between correlators (0)")
+    add("--seed", type=int, metavar="N", help="random seed; drawn and printed if absent")
+
+
+def build_parser() -> Parser:
+    parser = Parser(prog="evofit", description="Energy spectra from lattice correlators, with no tuning.")
+    parser.add_argument("--version", action="version", version=f"evofit {VERSION}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, usage: str | None = None) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name, help=summary, description=summary, usage=usage and f"evofit {name} {usage}"
+        )
+
+    fit = command("fit", "fit all selected correlators together, with shared energies", "FILE... [options]")
+    fit.add_argument("files", nargs="+", metavar="FILE", help="files, folders or globs")
+    _add_fitting(fit)
+    _add_fitting(
+        command("demo", "fit the paper's four-correlator test, and show truth beside result", "[options]")
+    )
+    _add_synth(command("synth", "write a synthetic ensemble with a known spectrum"))
+    inspect = command("inspect", "list what was read and what was inferred from it", "FILE... [options]")
+    inspect.add_argument("files", nargs="+", metavar="FILE", help="files, folders or globs")
+    _add_json(inspect)
+    add_settings(inspect, [ReadOptions])
+    show = command("show", "print a stored result")
+    show.add_argument("result", metavar="RESULT.h5")
+    _add_json(show)
+    return parser

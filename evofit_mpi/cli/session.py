@@ -1,0 +1,96 @@
+"""What a command gets to talk with: its ranks, its consoles, its log and its progress display."""
+
+import json
+import logging
+import signal
+import sys
+import time
+from typing import Any, TextIO
+
+from rich.console import Console
+
+from ..monitor import Monitor
+from ..parallel import Team
+from ..notation import printable
+from ..result.printing import PLAIN_WIDTH
+
+log = logging.getLogger("evofit_mpi")
+SECONDS_BETWEEN_LOG_LINES = 10.0
+# Quicker runs show no bar.
+SECONDS_BEFORE_BAR = 0.3
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return printable(super().format(record))
+
+
+def _console(stream: TextIO, quiet: bool) -> Console:
+    return Console(file=stream, quiet=quiet, highlight=False, width=None if stream.isatty() else PLAIN_WIDTH)
+
+
+class Session:
+    """Only the root prints. With `as_json`, standard output holds the JSON alone."""
+
+    def __init__(self, team: Team, as_json: bool, started: float, signals: list[int]) -> None:
+        self.team, self.as_json, self._started, self._signals = team, as_json, started, signals
+        self.console = _console(sys.stderr if as_json else sys.stdout, not team.is_root)
+        self._bar: Any = None
+        self._last_line = time.monotonic()
+        handler = logging.StreamHandler() if team.is_root else logging.NullHandler()
+        handler.setFormatter(
+            _Formatter("%(message)s" if sys.stderr.isatty() else "%(asctime)s %(message)s", "%F %T")
+        )
+        log.addHandler(handler)
+        log.setLevel(logging.INFO)
+
+    def print_json(self, document: Any) -> None:
+        if self.team.is_root:
+            print(json.dumps(document, indent=1, allow_nan=False), flush=True)
+
+    def monitor(self, max_time: float | None) -> Monitor:
+        """From now on SIGTERM, SIGUSR1 and Ctrl-C stop at a checkpoint. `max_time` counts from the start."""
+        left = None if max_time is None else max_time - (time.monotonic() - self._started)
+        monitor = Monitor(left, self._show_progress if self.team.is_root else None)
+
+        def stop(number: int, frame: Any) -> None:
+            # A second Ctrl-C is for those who will not wait.
+            if number == signal.SIGINT and number in self._signals and self.team.size == 1:
+                raise KeyboardInterrupt
+            self._signals.append(number)
+            monitor.request_stop()
+
+        for number in (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT):
+            signal.signal(number, stop)
+        if self._signals:
+            monitor.request_stop()
+        return monitor
+
+    def _show_progress(self, phase: str, done: int, total: int | None, detail: str) -> None:
+        now = time.monotonic()
+        if not sys.stderr.isatty():
+            if now - self._last_line > SECONDS_BETWEEN_LOG_LINES:
+                self._last_line = now
+                log.info("%s: %d%s %s", phase, done, f" of {total}" if total else "", detail)
+        elif now - self._started > SECONDS_BEFORE_BAR:
+            if self._bar is None:
+                from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+
+                texts = [
+                    TextColumn(text, markup=False) for text in ("{task.description}", "{task.fields[detail]}")
+                ]
+                columns = texts[0], BarColumn(), MofNCompleteColumn(), texts[1]
+                self._bar = Progress(
+                    *columns, console=_console(sys.stderr, False), transient=True, redirect_stdout=False
+                )
+                self._bar.start()
+            if not self._bar.tasks or self._bar.tasks[0].description != phase:
+                for task in self._bar.task_ids:
+                    self._bar.remove_task(task)
+                self._bar.add_task(phase, total=total, detail=detail)
+            self._bar.update(self._bar.task_ids[0], completed=done, detail=detail)
+
+    def end_progress(self) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+            self._bar = None

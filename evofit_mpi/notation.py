@@ -1,0 +1,24 @@
+"""Numbers as physicists print them."""
+
+import math
+
+
+def with_error(value: float | None, error: float | None) -> str:
+    """`0.41620(12)`: two digits of the error, in units of the last digit shown."""
+    if value is None:
+        return "-"
+    if error is None or not 0 < error < math.inf:
+        return f"{value:.6g}"
+    exponent = math.floor(math.log10(max(abs(value), error)))
+    if not -4 <= exponent < 5:
+        return f"{with_error(value / 10.0**exponent, error / 10.0**exponent)}e{exponent:+03d}"
+    decimals = 1 - int(f"{error:.1e}".partition("e")[2])
+    if decimals <= 0:
+        return f"{round(value, decimals):.0f}({round(error, decimals):.0f})"
+    shown = f"{error:.1f}" if decimals == 1 else f"{error * 10**decimals:.0f}"
+    return f"{value:.{decimals}f}({shown})"
+
+
+def printable(text: str) -> str:
+    """Users' names cannot move the cursor or start a line of their own."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

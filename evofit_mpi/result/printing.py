@@ -1,0 +1,199 @@
+"""A summary as tables for a terminal or a log."""
+
+import io
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from ..notation import printable, with_error
+
+PLAIN_WIDTH = 110
+MOST_RIVALS, MOST_NOTES = 5, 24
+_COLOURS = {"good": "green", "doubtful": "yellow", "failed": "red"}
+Summary = dict[str, Any]
+
+
+def line(text: str, style: str = "") -> Text:
+    """Never read as markup."""
+    return Text(printable(text), style=style)
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
+    result = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for heading in headings:
+        result.add_column(line(heading), overflow="fold")
+    for row in rows:
+        result.add_row(*(line(str(cell)) for cell in row))
+    return result
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    return "-" if value is None else f"{value:.{digits}g}"
+
+
+def level_names(levels: Sequence[Summary]) -> list[str]:
+    """E0, E1, ... and Eo0, Eo1, ... for oscillating states. Only resolved levels get a number."""
+    names, counts = [], {False: 0, True: 0}
+    for level in levels:
+        kind, resolved = level["oscillating"], level.get("resolved", True)
+        names.append(f"{'Eo' if kind else 'E'}{counts[kind] if resolved else '?'}")
+        counts[kind] += resolved
+    return names
+
+
+def _spin(spin: Summary) -> str:
+    spins = " or ".join(f"{j}{spin['pc']}" for j in spin["spins"]) or "?"
+    return f"in {', '.join(spin['irreps'])}: J = {spins}" + (
+        f", ambiguous: {spin['note']}" if spin["ambiguous"] else ""
+    )
+
+
+def _spectrum(summary: Summary) -> Iterator[RenderableType]:
+    rows = []
+    for name, level in zip(level_names(summary["spectrum"]), summary["spectrum"], strict=True):
+        remarks = ["oscillating"] * level["oscillating"] + [f"unresolved: {level['flaw']}"] * (
+            not level["resolved"]
+        )
+        remarks += [_spin(level["spin"])] if level.get("spin") else []
+        errors = number(level["stat_error"], 2), number(level["sys_error"], 2)
+        rows.append([name, with_error(level["energy"], level["error"]), *errors, "; ".join(remarks)])
+    yield line("Spectrum", "bold")
+    yield table(["level", "energy", "stat", "sys", ""], rows)
+
+
+def _best_form(summary: Summary) -> Iterator[RenderableType]:
+    fit, states = summary["fit"], summary["fit"]["states"]
+    floor = "" if fit["chi2_floor"] is None else f" (floor {fit['chi2_floor']:.2f})"
+    reduced = with_error(fit["chi2_per_dof"], fit["chi2_per_dof_error"])
+    chi2 = "-" if fit["chi2"] is None else f"{fit['chi2']:.2f}"
+    yield line(f"Best single form: {len(states)} state{'s' * (len(states) != 1)}", "bold")
+    yield line(f"χ² = {chi2}{floor}, dof = {fit['dof']}, χ²/dof = {reduced}, p = {number(fit['p_value'], 2)}")
+    rows = [
+        [
+            "(-1)^t" * state["oscillating"] if i == 0 else "",
+            with_error(state["energy"], state["error"]) if i == 0 else "",
+            name,
+            with_error(amplitude["value"], amplitude["error"]),
+        ]
+        for state in states
+        for i, (name, amplitude) in enumerate(state["amplitudes"].items())
+    ]
+    yield table(["energy", "", "correlator", "amplitude"], ([row[1], row[0], *row[2:]] for row in rows))
+
+
+def _energies(entry: Summary) -> str:
+    triples = zip(entry["energies"], entry["errors"], entry["oscillating"], strict=True)
+    return "  ".join(with_error(energy, error) + "o" * flag for energy, error, flag in triples)
+
+
+def _rivals(summary: Summary) -> Iterator[RenderableType]:
+    rivals = summary["rivals"][:MOST_RIVALS]
+    yield line(f"Leading forms of the {len(summary['rivals'])} averaged", "bold")
+    rows = (
+        [f"{r['weight']:.0%}", r["tmin"], f"{number(r['chi2'])}/{r['dof']}", _energies(r)] for r in rivals
+    )
+    yield table(["weight", "tmin", "χ²/dof", "energies"], rows)
+
+
+def _correlators(summary: Summary) -> Iterator[RenderableType]:
+    rows = (
+        [
+            name,
+            c["model"],
+            c["period"] or "-",
+            f"{c['tmin']}..{c['tmax']}",
+            c["n_points"],
+            c["n_config"],
+            c["bin"],
+        ]
+        for name, c in summary["correlators"].items()
+    )
+    yield table(["correlator", "model", "period", "window", "points", "configurations", "bin"], rows)
+    covariance, bootstrap, run = summary["covariance"], summary["bootstrap"], summary["run"]
+    yield line(
+        f"Covariance: {covariance['kind']} ({', '.join(covariance['methods'][:3])}), condition number "
+        f"{number(covariance['condition'], 2)}. Bootstrap: {bootstrap['resamples']} resamples, {bootstrap['failed']} failed."
+    )
+    agreement = summary["agreement"]
+    agree = (
+        f" ({agreement['same_form']} agree on the form, {agreement['same_ground_state']} on the ground state)"
+    )
+    yield line(
+        f"Search: {run['generations']} generations on {run['islands']} island{'s' + agree if run['islands'] > 1 else ''}"
+        f", seed {run['seed']}, {sum(run['seconds'].values()):.2f} s."
+    )
+
+
+def _gevp(summary: Summary) -> Iterator[RenderableType]:
+    mixing = summary["gevp"]["mixing"]
+    yield line("Mixing left by the rotation: the largest C_mn / sqrt(C_mm C_nn)", "bold")
+    rows = (["{}, {}".format(*m["levels"]), with_error(m["value"], m["error"]), m["t"]] for m in mixing)
+    yield table(["m, n", "mixing", "at t"], rows)
+
+
+def _recurrence(summary: Summary) -> Iterator[RenderableType]:
+    recurrence = summary["recurrence"]
+    yield line(f"Whole evolutions on {recurrence['resamples']} resamples", "bold")
+    rows = ([with_error(s["energy"], s["error"]), f"{s['frequency']:.0%}"] for s in recurrence["states"])
+    yield table(["level", "recurs"], rows)
+    forms = (
+        f"{len(f['oscillating'])} states {f['frequency']:.0%}" for f in recurrence["forms"][:MOST_RIVALS]
+    )
+    yield line(f"Commonest forms: {', '.join(forms)}")
+
+
+def _constrained(summary: Summary) -> Iterator[RenderableType]:
+    states = summary["constrained"]["states"]
+    yield line(
+        "Constrained fit. Its priors come from the same data, so its errors are too small to quote.", "bold"
+    )
+    rows = ([with_error(s["energy"], s["error"]), with_error(s["prior"], s["prior_width"])] for s in states)
+    yield table(["energy", "prior"], rows)
+
+
+def _notes(summary: Summary) -> Iterator[RenderableType]:
+    yield line("Inferred", "bold")
+    for note in summary["notes"][:MOST_NOTES]:
+        yield line(f"- {note}")
+    if len(summary["notes"]) > MOST_NOTES:
+        yield line(f"- and {len(summary['notes']) - MOST_NOTES} more, which --json lists")
+
+
+def _verdict(summary: Summary) -> Iterator[RenderableType]:
+    yield line(f"Verdict: {summary['verdict']}", f"bold {_COLOURS[summary['verdict']]}")
+    for warning in summary["warnings"]:
+        yield line(f"! {warning}")
+
+
+def print_summary(summary: Summary, console: Console) -> None:
+    """The answer comes last, where it stays on the screen."""
+    sections = [
+        (_notes, summary["notes"]),
+        (_correlators, summary["correlators"]),
+        (_gevp, summary.get("gevp") and summary["gevp"]["mixing"]),
+        (_best_form, summary["fit"]["states"]),
+        (_rivals, len(summary["rivals"]) > 1),
+        (_constrained, summary.get("constrained")),
+        (_recurrence, summary.get("recurrence")),
+        (_spectrum, summary["spectrum"]),
+    ]
+    for section, present in sections:
+        if present:
+            show(section(summary), console)
+            console.print()
+    show(_verdict(summary), console)
+
+
+def show(parts: Iterable[RenderableType], console: Console) -> None:
+    for part in parts:
+        console.print(part, soft_wrap=isinstance(part, Text))
+
+
+def as_text(summary: Summary) -> str:
+    buffer = io.StringIO()
+    print_summary(summary, Console(file=buffer, width=PLAIN_WIDTH, force_jupyter=False, color_system=None))
+    return "\n".join(row.rstrip() for row in buffer.getvalue().splitlines())

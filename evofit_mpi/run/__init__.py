@@ -1,0 +1,1 @@
+"""One fit from input to result, with its checkpoints."""

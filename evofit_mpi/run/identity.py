@@ -1,0 +1,41 @@
+"""What a result depends on: its data and its settings."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..read import Correlator
+from ..settings import FIELDS
+
+
+def fingerprints(correlators: Sequence[Correlator]) -> dict[str, str]:
+    """SHA-256 of each correlator's values as read, whatever file and layout they came from."""
+    result = {}
+    for correlator in correlators:
+        digest = hashlib.sha256(repr((correlator.samples.shape, correlator.first_time)).encode())
+        digest.update(np.ascontiguousarray(correlator.samples, "<f8").data)
+        result[correlator.name] = digest.hexdigest()
+    return result
+
+
+def changes(
+    stored_settings: Mapping[str, Any],
+    stored_data: Mapping[str, str],
+    settings: Mapping[str, Any],
+    data: Mapping[str, str],
+) -> list[str]:
+    """What differs from a stored run, by name. A setting that the stored run lacks counts as its default."""
+    found = []
+    for name, now in settings.items():
+        default = FIELDS[name].default
+        before = stored_settings.get(name, list(default) if isinstance(default, tuple) else default)
+        if before != now:
+            found.append(f"setting {name} was {before!r} and is now {now!r}")
+    found += [f"correlator {name} is missing" for name in stored_data if name not in data]
+    found += [f"correlator {name} is new" for name in data if name not in stored_data]
+    found += [
+        f"the data of {name} have changed" for name in data if stored_data.get(name, data[name]) != data[name]
+    ]
+    return found or (["the correlators come in another order"] if list(stored_data) != list(data) else [])

@@ -1,0 +1,73 @@
+"""What the root rank does before a fit: check the output, read, and find any checkpoint."""
+
+import dataclasses
+import logging
+import os
+import secrets
+from pathlib import Path
+from typing import Any
+
+from ..analysis.constrained import FEWEST_ISLANDS
+from ..atomic import require_writable
+from ..errors import InputError
+from ..hdf5 import is_foreign
+from ..read import Reading, read_correlators
+from ..settings import Settings
+from ..spectroscopy.matrix import narrowed_to_matrix
+from .checkpoint import Progress, checkpoint_paths, load_checkpoint, remove_checkpoints
+from .identity import changes, fingerprints
+
+log = logging.getLogger("evofit_mpi")
+
+
+def input_paths(data: Any) -> list[str]:
+    items = data if isinstance(data, list | tuple) else [data]
+    return [os.fspath(item) for item in items if isinstance(item, str | os.PathLike)]
+
+
+def check_output(settings: Settings, inputs: list[str]) -> None:
+    if settings.output is None:
+        if settings.max_time is not None or settings.resume:
+            raise InputError(
+                "--max-time and --resume keep their checkpoint beside the result. Add -o RESULT.h5."
+            )
+        return
+    output = Path(settings.output)
+    require_writable(output)
+    is_input = output.exists() and any(os.path.exists(path) and output.samefile(path) for path in inputs)
+    if is_input or is_foreign(output):
+        raise InputError(f"{output}: holds data, and the result would replace them. Give -o another name.")
+
+
+def read_input(data: Any, settings: Settings) -> Reading:
+    return read_correlators(data, narrowed_to_matrix(settings))
+
+
+def begin(data: Any, settings: Settings, n_ranks: int) -> tuple[Reading, Settings, Progress]:
+    """The settings come back with a seed and a number of islands: the checkpoint's, where it has the say."""
+    check_output(settings, input_paths(data))
+    reading = data if isinstance(data, Reading) else read_input(data, settings)
+    output = None if settings.output is None else Path(settings.output)
+    stored = load_checkpoint(output) if output and settings.resume else None
+    fallback = stored.settings if stored else {"seed": secrets.randbits(32), "islands": n_ranks}
+    settings = dataclasses.replace(
+        settings,
+        seed=fallback["seed"] if settings.seed is None else settings.seed,
+        islands=settings.islands or fallback["islands"],
+    )
+    if settings.constrained and (settings.islands or 1) < FEWEST_ISLANDS:
+        raise InputError(
+            f"--constrained takes its priors from the islands. Add --islands {FEWEST_ISLANDS}, or more."
+        )
+    fresh = Progress(settings.decisive(), fingerprints(reading.correlators))
+    if output and stored:
+        if changed := changes(stored.settings, stored.fingerprints, fresh.settings, fresh.fingerprints):
+            raise InputError(
+                f"{checkpoint_paths(output)[0]}: cannot be resumed, since {'; '.join(changed[:8])}. "
+                "Undo that, or leave out --resume to start afresh."
+            )
+        log.info("resuming from %s", checkpoint_paths(output)[0])
+    elif output and not settings.resume and checkpoint_paths(output)[0].exists():
+        log.warning("starting afresh; --resume would have gone on from %s", checkpoint_paths(output)[0])
+        remove_checkpoints(output)
+    return reading, settings, stored or fresh

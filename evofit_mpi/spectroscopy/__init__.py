@@ -1,0 +1,1 @@
+"""Many operators: correlator matrices, the variational method, and spins."""
