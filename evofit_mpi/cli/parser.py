@@ -99,6 +99,14 @@ def _add_synth(synth: argparse.ArgumentParser) -> None:
     add("--seed", type=int, metavar="N", help="random seed; drawn and printed if absent")
 
 
+def _add_report(report: argparse.ArgumentParser) -> None:
+    add = report.add_argument
+    add("result", metavar="RESULT.h5|FOLDER")
+    add("-o", "--output", metavar="FILE.html", help="the page to write")
+    add("--figures", metavar="DIR", help="also write each figure there")
+    add("--format", choices=("pdf", "png"), default="pdf", help="of the files in --figures (%(default)s)")
+
+
 def build_parser() -> Parser:
     parser = Parser(prog="evofit", description="Energy spectra from lattice correlators, with no tuning.")
     parser.add_argument("--version", action="version", version=f"evofit {VERSION}")
@@ -123,4 +131,5 @@ def build_parser() -> Parser:
     show = command("show", "print a stored result")
     show.add_argument("result", metavar="RESULT.h5")
     _add_json(show)
+    _add_report(command("report", "plots: one HTML page for a result or a campaign folder"))
     return parser
