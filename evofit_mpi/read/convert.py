@@ -39,6 +39,8 @@ class Converter:
         if name in self._correlators:
             raise InputError(f"{dataset.source}: two correlators are named '{name}'; rename one")
         first_time = self._first_time(element)
+        if first_time + values.shape[1] <= 0:
+            raise InputError(f"{dataset.place}: all its times are negative; count them from the source")
         if first_time < 0:
             self._remarks.warn(name, "the slices at negative times are left out")
         correlator = Correlator(name, values, first_time, dataset.source)

@@ -181,3 +181,20 @@ def test_a_header_of_times_allows_any_order_of_columns_and_a_remark(tmp_path):
 def test_a_title_with_a_word_for_each_column_is_no_header(tmp_path, title):
     rows = [(n, t, value) for n, row in enumerate(SAMPLES) for t, value in enumerate(row)]
     assert_array_equal(only(saved(tmp_path, [(title,), *rows])).samples, SAMPLES)
+
+
+def test_labels_around_wide_rows_are_not_taken_for_slices_quietly(tmp_path):
+    for rows in (
+        [(0.013, 100 + n, *row) for n, row in enumerate(SAMPLES)],
+        [(*row, 100 + n) for n, row in enumerate(SAMPLES)],
+    ):
+        assert_array_equal(only(saved(tmp_path, rows)).samples, SAMPLES)
+    path = saved(tmp_path, [(0.013, *row) for row in SAMPLES])
+    assert "column 1 is 0.013 throughout" in read(path).warnings[0]
+    assert_array_equal(only(path, column_names="skip").samples, SAMPLES)
+
+
+def test_negative_times_are_left_out(tmp_path):
+    reading = read(saved(tmp_path, [(t - 3, value) for _, t, value in cells(SAMPLES)]))
+    assert_array_equal(reading.correlators[0].samples, SAMPLES[:, 3:])
+    assert reading.correlators[0].first_time == 0 and "negative times" in reading.warnings[0]

@@ -34,14 +34,21 @@ def row_dataset(
     if len(values) > 1 and (labels or options.layout == "rows") and options.samples != "mean":
         dataset.config_axis, dataset.time_axis = 0, 1
     _take_times(dataset, slices, table, values)
-    first = slices[0]
-    stuck = first.is_integer and not first.varies and slices[1].varies
-    if stuck and not labels and first.values[0] not in (0, 1):
-        dataset.warnings.append(
-            f"column {first} is {first.values[0]:g} throughout and was read as the first time slice; "
-            "if it is a label, use --column-names skip"
-        )
+    if len(values) > 2:
+        dataset.warnings += _doubts_about(slices)
     return dataset
+
+
+def _doubts_about(slices: list[Column]) -> list[str]:
+    """Columns at either end that look like labels. A normalised or vanishing slice is constant too."""
+    if not slices[len(slices) // 2].varies:
+        return []
+    return [
+        f"column {column} is {column.values[0]:g} throughout and was read as a time slice; "
+        "if it is a label, name it 'skip' with --column-names"
+        for column in (slices[0], slices[-1])
+        if not column.varies and column.values[0] not in (0, 1)
+    ]
 
 
 def _split_columns(
@@ -52,8 +59,10 @@ def _split_columns(
     if 2 * len(numbered) > len(columns):
         numbered.sort(key=lambda column: number_in(column.name) or 0)
         return [column for column in columns if number_in(column.name) is None], numbered
-    if columns[-1].role == "config":
-        columns = [columns[-1], *columns[:-1]]
+    columns = list(columns)
+    trailing: list[Column] = []
+    while len(columns) > 2 and _is_trailing_label(columns[-1], columns[len(columns) // 2]):
+        trailing.append(columns.pop())
     n_labels = _count_label_columns(columns, table, options)
     numbers = [column.number for column in columns[n_labels:]]
     if not numbers:
@@ -63,7 +72,13 @@ def _split_columns(
             f"{table.source}, line {block.lines[0]}: column {gaps[0]} is empty or holds text, "
             "in the midst of the values; a time slice is missing"
         )
-    return columns[:n_labels], columns[n_labels:]
+    return columns[:n_labels] + trailing, columns[n_labels:]
+
+
+def _is_trailing_label(column: Column, middle: Column) -> bool:
+    if column.role == "config":
+        return True
+    return column.is_integer and column.varies and not middle.is_integer and _is_regular(column)
 
 
 def _locator(source: str, lines: np.ndarray, values: np.ndarray) -> Callable[[int, int], str]:
@@ -121,11 +136,13 @@ def _count_label_columns(columns: list[Column], table: Table, options: ReadOptio
     for position, column in enumerate(columns[:-1]):
         if position < count:
             continue
-        if not column.is_integer or number_in(column.name) is not None:
-            break
-        if not column.varies:
+        if not column.varies and number_in(column.name) is None:
             continue
-        if _follows(column, columns[position + 1]):
+        if (
+            not column.is_integer
+            or number_in(column.name) is not None
+            or _follows(column, columns[position + 1])
+        ):
             break
         if _is_regular(column) or (count and _is_small(column)):
             count = position + 1
@@ -136,8 +153,9 @@ def _count_label_columns(columns: list[Column], table: Table, options: ReadOptio
                 f"{table.source}: column {column} holds whole numbers in no order. Use --column-names config "
                 "if they number the configurations, or --column-names value if they are the first time slice"
             )
-    if count == 1 and not named:
-        _refuse_keys(columns[:1], table)
+    varying = [column for column in columns[:count] if column.varies]
+    if len(varying) == 1 and not named:
+        _refuse_keys(varying, table)
     return count
 
 
