@@ -12,7 +12,12 @@ class Demand(IntEnum):
 
 
 class Monitor:
-    """Each rank has its own; the fit makes the ranks agree on the strongest demand."""
+    """Each rank has its own; the fit makes the ranks agree on the strongest demand.
+
+    `chore` is called between the steps of a fit.
+    """
+
+    chore: Callable[[], None] | None = None
 
     def __init__(
         self,
@@ -33,6 +38,8 @@ class Monitor:
         self._next_save = None if seconds is None else time.monotonic() + seconds
 
     def demand(self) -> Demand:
+        if self.chore:
+            self.chore()
         now = time.monotonic()
         if self._stop_requested or (self._deadline is not None and now >= self._deadline):
             return Demand.STOP

@@ -107,6 +107,17 @@ def _add_report(report: argparse.ArgumentParser) -> None:
     add("--format", choices=("pdf", "png"), default="pdf", help="of the files in --figures (%(default)s)")
 
 
+def _add_campaign(campaign: argparse.ArgumentParser) -> None:
+    add = campaign.add_argument
+    add("plan", metavar="PLAN.toml")
+    add("-o", "--output", metavar="FOLDER", help="for the results, in place of the plan's `output`")
+    add("--max-time", metavar="SECONDS|HH:MM:SS", help="stop at checkpoints after this long")
+    add("--group-size", type=int, metavar="N", help="at least this many ranks on each channel (1)")
+    add("--check", action="store_true", help="check the plan and list its channels; write nothing")
+    add("--resume", action="store_true", help="changes nothing: a campaign always resumes")
+    _add_json(campaign)
+
+
 def build_parser() -> Parser:
     parser = Parser(prog="evofit", description="Energy spectra from lattice correlators, with no tuning.")
     parser.add_argument("--version", action="version", version=f"evofit {VERSION}")
@@ -132,4 +143,6 @@ def build_parser() -> Parser:
     show.add_argument("result", metavar="RESULT.h5")
     _add_json(show)
     _add_report(command("report", "plots: one HTML page for a result or a campaign folder"))
+    _add_campaign(command("campaign", "many channels in one job; run it again to go on"))
+    _add_json(command("doctor", "check MPI, ranks, threads and the kernel cache, and compile the kernels"))
     return parser

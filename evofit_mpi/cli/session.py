@@ -10,8 +10,8 @@ from typing import Any, TextIO
 from rich.console import Console
 
 from ..monitor import Monitor
-from ..parallel import Team
 from ..notation import printable
+from ..parallel import Team
 from ..result.printing import PLAIN_WIDTH
 
 log = logging.getLogger("evofit_mpi")
@@ -48,10 +48,13 @@ class Session:
         if self.team.is_root:
             print(json.dumps(document, indent=1, allow_nan=False), flush=True)
 
-    def monitor(self, max_time: float | None) -> Monitor:
+    def seconds(self) -> float:
+        return time.monotonic() - self._started
+
+    def monitor(self, max_time: float | None, show_fit: bool = True) -> Monitor:
         """From now on SIGTERM, SIGUSR1 and Ctrl-C stop at a checkpoint. `max_time` counts from the start."""
-        left = None if max_time is None else max_time - (time.monotonic() - self._started)
-        monitor = Monitor(left, self._show_progress if self.team.is_root else None)
+        left = None if max_time is None else max_time - self.seconds()
+        monitor = Monitor(left, self._show_progress if self.team.is_root and show_fit else None)
 
         def stop(number: int, frame: Any) -> None:
             # A second Ctrl-C is for those who will not wait.

@@ -6,6 +6,7 @@ import functools
 import hashlib
 import logging
 import os
+import stat
 import subprocess
 import sys
 import tempfile
@@ -14,13 +15,14 @@ from pathlib import Path
 
 import llvmlite
 
-from ..atomic import write_atomically
+from ..atomic import remove_leftovers, write_atomically
 from ..errors import InputError
 from .machine import host
 
 log = logging.getLogger("evofit_mpi")
 _HERE = Path(__file__).parent
 _DIGEST_BYTES = hashlib.sha256().digest_size
+_ROOM_BYTES = 2**20
 
 
 @functools.cache
@@ -39,13 +41,16 @@ def _folders() -> Iterator[Path]:
         yield Path(chosen)
     else:
         yield _HERE / "__pycache__"
-        yield Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "evofit"
+        personal = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+        # Without a home, `~` stays as it is, and would become a folder wherever the job runs.
+        if personal.is_absolute():
+            yield personal / "evofit"
     with contextlib.suppress(OSError):
         # The cache is executable code: in a shared place, trust only a folder that no one else can write.
         private = Path(tempfile.gettempdir()) / f"evofit-{os.getuid()}"
         private.mkdir(mode=0o700, exist_ok=True)
         status = private.lstat()
-        if status.st_uid == os.getuid() and not status.st_mode & 0o022:
+        if stat.S_ISDIR(status.st_mode) and status.st_uid == os.getuid() and not status.st_mode & 0o022:
             yield private
 
 
@@ -73,6 +78,18 @@ def _compile() -> bytes:
     return done.stdout
 
 
+def _has_room(folder: Path) -> bool:
+    """Homes are often over quota, and then every rank would compile in turn and fail to save."""
+    try:
+        with tempfile.TemporaryFile(dir=folder) as probe:
+            probe.write(bytes(_ROOM_BYTES))
+            probe.flush()
+            os.fsync(probe.fileno())
+    except OSError:
+        return False
+    return True
+
+
 def machine_code() -> tuple[bytes, Path | None]:
     """The compiled kernels and their file, which is None where no folder can be written."""
     for folder in _folders():
@@ -90,12 +107,13 @@ def machine_code() -> tuple[bytes, Path | None]:
                 fcntl.flock(lock, fcntl.LOCK_EX)
             if code := _read(path):
                 return code, path
+            if not _has_room(folder):
+                continue
             code = _compile()
-            try:
+            remove_leftovers(path)
+            with contextlib.suppress(InputError):
                 write_atomically(path, hashlib.sha256(code).digest() + code)
-            except InputError:
-                return code, None
-            return code, path
+            return code, path if _read(path) else None
         finally:
             os.close(lock)
     return _compile(), None

@@ -1,21 +1,96 @@
-"""Joining the MPI world, if a launcher started this process."""
+"""Joining the MPI world, if a launcher started this process, and leaving it."""
 
-import os
+import time
+from typing import Any
 
+from ..errors import InputError
+from .launcher import OPEN_MPI, Launcher, find_launcher
 from .team import Team
 
-_LAUNCHER_PREFIXES = ("PMI_", "PMIX_", "OMPI_COMM_WORLD_")
+# A launcher ends every task when one fails, so the silent ones let the first have its say.
+SECONDS_FOR_FIRST_TASK = 3.0
+SECONDS_TO_MEET = 30.0
+# Libraries that cannot talk to Open MPI's mpiexec, and abort in MPI_Init if they try.
+_MPICH_FAMILY = ("MPICH", "Intel", "MVAPICH")
+
+
+def _load_mpi() -> Any:
+    """mpi4py's MPI, not yet initialised."""
+    try:
+        import mpi4py
+
+        mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
+        from mpi4py import MPI
+    except (ImportError, RuntimeError, OSError) as error:
+        raise InputError(
+            f"no MPI library could be loaded ({str(error).partition(chr(10))[0]}). Load your site's MPI "
+            "module, or point MPI4PY_LIBMPI at its libmpi.so; on a laptop, run `pip install mpich`."
+        ) from None
+    return MPI
+
+
+def library_version() -> str:
+    """The MPI library's name and version. Does not start MPI."""
+    first_line = _load_mpi().Get_library_version().strip("\0 \n").splitlines()[0]
+    return " ".join(first_line.partition(", package")[0].replace("Version:", "").split())
+
+
+def _mismatch(launcher: Launcher, finding: str) -> InputError:
+    return InputError(
+        f"{launcher.name} started {launcher.n_tasks or 'several'} tasks, but {library_version()} {finding}. "
+        "Use the mpiexec of that library, or `srun --mpi=pmi2` for MPICH and `srun --mpi=pmix` for Open MPI. "
+        "If each task is meant to run alone, set EVOFIT_NO_MPI=1."
+    )
+
+
+def _join(launcher: Launcher) -> Team:
+    mpi = _load_mpi()
+    if launcher.name == OPEN_MPI and any(name in library_version() for name in _MPICH_FAMILY):
+        if launcher.n_tasks == 1:
+            return Team()
+        raise _mismatch(launcher, "cannot join them")
+    if not mpi.Is_initialized():
+        mpi.Init_thread(mpi.THREAD_MULTIPLE)
+    size = mpi.COMM_WORLD.Get_size()
+    if size < (launcher.n_tasks or launcher.task + 1):
+        raise _mismatch(launcher, f"sees a world of {size}, so they would all write the same files")
+    # COMM_WORLD itself stays free for `all_arrive`.
+    return Team(mpi.COMM_WORLD.Dup())
 
 
 def join_world() -> Team:
-    if not any(name.startswith(_LAUNCHER_PREFIXES) for name in os.environ):
+    launcher = find_launcher()
+    if launcher is None:
         return Team()
-    from mpi4py import MPI
+    try:
+        return _join(launcher)
+    except InputError:
+        if launcher.task:
+            time.sleep(SECONDS_FOR_FIRST_TASK)
+        raise
 
-    return Team(MPI.COMM_WORLD)
+
+def is_first_task() -> bool:
+    """Who speaks while there is no MPI world."""
+    launcher = find_launcher()
+    return launcher is None or launcher.task == 0
+
+
+def all_arrive(team: Team) -> bool:
+    """A barrier on the way out. False if some ranks are still at work, or waiting for this one."""
+    if team.size == 1:
+        return True
+    request, end = _load_mpi().COMM_WORLD.Ibarrier(), time.monotonic() + SECONDS_TO_MEET
+    while not request.Test():
+        if time.monotonic() > end:
+            return False
+        time.sleep(0.002)
+    return True
 
 
 def abort(team: Team, status: int) -> None:
     """End every rank at once; the others would otherwise wait for this one for ever."""
     if team.size > 1:
-        team.comm.Abort(status)
+        # An abort can overtake the last words on their way through the launcher.
+        time.sleep(0.2)
+        _load_mpi().COMM_WORLD.Abort(status)

@@ -33,6 +33,10 @@ def checkpoint_paths(output: Path) -> tuple[Path, Path]:
     )
 
 
+def _as_damaged(path: Path) -> Path:
+    return path.with_name(path.name + ".damaged")
+
+
 def save_checkpoint(output: Path, progress: Progress) -> None:
     assert progress.evolution is not None
     arrays = {f"evolution/{name}": getattr(progress.evolution, name) for name in _SNAPSHOT_ARRAYS}
@@ -58,7 +62,7 @@ def load_checkpoint(output: Path) -> Progress | None:
         except DamagedFile:
             log.warning("%s is damaged; going back to the checkpoint before it, or to the start", path)
             # Left in place, it would replace the good previous checkpoint at the next save.
-            path.replace(path.with_name(path.name + ".damaged"))
+            path.replace(_as_damaged(path))
             continue
         history, archives, populations, migrants = (arrays[f"evolution/{name}"] for name in _SNAPSHOT_ARRAYS)
         evolution = Snapshot(history, archives, populations, migrants, documents["reason"])
@@ -76,3 +80,4 @@ def load_checkpoint(output: Path) -> Progress | None:
 def remove_checkpoints(output: Path) -> None:
     for path in reversed(checkpoint_paths(output)):
         path.unlink(missing_ok=True)
+        _as_damaged(path).unlink(missing_ok=True)

@@ -1,6 +1,7 @@
 """What a result depends on: its data and its settings."""
 
 import hashlib
+import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,8 +14,12 @@ from ..settings import FIELDS
 def fingerprints(correlators: Sequence[Correlator]) -> dict[str, str]:
     """SHA-256 of each correlator's values as read, whatever file and layout they came from."""
     result = {}
+    # Labels of ensembles can hold paths; only which correlators share one matters.
+    ensembles = list(dict.fromkeys(correlator.ensemble for correlator in correlators))
     for correlator in correlators:
-        digest = hashlib.sha256(repr((correlator.samples.shape, correlator.first_time)).encode())
+        chain = (correlator.ordered, correlator.n_measured, correlator.replicas)
+        layout = (correlator.samples.shape, correlator.first_time, ensembles.index(correlator.ensemble))
+        digest = hashlib.sha256(json.dumps([layout, chain], default=float).encode())
         digest.update(np.ascontiguousarray(correlator.samples, "<f8").data)
         result[correlator.name] = digest.hexdigest()
     return result

@@ -16,8 +16,10 @@ from ..settings import Settings
 from .checkpoint import Progress, checkpoint_paths, save_checkpoint
 
 log = logging.getLogger("evofit_mpi")
-# Ranks compare notes this often while they work through chunks.
-ROUND_SECONDS = 0.25
+# Ranks compare notes this often while they work through chunks. Each round waits for its last chunk, so
+# slow chunks get longer rounds.
+ROUND_SECONDS, LONGEST_ROUND_SECONDS = 0.25, 10.0
+CHUNKS_PER_ROUND = 20
 
 
 class Stopwatch:
@@ -83,20 +85,25 @@ class Job:
         self, stage: str, premise: str, task: Callable[[int], np.ndarray], n_chunks: int
     ) -> np.ndarray:
         """Run `task` on every chunk not yet done, across the ranks. Returns all rows in order."""
-        if not self._still_holds(stage, premise):
+        if not self._still_holds(stage, premise + self._progress.premises.get("evolution", "")):
             self._progress.chunks.pop(stage, None)
         done = self._progress.chunks.setdefault(stage, {})
+        round_seconds = ROUND_SECONDS
         while todo := [chunk for chunk in range(n_chunks) if chunk not in done]:
-            mine, end = {}, time.monotonic() + ROUND_SECONDS
+            mine, start = {}, time.monotonic()
             for chunk in todo[self._team.rank :: self._team.size]:
                 mine[chunk] = task(chunk)
-                if time.monotonic() > end or self._monitor.demand():
+                if self._monitor.demand() or time.monotonic() > start + round_seconds:
                     break
-            shares = self._team.allgather((mine, self._monitor.demand()))
-            for rows, _ in shares:
+            pace = (time.monotonic() - start) / max(len(mine), 1)
+            shares, demands, paces = zip(
+                *self._team.allgather((mine, self._monitor.demand(), pace)), strict=True
+            )
+            for rows in shares:
                 done.update(rows)
+            round_seconds = min(max(ROUND_SECONDS, CHUNKS_PER_ROUND * max(paces)), LONGEST_ROUND_SECONDS)
             self._monitor.progress(stage, len(done), n_chunks)
-            demand = max(demand for _, demand in shares) if len(done) < n_chunks else Demand.NONE
+            demand = max(demands) if len(done) < n_chunks else Demand.NONE
             if demand == Demand.STOP:
                 raise self._stop(f"at {len(done) / n_chunks:.0%} of the {stage}")
             if demand == Demand.SAVE:

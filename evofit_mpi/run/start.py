@@ -12,6 +12,7 @@ from ..atomic import require_writable
 from ..errors import InputError
 from ..hdf5 import is_foreign
 from ..read import Reading, read_correlators
+from ..read.paths import expand
 from ..settings import Settings
 from ..spectroscopy.matrix import narrowed_to_matrix
 from .checkpoint import Progress, checkpoint_paths, load_checkpoint, remove_checkpoints
@@ -20,9 +21,18 @@ from .identity import changes, fingerprints
 log = logging.getLogger("evofit_mpi")
 
 
+class StaleCheckpoint(InputError):
+    """The checkpoint was made for other data or settings."""
+
+
 def input_paths(data: Any) -> list[str]:
     items = data if isinstance(data, list | tuple) else [data]
     return [os.fspath(item) for item in items if isinstance(item, str | os.PathLike)]
+
+
+def _existing(inputs: list[str]) -> list[Path]:
+    """With folders and globs expanded."""
+    return [path for path in expand(inputs) if path.exists()]
 
 
 def check_output(settings: Settings, inputs: list[str]) -> None:
@@ -34,7 +44,9 @@ def check_output(settings: Settings, inputs: list[str]) -> None:
         return
     output = Path(settings.output)
     require_writable(output)
-    is_input = output.exists() and any(os.path.exists(path) and output.samefile(path) for path in inputs)
+    for path in checkpoint_paths(output):
+        require_writable(path)
+    is_input = output.exists() and any(map(output.samefile, _existing(inputs)))
     if is_input or is_foreign(output):
         raise InputError(f"{output}: holds data, and the result would replace them. Give -o another name.")
 
@@ -62,12 +74,12 @@ def begin(data: Any, settings: Settings, n_ranks: int) -> tuple[Reading, Setting
     fresh = Progress(settings.decisive(), fingerprints(reading.correlators))
     if output and stored:
         if changed := changes(stored.settings, stored.fingerprints, fresh.settings, fresh.fingerprints):
-            raise InputError(
+            raise StaleCheckpoint(
                 f"{checkpoint_paths(output)[0]}: cannot be resumed, since {'; '.join(changed[:8])}. "
                 "Undo that, or leave out --resume to start afresh."
             )
         log.info("resuming from %s", checkpoint_paths(output)[0])
-    elif output and not settings.resume and checkpoint_paths(output)[0].exists():
+    elif output and not settings.resume and any(path.exists() for path in checkpoint_paths(output)):
         log.warning("starting afresh; --resume would have gone on from %s", checkpoint_paths(output)[0])
         remove_checkpoints(output)
     return reading, settings, stored or fresh

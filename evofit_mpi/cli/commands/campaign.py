@@ -1,0 +1,123 @@
+import dataclasses
+import logging
+import resource
+import sys
+from argparse import Namespace
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from rich.console import RenderableType
+
+from ...campaign.checking import Task, check_plan
+from ...campaign.plan import Plan, checked_group_size, read_plan
+from ...campaign.running import Tally, run_campaign
+from ...campaign.summary import Row, Status, summary_path
+from ...errors import EXIT_BAD_INPUT, EXIT_CHECKPOINT, EXIT_FITTED, EXIT_NO_FIT
+from ...notation import with_error
+from ...result.printing import line, number, show, table
+from ...settings import check_options
+from ..session import Session
+
+log = logging.getLogger("evofit_mpi")
+JSON_FORMAT = 1
+
+
+def _plan_and_tasks(arguments: Namespace) -> tuple[Plan, list[Task]]:
+    plan = read_plan(Path(arguments.plan))
+    if arguments.output is not None:
+        plan = dataclasses.replace(plan, output=Path(arguments.output))
+    if arguments.group_size is not None:
+        plan = dataclasses.replace(plan, group_size=checked_group_size(arguments.group_size, "--group-size"))
+    return plan, check_plan(plan)
+
+
+def _list_channels(tasks: Sequence[Task], session: Session) -> None:
+    rows = [
+        {
+            "channel": task.channel.name,
+            "n_correlators": task.n_correlators,
+            "n_config": task.n_config,
+            "islands": task.channel.settings.islands,
+            "seed": task.channel.settings.seed,
+        }
+        for task in tasks
+    ]
+    headings = ["channel", "correlators", "configurations", "islands", "seed"]
+    parts: list[RenderableType] = [
+        table(headings, (list(row.values()) for row in rows)),
+        line(f"The plan is sound: {len(rows)} channel(s)."),
+    ]
+    if unread := [task.channel.name for task in tasks if not task.n_config]:
+        parts.append(line(f"No usable data in {', '.join(unread)}; `evofit inspect` says why.", "red"))
+    show(parts, session.console)
+    if session.as_json:
+        session.print_json({"format": JSON_FORMAT, "channels": rows})
+
+
+def _cells(row: Row) -> list[object]:
+    reduced = None if row.chi2 is None or not row.dof else row.chi2 / row.dof
+    energies = with_error(row.E0, row.E0_error), with_error(row.E1, row.E1_error)
+    return [
+        row.channel,
+        row.status,
+        row.verdict or "-",
+        *energies,
+        number(reduced, 3),
+        number(row.p_value, 2),
+    ]
+
+
+def _print_table(plan: Plan, tally: Tally, session: Session) -> None:
+    headings = ["channel", "status", "verdict", "E0", "E1", "χ²/n_dof", "p"]
+    show([table(headings, map(_cells, tally.rows)), line("")], session.console)
+    failed_fits = (row for row in tally.rows if row.verdict == "failed")
+    show((line(f"{row.channel}: {row.message}", "red") for row in failed_fits), session.console)
+    counts = ", ".join(
+        f"{count} {status}" for status, count in Counter(row.status for row in tally.rows).items()
+    )
+    said = f"{counts}; {tally.n_skipped} skipped as up to date. See {summary_path(plan.output)}."
+    show([line(said)], session.console)
+
+
+def _peak_megabytes() -> float:
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+
+
+def _exit_status(rows: Sequence[Row]) -> int:
+    """A stop comes first, so that a job script resubmits in spite of a bad channel."""
+    for row in rows:
+        if row.status == Status.FAILED:
+            log.error("evofit: error: channel %s: %s", row.channel, row.message)
+    statuses = {row.status for row in rows}
+    if statuses & {Status.STOPPED, Status.WAITING}:
+        log.warning("evofit: stopped at checkpoints. Run the same command again to go on.")
+        return EXIT_CHECKPOINT
+    if Status.FAILED in statuses:
+        return EXIT_BAD_INPUT
+    return EXIT_NO_FIT if any(row.verdict == "failed" for row in rows) else EXIT_FITTED
+
+
+def run(arguments: Namespace, session: Session) -> int:
+    team = session.team
+    max_time = check_options({"max_time": arguments.max_time}, "options").get("max_time")
+    plan, tasks = team.on_root(lambda: _plan_and_tasks(arguments))
+    if arguments.check:
+        _list_channels(tasks, session)
+        return EXIT_FITTED if all(task.n_config for task in tasks) else EXIT_BAD_INPUT
+    tally = run_campaign(plan, tasks, team, session.monitor(max_time, show_fit=False))
+    peaks = team.gather(_peak_megabytes())
+    if team.is_root:
+        _print_table(plan, tally, session)
+    if session.as_json:
+        figures = {"ranks": team.size, "groups": tally.n_groups, "skipped": tally.n_skipped}
+        session.print_json(
+            {
+                "format": JSON_FORMAT,
+                "output": str(plan.output),
+                "channels": [dataclasses.asdict(row) for row in tally.rows],
+                "run": figures | {"seconds": session.seconds(), "peak_mb": peaks},
+            }
+        )
+    return _exit_status(tally.rows)
