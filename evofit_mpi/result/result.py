@@ -4,11 +4,14 @@ import copy
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..hdf5 import read_file, write_file
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT = 1
 
@@ -55,6 +58,41 @@ class Result:
     def save(self, path: str | os.PathLike[str]) -> None:
         documents = {"summary": self._summary, "settings": self.settings, "provenance": self.provenance}
         write_file(Path(path), "result", FORMAT, documents, self.arrays)
+
+    def plot(self, name: str = "effective_mass", select: str | None = None) -> "Figure":
+        """One figure of the report. `select`, a name or a glob, picks correlators where they have panels.
+
+        The names are spectrum, effective_mass, residuals, residual_map, correlators, stability, rivals,
+        bootstrap, history and islands.
+        """
+        from ..report.figures.catalogue import draw
+        from ..report.view import View
+
+        return draw(name, View(self), select)
+
+    def report(
+        self, path: str | os.PathLike[str], figures: str | os.PathLike[str] | None = None, format: str = "pdf"
+    ) -> None:
+        """Write the HTML page to `path`, and each figure as pdf or png into the folder `figures`."""
+        from ..report.writing import write_report
+
+        write_report(self, Path(path), None if figures is None else Path(figures), format)
+
+    def to_gvar(self, widen: float = 1.0) -> Any:
+        """A gvar.BufferDict of arrays, correlated through the resamples, with errors times `widen`.
+
+        "spectrum" has the levels with total errors. The best form is in "E", its gaps "dE" and "Z:NAME", and
+        for oscillating states in "Eo", "dEo" and "Zo:NAME". It is a prior for corrfitter's
+        `Corr2(NAME, a="Z:NAME", b="one", dE="dE")`; docs/python.md has the details.
+        """
+        from .gvars import as_gvars
+
+        return as_gvars(self._summary, self.arrays, widen)
+
+    def _repr_html_(self) -> str:
+        from ..report.templating import notebook_html
+
+        return notebook_html(self._summary)
 
     def __repr__(self) -> str:
         from .printing import as_text

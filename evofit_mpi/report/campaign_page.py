@@ -1,0 +1,72 @@
+"""The page of a campaign folder."""
+
+import functools
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from ..notation import with_error
+from ..result.printing import level_names, number
+from . import tables
+from .channels import Channel, read_channels
+from .figures import campaign
+from .page import Page, Picture, embedded
+from .templating import fill
+
+CHANNELS_IN_A_FIGURE = 40
+_SPECTRUM = "Levels with their total errors. Shaded channels are doubtful, failed, or without a result."
+_HISTOGRAMS = (
+    "Normalised over the channels that have a fit, failed ones included, and split by the amount of data "
+    "where that differs. Sound fits peak near 1."
+)
+
+
+def _index_row(channel: Channel) -> dict[str, Any]:
+    energies = {
+        name: with_error(level["energy"], level["error"])
+        for name, level in zip(level_names(channel.spectrum), channel.spectrum, strict=True)
+    }
+    fit = channel.fit
+    cells = [
+        energies.get("E0", "-"),
+        energies.get("E1", "-"),
+        with_error(fit.get("chi2_per_dof"), fit.get("chi2_per_dof_error")),
+        number(fit.get("p_value"), 2),
+        len(channel.summary.get("correlators", ())) or "-",
+        channel.n_config or "-",
+    ]
+    return {"channel": channel, "cells": cells, "spectrum": tables.spectrum(channel.spectrum)}
+
+
+def campaign_page(folder: Path) -> Page:
+    channels, pictures = read_channels(folder), []
+    drawings: dict[str, Callable[[], Figure]] = {}
+
+    def add(stem: str, title: str, caption: str, figure: Figure) -> None:
+        drawings[stem] = lambda: figure
+        pictures.append(Picture(stem, title, caption, embedded(figure)))
+
+    if any(channel.spectrum for channel in channels):
+        draw = functools.partial(campaign.spectrum_by_channel, top=campaign.highest_energy(channels))
+        n_parts = -(-len(channels) // CHANNELS_IN_A_FIGURE)
+        size = -(-len(channels) // n_parts)
+        for part, start in enumerate(range(0, len(channels), size), 1):
+            stem = "spectrum_by_channel" + f"-{part}" * (n_parts > 1)
+            title = "Spectrum by channel" + f", {part} of {n_parts}" * (n_parts > 1)
+            add(stem, title, _SPECTRUM, draw(channels[start : start + size]))
+    if fitted := [channel for channel in channels if channel.fit.get("chi2_per_dof") is not None]:
+        add("chi2_histograms", "Quality of the fits", _HISTOGRAMS, campaign.chi2_histograms(fitted))
+    counts = Counter(channel.verdict for channel in channels)
+    html = fill(
+        "campaign.html",
+        subject=folder.resolve().name,
+        counts={
+            verdict: counts[verdict] for verdict in ("good", "doubtful", "failed", "") if counts[verdict]
+        },
+        rows=[_index_row(channel) for channel in channels],
+        pictures=pictures,
+    )
+    return Page(html, drawings)

@@ -1,0 +1,84 @@
+"""Effective masses with the fit's band: all of the curve, and its plateau enlarged."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..curves import Curve
+from ..view import Level, View, worst_fitted
+from . import canvas
+
+_ONE_SIGMA = (0.1587, 0.8413)
+SLICES_PAST_WINDOW = 4
+
+
+def _band(masses: np.ndarray) -> np.ndarray:
+    """[2, time] from [refit, time]; NaN where most refits have no effective mass."""
+    band = np.full((2, masses.shape[1]), np.nan)
+    known = 2 * np.isfinite(masses).sum(axis=0) > len(masses)
+    if known.any():
+        band[:, known] = np.nanquantile(masses[:, known], _ONE_SIGMA, axis=0)
+    return band
+
+
+def _plateau(mass: np.ndarray, error: np.ndarray, fit: np.ndarray, level: Level | None) -> np.ndarray:
+    """Values that the enlarged panel must hold: the more precise of the points where the fit has settled."""
+    known = np.flatnonzero(np.isfinite(mass) & np.isfinite(fit))
+    if not len(known):
+        return mass
+    late = known[len(known) // 3 :]
+    late = late[error[late] <= 2 * np.median(error[late])]
+    distance = abs(fit[late] - fit[known[-1]])
+    late = late[distance <= max(6 * np.median(error[late]), np.quantile(distance, 0.4))]
+    band = [level.energy - level.error, level.energy + level.error] if level and level.resolved else []
+    return np.r_[mass[late] - error[late], mass[late] + error[late], band]
+
+
+def _draw(whole: Axes, enlarged: Axes, curve: Curve, level: Level | None) -> None:
+    times, (mass, error) = curve.times[: -curve.step], curve.measured_mass()
+    inside = curve.in_window[: -curve.step] & curve.in_window[curve.step :]
+    outside = ~inside & (times <= curve.tmax + SLICES_PAST_WINDOW) & np.isfinite(mass)
+    fitted = np.where(inside, curve.effective_mass(curve.fitted()), np.nan)
+    band, shown = _band(fitted[1:]), inside | outside
+    precise = shown & ~(error > 0.3 * abs(mass))
+    limits = (
+        canvas.padded(
+            (mass - error)[precise], (mass + error)[precise], fitted[0], level.energy if level else []
+        ),
+        canvas.padded(_plateau(mass, error, fitted[0], level), margin=0.3),
+    )
+    for axes, limit in zip((whole, enlarged), limits, strict=True):
+        if level:
+            canvas.level_band(axes, level, "lowest level, total error")
+        if np.isfinite(band).any():
+            axes.fill_between(times, *band, color=canvas.BLUE, alpha=0.25, lw=0, label=r"fit, $1\sigma$ band")
+        axes.plot(times, fitted[0], color=canvas.BLUE, lw=1.1, label="best single form")
+        for chosen, color, face, label in (
+            (inside, canvas.INK, canvas.INK, "data in the window"),
+            (outside, canvas.GREY, "white", "data outside it"),
+        ):
+            if chosen.any():
+                points = times[chosen], mass[chosen], error[chosen]
+                axes.errorbar(*points, fmt="o", ms=3, lw=0.8, color=color, mfc=face, label=label)
+        axes.set(xlim=canvas.padded(times[shown], curve.tmin, margin=0.04), ylim=limit)
+        canvas.mark_outliers(axes, times[shown], mass[shown], canvas.GREY)
+        canvas.whole_ticks(axes)
+        canvas.energy_ticks(axes)
+        if not np.isfinite(mass[shown]).any():
+            canvas.remark(axes, "the data have no effective mass")
+    whole.set_ylabel(r"$a\,m_\mathrm{eff}$" + " (two-step)" * (curve.step == 2))
+    canvas.title(whole, canvas.drawable(curve.name))
+    canvas.title(enlarged, "enlarged" + (f": {canvas.quoted(level)}" if level else ""))
+
+
+def effective_mass(view: View, select: str | None = None) -> Figure:
+    curves = worst_fitted(view.selected(select))
+    figure = canvas.new_figure(1.3 + 2.1 * len(curves))
+    rows = figure.subplots(len(curves), 2, squeeze=False)
+    for (whole, enlarged), curve in zip(rows, curves, strict=True):
+        held = [level for level in view.levels if curve.name in level.correlators and not level.oscillating]
+        _draw(whole, enlarged, curve, next((level for level in held if level.resolved), None))
+    for axes in rows[-1]:
+        axes.set_xlabel("$t/a$")
+    canvas.legend(figure)
+    return figure

@@ -1,0 +1,109 @@
+"""The fits that the spectrum was chosen from: against t_min and the number of states, and by weight."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ...result.printing import number
+from ..view import Level, View, chi2_per_dof, column, numbers
+from . import canvas
+
+MOST_LEVELS, MOST_RIVALS = 3, 12
+BAND = "quoted level, total error"
+_MARKERS = "osDPX*h"
+Fits = list[dict[str, Any]]
+
+
+def estimates(fits: Fits, level: Level) -> tuple[np.ndarray, np.ndarray]:
+    """For En, each fit's nth determined state of that kind. The nearest would make any level look stable."""
+    rank = int(level.name.lstrip("Eo")) if level.resolved else 0
+    found = np.full((2, len(fits)), np.nan)
+    for i, fit in enumerate(fits):
+        states = numbers([fit["energies"], fit["errors"]])
+        alike = np.array(fit["oscillating"], bool) == level.oscillating
+        states = states[:, alike & (states[1] < states[0])]
+        if rank < states.shape[1]:
+            found[:, i] = states[:, np.argsort(states[0])[rank]]
+    return found[0], found[1]
+
+
+def _limits(level: Level, energy: np.ndarray, error: np.ndarray) -> tuple[float, float]:
+    """Around the level, wide enough for the fits that come near it."""
+    width = level.error if level.error > 0 else 0.01 * level.energy
+    near = (abs(energy - level.energy) < 8 * width) & (error < 4 * width)
+    band = level.energy + 2.5 * width * np.array([-1, 1])
+    low, high = canvas.padded(band, (energy - error)[near], (energy + error)[near])
+    return max(low, 0.0), high
+
+
+def _states(count: int) -> str:
+    return f"{count} state{'s' * int(count != 1)}"
+
+
+def stability(view: View) -> Figure:
+    fits, levels = view.summary["stability"], view.leading_levels(MOST_LEVELS)
+    figure = canvas.new_figure(2.3 + 1.7 * len(levels))
+    panels = figure.subplots(len(levels) + 1, sharex=True, height_ratios=[1.0] * len(levels) + [0.75])
+    sizes, tmin = np.array([len(fit["energies"]) for fit in fits]), column(fits, "tmin")
+    distinct = np.unique(sizes)
+    places = tmin + (np.searchsorted(distinct, sizes) - (len(distinct) - 1) / 2) * min(
+        0.15, 0.7 / len(distinct)
+    )
+    styles: dict[int, dict[str, Any]] = {
+        size: {
+            "color": canvas.SERIES[(size - 1) % len(canvas.SERIES)],
+            "marker": _MARKERS[(size - 1) % len(_MARKERS)],
+        }
+        for size in distinct
+    }
+    for axes, level in zip(panels, levels, strict=False):
+        energy, error = estimates(fits, level)
+        canvas.level_band(axes, level, BAND)
+        axes.set(ylim=_limits(level, energy, error), ylabel=canvas.symbol(level))
+        low, high = axes.get_ylim()
+        for size, style in styles.items():
+            own = sizes == size
+            seen = own & (energy >= low) & (energy <= high)
+            axes.errorbar(places[seen], energy[seen], error[seen], ls="", ms=4, lw=0.9, **style)
+            canvas.mark_outliers(axes, places[own], energy[own], style["color"])
+        canvas.energy_ticks(axes)
+    reduced = chi2_per_dof(fits)
+    for size, style in styles.items():
+        panels[-1].plot(
+            places[sizes == size], reduced[sizes == size], ls="", ms=4, label=_states(size), **style
+        )
+    canvas.chi2_axis(panels[-1], reduced)
+    panels[-1].set(xlabel=r"$t_\mathrm{min}/a$", xlim=(tmin.min() - 0.7, tmin.max() + 0.7))
+    canvas.whole_ticks(panels[-1])
+    canvas.legend(figure, [Line2D([], [], ls="", marker="^", ms=4, color=canvas.GREY, label="off scale")], 6)
+    return figure
+
+
+def _form(fit: dict[str, Any]) -> str:
+    n_oscillating = sum(fit["oscillating"])
+    states = _states(len(fit["energies"]) - n_oscillating) + f" + {n_oscillating} osc." * (n_oscillating > 0)
+    return f"t ≥ {fit['tmin']}, {states}, χ²/dof {number(fit['chi2'], 3)}/{fit['dof']}"
+
+
+def rivals(view: View) -> Figure:
+    fits, levels = view.summary["rivals"][:MOST_RIVALS], view.leading_levels(2)
+    figure = canvas.new_figure(1.4 + 0.28 * len(fits))
+    bars, *panels = figure.subplots(1, len(levels) + 1, sharey=True)
+    rows, weights = np.arange(len(fits)), np.nan_to_num(column(fits, "weight"))
+    drawn = bars.barh(rows, weights, 0.6, color=canvas.BLUE, alpha=0.6)
+    bars.bar_label(drawn, [f"{weight:.2g}" for weight in weights], padding=3, fontsize="small")
+    bars.set_yticks(rows, map(_form, fits), fontsize="small", **canvas.VERBATIM)
+    bars.set(xlabel="weight", xlim=(0, 1.35 * weights.max() or 1), ylim=(len(fits) - 0.4, -0.6))
+    for axes, level in zip(panels, levels, strict=True):
+        energy, error = estimates(fits, level)
+        canvas.level_band(axes, level, BAND, vertical=True)
+        axes.errorbar(
+            energy, rows, xerr=error, fmt="o", ms=4, lw=0.9, color=canvas.INK, label="each form's fit"
+        )
+        axes.set(xlim=_limits(level, energy, error), xlabel=canvas.symbol(level))
+        canvas.mark_outliers(axes, rows, energy, canvas.INK, along_x=True)
+        canvas.energy_ticks(axes, "x", most=3)
+    canvas.legend(figure)
+    return figure

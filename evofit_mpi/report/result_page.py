@@ -1,0 +1,48 @@
+"""The page of one result."""
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from ..result import Result
+from . import tables
+from .figures import catalogue
+from .output import file_stem
+from .page import Page, Picture, embedded
+from .templating import fill
+from .view import View
+
+
+def _subject(view: View) -> str:
+    names = list(view.summary["correlators"]) or [Path(file).name for file in view.provenance["files"]]
+    return ", ".join(names[:4]) + f" and {len(names) - 4} more" * (len(names) > 4) or "no correlators"
+
+
+def result_page(result: Result) -> Page:
+    view, pictures = View(result), []
+    drawings: dict[str, Callable[[], Figure]] = {}
+    for name in catalogue.names_on_page(view) if view.states else []:
+        title = catalogue.FIGURES[name].title
+        if reason := catalogue.why_absent(name, view):
+            pictures.append(Picture(name, title, f"No figure, as {reason}."))
+        else:
+            drawings[name] = functools.cache(functools.partial(catalogue.draw, name, view))
+            pictures.append(Picture(name, title, catalogue.caption(name, view), embedded(drawings[name]())))
+    if len(view.curves) > 1:
+        for d, curve in enumerate(view.curves):
+            stem = f"effective_mass-{d}-{file_stem(curve.name)}".rstrip("-")
+            drawings[stem] = functools.partial(catalogue.draw, "effective_mass", view, curve.name)
+    summary = view.summary
+    html = fill(
+        "result.html",
+        subject=_subject(view),
+        summary=summary,
+        quality=tables.quality(summary["fit"]) if view.states else "",
+        spectrum=tables.spectrum(summary["spectrum"]),
+        pictures=pictures,
+        details=tables.details(summary),
+        record=tables.record(summary, view.settings, view.provenance),
+    )
+    return Page(html, drawings)

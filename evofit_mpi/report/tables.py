@@ -1,0 +1,166 @@
+"""A summary as tables of plain text, for the page and for notebooks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..notation import with_error
+from ..result.printing import level_names, number
+
+Summary = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    note: str = ""
+    # Rows to grey out.
+    faint: Sequence[int] = ()
+
+
+def percent(share: float | None) -> str:
+    return "-" if share is None else f"{100 * share:.3g}%"
+
+
+def _spin(spin: Summary) -> str:
+    spins = " or ".join(f"{j}{spin['pc']}" for j in spin["spins"]) or "?"
+    return f"J = {spins}, seen in {', '.join(spin['irreps'])}" + f" ({spin['note']})" * spin["ambiguous"]
+
+
+def spectrum(levels: Sequence[Summary]) -> Table:
+    rows = []
+    for name, level in zip(level_names(levels), levels, strict=True):
+        remarks = ["oscillating"] * level["oscillating"]
+        remarks += [f"unresolved: {level['flaw']}"] * (not level["resolved"])
+        remarks += [_spin(level["spin"])] if level.get("spin") else []
+        errors = number(level["stat_error"], 2), number(level["sys_error"], 2)
+        rows.append([name, with_error(level["energy"], level["error"]), *errors, "; ".join(remarks)])
+    faint = [n for n, level in enumerate(levels) if not level["resolved"]]
+    headings = "level", "energy", "statistical", "systematic", "remarks"
+    return Table("Spectrum", headings, rows, "In lattice units. The error in brackets is the total.", faint)
+
+
+def quality(fit: Summary) -> str:
+    floor = "" if fit["chi2_floor"] is None else f" (floor {number(fit['chi2_floor'])})"
+    reduced = with_error(fit["chi2_per_dof"], fit["chi2_per_dof_error"])
+    return (
+        f"χ² = {number(fit['chi2'])}{floor} for {fit['dof']} degrees of freedom, χ²/dof = {reduced}, "
+        f"p = {number(fit['p_value'], 2)}."
+    )
+
+
+def best_form(summary: Summary) -> Table:
+    states = summary["fit"]["states"]
+    headings = [with_error(s["energy"], s["error"]) + " osc." * s["oscillating"] for s in states]
+    rows = [
+        [
+            name,
+            *(with_error(z["value"], z["error"]) if (z := s["amplitudes"].get(name)) else "" for s in states),
+        ]
+        for name in summary["correlators"]
+    ]
+    note = "Amplitudes in the units of the input, under the energy of their state. " + quality(summary["fit"])
+    return Table("Best single form", ["correlator", *headings], rows, note)
+
+
+def _energies(fit: Summary) -> str:
+    states = zip(fit["energies"], fit["errors"], fit["oscillating"], strict=True)
+    return ", ".join(with_error(energy, error) + " osc." * flag for energy, error, flag in states)
+
+
+def _rivals(summary: Summary) -> Table:
+    rows = [
+        [percent(r["weight"]), r["tmin"], f"{number(r['chi2'])}/{r['dof']}", _energies(r)]
+        for r in summary["rivals"]
+    ]
+    return Table("Forms in the average", ("weight", "tmin", "χ²/dof", "energies"), rows)
+
+
+def _correlators(summary: Summary) -> Table:
+    rows = [
+        [
+            name,
+            c["model"],
+            c["period"] or "-",
+            f"{c['tmin']} to {c['tmax']}",
+            c["n_points"],
+            c["n_config"],
+            c["bin"],
+        ]
+        for name, c in summary["correlators"].items()
+    ]
+    covariance, bootstrap = summary["covariance"], summary["bootstrap"]
+    note = (
+        f"Covariance: {covariance['kind']} ({', '.join(covariance['methods'][:3])}), condition number "
+        f"{number(covariance['condition'], 2)}. Bootstrap: {bootstrap['resamples']} resamples, "
+        f"{bootstrap['failed']} failed."
+    )
+    headings = "correlator", "model", "period", "window", "points", "configurations", "bin"
+    return Table("Correlators", headings, rows, note)
+
+
+def _gevp(summary: Summary) -> Table:
+    gevp = summary["gevp"]
+    rows = [
+        ["{}, {}".format(*m["levels"]), with_error(m["value"], m["error"]), m["t"]] for m in gevp["mixing"]
+    ]
+    note = (
+        f"The largest C_mn / √(C_mm C_nn) after rotating {len(gevp['operators'])} operators "
+        f"at t0 = {gevp['t0']}, t_d = {gevp['td']}, with {gevp['pruned']} pruned."
+    )
+    return Table("Mixing left by the rotation", ("m, n", "mixing", "at t"), rows, note)
+
+
+def _recurrence(summary: Summary) -> Table:
+    recurrence = summary["recurrence"]
+    rows = [[with_error(s["energy"], s["error"]), percent(s["frequency"])] for s in recurrence["states"]]
+    note = f"How often each level came back in whole evolutions on {recurrence['resamples']} resamples."
+    return Table("Recurrence", ("level", "recurs"), rows, note)
+
+
+def _constrained(summary: Summary) -> Table:
+    rows = [
+        [with_error(s["energy"], s["error"]), with_error(s["prior"], s["prior_width"])]
+        for s in summary["constrained"]["states"]
+    ]
+    note = "Its priors come from the same data, so its errors are too small to quote."
+    return Table("Constrained fit", ("energy", "prior"), rows, note)
+
+
+def details(summary: Summary) -> list[Table]:
+    makers = (
+        (best_form, summary["fit"]["states"]),
+        (_rivals, summary["rivals"]),
+        (_correlators, summary["correlators"]),
+        (_gevp, summary.get("gevp")),
+        (_recurrence, summary.get("recurrence")),
+        (_constrained, summary.get("constrained")),
+    )
+    return [make(summary) for make, present in makers if present]
+
+
+def _setting(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(str, value)) or "not set"
+    return "not set" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def record(summary: Summary, settings: Summary, provenance: Summary) -> list[Table]:
+    """What it takes to repeat the fit."""
+    run, files = summary["run"], provenance["files"]
+    rows = [[key.replace("_", " "), _setting(value)] for key, value in run.items() if key != "seconds"]
+    rows += [
+        ["seconds", ", ".join(f"{phase} {number(seconds, 2)}" for phase, seconds in run["seconds"].items())],
+        ["created", provenance["created"]],
+        ["versions", ", ".join(f"{name} {version}" for name, version in provenance["versions"].items())],
+        ["data fingerprint", provenance["fingerprint"]],
+    ]
+    tables = [Table("Run", (), rows)]
+    tables += [Table("Input files", (), [[file] for file in files])] if files else []
+    chosen = [[name, _setting(value)] for name, value in sorted(settings.items())]
+    return [
+        *tables,
+        Table("Settings", (), chosen, "What is not set was inferred from the data, or is unused."),
+    ]

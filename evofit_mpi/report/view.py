@@ -1,0 +1,113 @@
+"""A result as the figures want it: numbers, with NaN where the summary has null."""
+
+import fnmatch
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..result import Result
+from ..result.printing import level_names
+from .curves import Curve
+
+# Enough for a smooth 68% band.
+MOST_REFITS = 400
+MOST_PANELS = 8
+
+
+def numbers(values: Any) -> np.ndarray:
+    return np.array(values, dtype=float)
+
+
+def column(entries: list[dict[str, Any]], key: str) -> np.ndarray:
+    return numbers([entry.get(key) for entry in entries])
+
+
+def chi2_per_dof(entries: list[dict[str, Any]]) -> np.ndarray:
+    dof = column(entries, "dof")
+    return column(entries, "chi2") / np.where(dof > 0, dof, np.nan)
+
+
+@dataclass(frozen=True)
+class Level:
+    # Its place in the spectrum, and its name there: E0, Eo1, E?
+    index: int
+    name: str
+    energy: float
+    error: float
+    stat_error: float
+    oscillating: bool
+    resolved: bool
+    correlators: list[str]
+
+
+def levels_of(spectrum: list[dict[str, Any]]) -> list[Level]:
+    """Those that have an energy."""
+    levels = []
+    for index, (name, entry) in enumerate(zip(level_names(spectrum), spectrum, strict=True)):
+        energy, error, stat_error = numbers([entry[key] for key in ("energy", "error", "stat_error")])
+        if np.isfinite(energy):
+            flags = entry["oscillating"], entry["resolved"]
+            levels.append(Level(index, name, energy, error, stat_error, *flags, entry["correlators"]))
+    return levels
+
+
+class View:
+    def __init__(self, result: Result) -> None:
+        self.summary, self.arrays = result.to_dict(), result.arrays
+        self.settings, self.provenance = result.settings, result.provenance
+        self.states: list[dict[str, Any]] = self.summary["fit"]["states"]
+        self.levels = levels_of(self.summary["spectrum"])
+
+    def leading_levels(self, most: int) -> list[Level]:
+        """The lowest resolved levels; or, with none resolved, the lowest level."""
+        return [level for level in self.levels if level.resolved][:most] or self.levels[:1]
+
+    @functools.cached_property
+    def curves(self) -> list[Curve]:
+        if not self.states:
+            return []
+        energies, amplitudes = self.arrays["fit/energy_samples"], self.arrays["fit/amplitude_samples"]
+        refits = np.flatnonzero(np.isfinite(energies).all(axis=1))[:MOST_REFITS]
+        energies = np.vstack([column(self.states, "energy"), energies[refits]])
+        oscillating, curves = column(self.states, "oscillating") > 0, []
+        for d, (name, entry) in enumerate(self.summary["correlators"].items()):
+            held = [n for n, state in enumerate(self.states) if name in state["amplitudes"]]
+            central = column([self.states[n]["amplitudes"][name] for n in held], "value")
+            curves.append(
+                Curve(
+                    name=name,
+                    period=entry["period"] or 0,
+                    oscillating=oscillating[held],
+                    energies=energies[:, held],
+                    amplitudes=np.vstack([central, amplitudes[refits, d][:, held]]),
+                    model=entry["model"],
+                    tmin=entry["tmin"],
+                    tmax=entry["tmax"],
+                    n_points=entry["n_points"],
+                    times=self.arrays[f"data/{d}/times"],
+                    mean=self.arrays[f"data/{d}/mean"],
+                    error=self.arrays[f"data/{d}/error"],
+                    correlation=self.arrays[f"data/{d}/correlation"],
+                )
+            )
+        return curves
+
+    def selected(self, select: str | None) -> list[Curve]:
+        """The correlator of that name, or those that match it as a glob."""
+        if select is None:
+            return self.curves
+        found = [curve for curve in self.curves if curve.name == select]
+        found = found or [curve for curve in self.curves if fnmatch.fnmatchcase(curve.name, select)]
+        if not found:
+            names = ", ".join(curve.name for curve in self.curves[:20]) + ", ..." * (len(self.curves) > 20)
+            raise InputError(f"plot(): select={select!r} matches no correlator. The names are {names}.")
+        return found
+
+
+def worst_fitted(curves: list[Curve]) -> list[Curve]:
+    """As many as get a panel each, in their own order. Showing the worst hides nothing."""
+    worst = np.argsort([-curve.misfit() for curve in curves], kind="stable")[:MOST_PANELS]
+    return [curves[d] for d in sorted(worst)]

@@ -1,0 +1,94 @@
+"""A result as correlated gvars."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+
+# A prior needs a width, so what is exact gets this share of its scale.
+PINNED = 1e-8
+# Runaway refits are pulled in to this many σ, as for the quoted errors.
+FURTHEST = 4.0
+
+
+def _correlation(samples: np.ndarray) -> np.ndarray:
+    """Of the columns of [resample, quantity], with NaN for failed refits."""
+    scores = np.zeros(samples.shape)
+    for score, values in zip(scores.T, samples.T, strict=True):
+        known = np.isfinite(values)
+        if known.sum() > 1:
+            low, middle, high = np.quantile(values[known], [0.1587, 0.5, 0.8413])
+            if high > low:
+                clipped = np.clip(2 * (values[known] - middle) / (high - low), -FURTHEST, FURTHEST)
+                score[known] = (clipped - clipped.mean()) / (clipped.std() * np.sqrt(known.sum()))
+    correlation = scores.T @ scores
+    np.fill_diagonal(correlation, 1.0)
+    return correlation
+
+
+def _check(summary: Mapping[str, Any], n_resamples: int, n_parameters: int, widen: float) -> None:
+    if not 0 < widen < math.inf:
+        raise InputError(f"to_gvar(): widen={widen!r} is no factor for the errors. Give a positive number.")
+    if not n_resamples:
+        raise InputError(
+            "to_gvar(): the correlations come from resamples, and there are none. Raise `bootstrap`."
+        )
+    if summary["verdict"] == "failed":
+        warnings.warn("to_gvar(): the fit failed, so these numbers mean little.", stacklevel=4)
+    if n_resamples <= n_parameters:
+        warnings.warn(
+            f"to_gvar(): {n_resamples} resamples give a singular covariance for {n_parameters} parameters. "
+            "Raise `bootstrap` before using all of them as priors.",
+            stacklevel=4,
+        )
+
+
+def as_gvars(summary: Mapping[str, Any], arrays: Mapping[str, np.ndarray], widen: float) -> Any:
+    try:
+        import gvar
+    except ImportError:
+        raise ImportError("to_gvar() needs the package gvar. Install it with `pip install gvar`.") from None
+    levels, states, names = summary["spectrum"], summary["fit"]["states"], list(summary["correlators"])
+    if not states:
+        raise InputError("to_gvar(): nothing was fitted. The result's warnings say why.")
+    terms = [(d, n) for d, name in enumerate(names) for n, s in enumerate(states) if name in s["amplitudes"]]
+    energy_samples, amplitude_samples = arrays["fit/energy_samples"], arrays["fit/amplitude_samples"]
+    _check(summary, int(np.isfinite(energy_samples).all(axis=1).sum()), len(states) + len(terms), widen)
+
+    amplitudes = [states[n]["amplitudes"][names[d]] for d, n in terms]
+    mean, error, systematic = np.array(
+        [(level["energy"], level["stat_error"], level["sys_error"]) for level in levels]
+        + [(state["energy"], state["error"], 0.0) for state in states]
+        + [(amplitude["value"], amplitude["error"], 0.0) for amplitude in amplitudes],
+        dtype=float,
+    ).T
+    samples = np.column_stack(
+        [arrays["spectrum/samples"], energy_samples, *(amplitude_samples[:, d, n] for d, n in terms)]
+    )
+    unknown = np.flatnonzero(np.isnan(error + systematic))
+    error[unknown] = systematic[unknown] = 0.0
+    covariance = _correlation(samples) * np.outer(error, error) + np.diag(systematic**2)
+    values = gvar.gvar(mean, widen**2 * covariance, verify=False)
+    for i in unknown:
+        values[i] = gvar.gvar(mean[i], np.inf)
+    spectrum, energies, held = np.split(values, [len(levels), len(levels) + len(states)])
+
+    result, by_term = gvar.BufferDict(spectrum=spectrum), dict(zip(terms, held, strict=True))
+    ascending = sorted(range(len(states)), key=lambda n: energies[n].mean)
+    for suffix, oscillating in (("", False), ("o", True)):
+        own = [n for n in ascending if states[n]["oscillating"] == oscillating]
+        if not own:
+            continue
+        result[f"E{suffix}"] = energies[own]
+        result[f"dE{suffix}"] = [energies[own[0]], *np.diff(energies[own])]
+        result[f"one{suffix}"] = [gvar.gvar(1.0, PINNED) for _ in own]
+        for d, name in enumerate(names):
+            scale = (
+                min((abs(z.mean) for (holder, _), z in by_term.items() if holder == d), default=0.0) or 1.0
+            )
+            result[f"Z{suffix}:{name}"] = [by_term.get((d, n), gvar.gvar(0.0, PINNED * scale)) for n in own]
+    return result
