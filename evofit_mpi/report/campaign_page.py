@@ -17,10 +17,14 @@ from .page import Page, Picture, embedded
 from .templating import fill
 
 CHANNELS_IN_A_FIGURE = 40
-_SPECTRUM = "Levels with their total errors. Shaded channels are doubtful, failed, or without a result."
+_SPECTRUM = (
+    "Levels with their total errors. Shaded channels are doubtful, failed, or without a result. Triangles "
+    "stand for levels off the scale."
+)
 _HISTOGRAMS = (
     "Normalised over the channels that have a fit, failed ones included, and split by the amount of data "
-    "where that differs. Sound fits peak near 1."
+    "where that differs. Sound fits peak near 1, or above it where few configurations make the covariance "
+    "noisy; the p-values in the index allow for that."
 )
 
 

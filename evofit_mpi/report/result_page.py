@@ -14,10 +14,15 @@ from .page import Page, Picture, embedded
 from .templating import fill
 from .view import View
 
+LONGEST_HEADING = 50
+
 
 def _subject(view: View) -> str:
     names = list(view.summary["correlators"]) or [Path(file).name for file in view.provenance["files"]]
-    return ", ".join(names[:4]) + f" and {len(names) - 4} more" * (len(names) > 4) or "no correlators"
+    listed = ", ".join(names)
+    if len(names) > 1 and len(listed) > LONGEST_HEADING:
+        return f"{names[0]} and {len(names) - 1} more"
+    return listed or "no correlators"
 
 
 def result_page(result: Result) -> Page:

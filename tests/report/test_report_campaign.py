@@ -94,7 +94,7 @@ def test_other_folders_are_refused(tmp_path, table, message):
 def test_histograms_are_split_by_the_amount_of_data():
     fractions = [channel(100, 1 / 6), channel(600), channel(590)]
     assert list(by_amount_of_data(fractions)) == [
-        "590 to 600 configurations",
+        "fraction 1, 590 to 600 configurations",
         "fraction 0.1667, 100 configurations",
     ]
     assert list(by_amount_of_data([channel(100), channel(200)])) == [

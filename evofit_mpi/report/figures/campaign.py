@@ -19,7 +19,7 @@ HIGHEST_CHI2 = 5.0
 def highest_energy(channels: list[Channel]) -> float:
     """The top of the axis that all of a campaign's spectra share."""
     levels = [level for channel in channels for level in levels_of(channel.spectrum)]
-    trusted = [level for level in levels if level.resolved] or levels
+    trusted = [level for level in levels if level.resolved and level.error < 0.2 * level.energy] or levels
     return 1.12 * max((level.energy for level in trusted), default=1.0)
 
 
@@ -54,7 +54,7 @@ def spectrum_by_channel(channels: list[Channel], top: float) -> Figure:
 
 def by_amount_of_data(channels: list[Channel]) -> dict[str, list[Channel]]:
     """Most data first: by --fraction, or else by the number of configurations if that makes few groups."""
-    for amounts in ([c.fraction for c in channels], [c.n_config or 0 for c in channels]):
+    for amounts in ([c.fraction for c in channels], [c.n_config or 1 for c in channels]):
         if 1 < len(set(amounts)) <= MOST_GROUPS:
             break
     else:
@@ -64,7 +64,7 @@ def by_amount_of_data(channels: list[Channel]) -> dict[str, list[Channel]]:
         members = [channel for channel, own in zip(channels, amounts, strict=True) if own == amount]
         counts = [channel.n_config or 0 for channel in members]
         span = f"{min(counts)}" + f" to {max(counts)}" * (max(counts) > min(counts))
-        share = f"fraction {amount:.4g}, " * (0 < amount < 1)
+        share = f"fraction {amount:.4g}, " * (min(amounts) < 1)
         groups[f"{share}{span} configurations"] = members
     return groups
 
@@ -77,10 +77,12 @@ def chi2_histograms(channels: list[Channel]) -> Figure:
     )
     for axes, (key, label, thickness) in zip(figure.subplots(1, 2), quantities, strict=True):
         everything = column([channel.fit for channel in channels], key)
-        largest = np.max(everything, initial=0.0, where=np.isfinite(everything))
-        n_bins = int(np.clip(3 * np.sqrt(len(channels) / len(groups)), 10, 25))
-        top = float(np.clip(1.02 * largest, 1.5 if key == "chi2_per_dof" else 0.5, HIGHEST_CHI2))
-        edges = np.asarray(MaxNLocator(n_bins, steps=[1, 2, 5, 10]).tick_values(0, top))
+        known = everything[np.isfinite(everything)] if np.isfinite(everything).any() else np.zeros(1)
+        # A few bad fits must not coarsen the bins of all the others.
+        bulk = min(1.02 * known.max(), 2.5 * np.median(known))
+        n_bins = int(np.clip(3 * np.sqrt(len(channels) / len(groups)), 16, 30))
+        top = float(np.clip(bulk, 1.5 if key == "chi2_per_dof" else 0.5, HIGHEST_CHI2))
+        edges = np.asarray(MaxNLocator(n_bins, steps=[1, 2, 2.5, 5, 10]).tick_values(0, top))
         for i, (name, members) in enumerate(groups.items()):
             values = column([channel.fit for channel in members], key)
             values = np.minimum(values[np.isfinite(values)], edges[-1])
@@ -96,7 +98,7 @@ def chi2_histograms(channels: list[Channel]) -> Figure:
                 }
                 axes.stairs(density, edges, label=named, **style)
         axes.set(xlabel=label, ylabel="density", xlim=(0, edges[-1] * 1.01))
-        if largest > edges[-1]:
+        if known.max() > edges[-1]:
             canvas.title(axes, f"the last bin includes {np.sum(everything > edges[-1])} beyond the scale")
         if not np.isfinite(everything).any():
             canvas.remark(axes, "no bootstrap was made")

@@ -86,7 +86,7 @@ def symbol(level: Level) -> str:
 
 
 def quoted(level: Level) -> str:
-    return f"{level.name if level.resolved else 'unresolved'} = {with_error(level.energy, level.error)}"
+    return (f"{level.name} = " if level.resolved else "unresolved: ") + with_error(level.energy, level.error)
 
 
 def kind_style(oscillating: bool) -> dict[str, Any]:

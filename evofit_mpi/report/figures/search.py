@@ -19,7 +19,8 @@ def _energies(
             style: dict[str, Any] = canvas.kind_style(kind) | {
                 "ls": "",
                 "ms": size,
-                "mew": 0,
+                # Open, since one may hide an ordinary state of the same energy.
+                "mfc": "none" if kind else None,
                 "label": canvas.kind_name(kind),
             }
             axes.plot(places[chosen], energy[chosen], **style)

@@ -70,6 +70,8 @@ def _histogram(axes: Axes, samples: np.ndarray, centre: float) -> np.ndarray:
     missing = {"off scale": len(finite) - counts.sum(), "failed": len(samples) - len(finite)}
     text = "\n".join(f"{count} {why}" for why, count in missing.items() if count)
     axes.text(0.97, 0.95, text, transform=axes.transAxes, ha="right", va="top", fontsize="small")
+    axes.margins(y=0.06 + 0.15 * len(text.splitlines()))
+    axes.locator_params(axis="y", integer=True)
     canvas.energy_ticks(axes, "x", most=3)
     return edges
 
