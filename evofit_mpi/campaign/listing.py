@@ -29,7 +29,7 @@ class Listings:
         return known
 
     def selected(self, files: Sequence[str], settings: Settings) -> list[Entry]:
-        """Raises if the selection is at fault. An unreadable file is no fault of the plan, and lists nothing."""
+        """Raises if the selection is at fault. An unreadable file is not, and lists nothing."""
         try:
             entries = self.everything(files, settings)
         except InputError:

@@ -1,10 +1,11 @@
 """Joining the MPI world, if a launcher started this process, and leaving it."""
 
 import time
+import warnings
 from typing import Any
 
 from ..errors import InputError
-from .launcher import OPEN_MPI, Launcher, find_launcher
+from .launcher import OPEN_MPI, SRUN, Launcher, find_launcher
 from .team import Team
 
 # A launcher ends every task when one fails, so the silent ones let the first have its say.
@@ -49,8 +50,12 @@ def _join(launcher: Launcher) -> Team:
         if launcher.n_tasks == 1:
             return Team()
         raise _mismatch(launcher, "cannot join them")
+    if launcher.name == SRUN and "Open MPI" in library_version():
+        raise _mismatch(launcher, "cannot join them")
     if not mpi.Is_initialized():
-        mpi.Init_thread(mpi.THREAD_MULTIPLE)
+        # Each rank would warn of the mismatch that is reported once below.
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            mpi.Init_thread(mpi.THREAD_MULTIPLE)
     size = mpi.COMM_WORLD.Get_size()
     if size < (launcher.n_tasks or launcher.task + 1):
         raise _mismatch(launcher, f"sees a world of {size}, so they would all write the same files")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import Interrupted
+from ..errors import InputError, Interrupted
 from ..evolve.archipelago import Archipelago, Snapshot
 from ..monitor import Demand, Monitor
 from ..parallel import Team
@@ -45,6 +45,15 @@ class Job:
             self._team.on_root(lambda: save_checkpoint(output, self._progress))
         self._monitor.save_in(self._interval)
 
+    def _save_and_go_on(self) -> None:
+        """A full disk may have room again by the time the result is written."""
+        try:
+            self._save()
+        except InputError as error:
+            self._monitor.save_in(self._interval)
+            if self._team.is_root:
+                log.warning("going on without a new checkpoint: %s", error)
+
     def _stop(self, where: str) -> Interrupted:
         self._save()
         if self._output is None:
@@ -72,7 +81,7 @@ class Job:
 
         def save(snapshot: Snapshot) -> None:
             self._progress.evolution = snapshot
-            self._save()
+            self._save_and_go_on()
 
         self._progress.evolution = snapshot = archipelago.run(
             self._monitor, save, () if stored else settlers()
@@ -107,5 +116,5 @@ class Job:
             if demand == Demand.STOP:
                 raise self._stop(f"at {len(done) / n_chunks:.0%} of the {stage}")
             if demand == Demand.SAVE:
-                self._save()
+                self._save_and_go_on()
         return np.vstack([done[chunk] for chunk in range(n_chunks)])
