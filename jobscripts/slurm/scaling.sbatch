@@ -1,0 +1,17 @@
+#!/bin/bash
+# Strong and weak scaling, written to ./scaling. Site settings are in site.sh.
+#     jobscripts/submit.sh slurm scaling
+#     sbatch --ntasks=64 --time=4:00:00 jobscripts/slurm/scaling.sbatch
+#SBATCH --job-name=evofit-scaling
+#SBATCH --output=%x-%j.log
+#SBATCH --open-mode=append
+#SBATCH --requeue
+#SBATCH --signal=B:USR1@300
+set -euo pipefail
+
+# SLURM runs a copy of this script, but knows where the original is.
+original=$(squeue --noheader --jobs "$SLURM_JOB_ID" --format %o)
+EVOFIT_JOBSCRIPTS=${EVOFIT_JOBSCRIPTS:-${original%%/slurm/scaling.sbatch*}}
+# shellcheck source=jobscripts/slurm/system.sh
+source "$EVOFIT_JOBSCRIPTS/slurm/system.sh"
+run_job scaling
