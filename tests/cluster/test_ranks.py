@@ -1,0 +1,99 @@
+"""The traps of MPI: hand-out, unmatched messages, and a rank that fails alone."""
+
+import json
+
+import pytest
+from cluster_support import write_ensemble
+from launching import evofit_json, outside_run, run_python
+
+import evofit_mpi
+
+pytestmark = pytest.mark.mpi
+
+# The root stays inside its first ticket, and out of MPI, until the others have done all the rest.
+BUSY_ROOT = """
+import json, sys
+from evofit_mpi.parallel import tickets
+from evofit_mpi.parallel.launch import join_world
+
+if sys.argv[1] == "no thread":
+    tickets._threads_may_call_mpi = lambda: False
+team, reports = join_world(), []
+desk, ticket = tickets.TicketDesk(team, 3, 20, reports.append), team.rank
+while ticket is not None:
+    while team.is_root and len(reports) < 19:
+        if sys.argv[1] == "no thread":
+            desk.attend()
+    ticket = desk.trade((ticket, team.rank, "long" * 50_000), False)
+desk.close()
+if team.is_root:
+    print(json.dumps([(ticket, rank, len(text)) for ticket, rank, text in reports]))
+"""
+FIT_THEN_PROBE = """
+import json, sys
+from evofit_mpi.monitor import Monitor
+from evofit_mpi.parallel.launch import join_world
+from evofit_mpi.run.pipeline import run_fit
+from evofit_mpi.settings import make_settings
+
+team = join_world()
+summary = run_fit(sys.argv[1], make_settings(json.loads(sys.argv[2])), team, Monitor()).to_dict()
+team.barrier()
+unmatched = team.gather(team.comm.Iprobe())
+if team.is_root:
+    print(json.dumps([summary, unmatched]))
+"""
+ONE_RANK_FAILS = """
+import sys
+from evofit_mpi import InputError
+from evofit_mpi.cli import main
+from evofit_mpi.cli.commands import doctor
+from evofit_mpi.parallel import launch
+
+def run(arguments, session):
+    if session.team.rank == 1:
+        raise {"bug": RuntimeError, "input": InputError}[sys.argv[1]]("only here")
+    session.team.broadcast(None)
+
+doctor.run, launch.SECONDS_TO_MEET = run, 0.5
+sys.exit(main.main(["doctor"]))
+"""
+
+
+@pytest.mark.parametrize("mode", ["thread", "no thread"])
+def test_tickets_go_out_while_the_root_computes(mode):
+    done = run_python("-c", BUSY_ROOT, mode, ranks=3)
+    assert done.returncode == 0, done.stderr
+    reports = json.loads(done.stdout)
+    assert sorted(ticket for ticket, _, _ in reports) == list(range(20))
+    assert [ticket for ticket, rank, _ in reports if rank == 0] == [0]
+    assert {length for _, _, length in reports} == {200_000}
+
+
+def test_32_ranks_finish_with_no_unmatched_message(tmp_path):
+    data = write_ensemble(tmp_path / "data.h5", pion=1)
+    options = {"seed": 1, "islands": 32, "p_mig": 0.5, "generations": 8}
+    done = run_python("-c", FIT_THEN_PROBE, data, json.dumps(options), ranks=32, timeout=400)
+    assert (done.returncode, done.stderr) == (0, "")
+    summary, unmatched = json.loads(done.stdout)
+    assert unmatched == [False] * 32
+    assert summary["run"]["migrants_across_ranks"] > 100
+    assert outside_run(summary) == outside_run(evofit_mpi.fit(data, **options).to_dict())
+
+
+@pytest.mark.parametrize(("kind", "status"), [("bug", 1), ("input", 2)])
+def test_a_rank_that_fails_alone_ends_the_job(kind, status):
+    done = run_python("-c", ONE_RANK_FAILS, kind, ranks=2)
+    assert done.returncode == status
+    assert "rank 1" in done.stderr
+    assert "only here" in done.stderr
+
+
+def test_evolve_bootstrap_is_the_same_on_any_ranks(tmp_path):
+    data = write_ensemble(tmp_path / "data.h5", pion=1)
+    shared = evofit_json(
+        "fit", data, "--seed=1", "--islands=1", "--bootstrap=10", "--evolve-bootstrap", ranks=2
+    )
+    alone = evofit_mpi.fit(data, seed=1, bootstrap=10, evolve_bootstrap=True).to_dict()
+    assert shared["recurrence"]["resamples"] == 10
+    assert outside_run(shared) == outside_run(alone)
