@@ -1,10 +1,12 @@
 """Stopping and going on, in one process."""
 
+import fcntl
 import os
 import resource
 import subprocess
 import sys
 
+import h5py
 import pytest
 from cluster_support import ensemble, stored, write_ensemble
 from launching import evofit, outside_run
@@ -116,6 +118,18 @@ def test_the_result_never_replaces_data_found_by_a_glob(tmp_path):
     data.write_text("pion 1 2 3\n")
     with pytest.raises(InputError, match="holds data"):
         evofit_mpi.fit(str(tmp_path / "*.dat"), output=data)
+
+
+def test_files_are_read_without_hdf5_locks(tmp_path):
+    """A lock held elsewhere fails HDF5's own just as a file system that refuses locks does."""
+    data, output = write_ensemble(tmp_path / "data.h5", pion=1), tmp_path / "r.h5"
+    stop(data, output)
+    with open(data) as first, open(checkpoint_paths(output)[0]) as second:
+        for file in (first, second):
+            fcntl.flock(file, fcntl.LOCK_EX)
+        with pytest.raises(OSError, match="lock"):
+            h5py.File(data, locking=True)
+        assert "generation 7" in stop(data, output)
 
 
 def test_a_full_disk_damages_no_earlier_file(tmp_path):

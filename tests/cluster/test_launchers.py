@@ -45,6 +45,28 @@ def test_help_imports_nothing_heavy():
     assert not imported & {"numpy", "numba", "llvmlite", "mpi4py", "h5py", "rich"}
 
 
+LIBRARY_USE = """
+import os, signal, sys
+import numpy, scipy.linalg, threadpoolctl
+
+def state():
+    threads = [pool["num_threads"] for pool in threadpoolctl.threadpool_info()]
+    return dict(os.environ), threads, list(map(signal.getsignal, signal.valid_signals())), sys.excepthook
+
+before = state()
+import evofit_mpi, cluster_support
+evofit_mpi.fit(cluster_support.ensemble())
+assert state() == before
+assert "mpi4py.MPI" not in sys.modules
+"""
+
+
+def test_the_library_changes_no_global_state():
+    path = os.pathsep.join(map(str, Path(__file__).parents[:2]))
+    done = run_python("-c", LIBRARY_USE, env=os.environ | {"OPENBLAS_NUM_THREADS": "2", "PYTHONPATH": path})
+    assert done.returncode == 0, done.stderr
+
+
 def test_a_direct_start_inside_an_allocation_needs_no_mpi():
     facts = evofit_json("doctor", env=os.environ | BATCH | {"MPI4PY_LIBMPI": "/absent/libmpi.so"})
     assert (facts["launcher"], facts["world_size"], facts["mpi_library"]) == (None, 1, None)
