@@ -53,6 +53,7 @@ def test_gvars_have_the_quoted_errors_and_the_correlations_of_the_resamples(gvar
     def add_systematics(summary, arrays, settings):
         for level in summary["spectrum"]:
             level |= {"sys_error": 0.75 * level["stat_error"], "error": 1.25 * level["stat_error"]}
+        arrays["spectrum/samples"] = arrays["fit/energy_samples"].copy()
         arrays["fit/energy_samples"][3] = arrays["fit/amplitude_samples"][3] = np.nan
 
     result = edited(plain(), add_systematics)
@@ -66,8 +67,7 @@ def test_gvars_have_the_quoted_errors_and_the_correlations_of_the_resamples(gvar
         assert_allclose([(value.mean, value.sdev) for value in found[key]], expected, rtol=1e-9)
     fitted = np.c_[plain().arrays["fit/energy_samples"], plain().arrays["fit/amplitude_samples"][:, 0]]
     assert_allclose(gvar.evalcorr(np.r_[found["E"], found["Z:c0"]]), np.corrcoef(fitted.T), atol=0.02)
-    shared = np.corrcoef(plain().bootstrap_samples[:, 0], fitted[:, 0])[0, 1]
-    assert gvar.corr(found["spectrum"][0], found["E"][0]) == pytest.approx(0.8 * shared, abs=0.02)
+    assert gvar.corr(found["spectrum"][0], found["E"][0]) == pytest.approx(1 / 1.25, abs=0.02)
     assert (found["dE"].sum() - found["E"][-1]).sdev < 1e-9
     assert result.to_gvar(widen=10)["E"][0].sdev == pytest.approx(10 * found["E"][0].sdev)
 
@@ -89,9 +89,7 @@ def test_gvars_are_priors_for_corrfitter(gvar, widen):
     for value, truth in zip(found, [0.3, 0.5, 1.0, -0.4], strict=True):
         assert abs(value.mean - truth) < 4 * value.sdev
     # With as much data again the error falls by √2; under a wide prior it is that of the new data alone.
-    assert found[0].sdev / staggered().ground_state["stat_error"] == pytest.approx(
-        0.7 if widen == 1 else 1, rel=0.3
-    )
+    assert found[0].sdev * widen / prior["dE"][0].sdev == pytest.approx(0.7 if widen == 1 else 1, rel=0.3)
 
 
 def test_what_cannot_become_gvars_says_why(gvar):

@@ -66,13 +66,15 @@ FIGURES = {
         "Rival forms",
         stability.rivals,
         "The forms and windows with the most weight in the average, and what each gives for the lowest "
-        "levels. Their scatter is the source of the systematic error.",
+        "levels. The band comes from bootstrap refits of all forms, which can be skewed, so it need not be "
+        "centred on the points.",
     ),
     "bootstrap": Entry(
         "Bootstrap",
         spectrum.bootstrap,
-        "A skewed or split histogram means that a symmetric error describes the level poorly. Resampling "
-        "adds noise to data that already hold it, so χ² of the resamples lies above that of the fit.",
+        "The resamples of the resolved levels, which show their statistical error only. A skewed or split "
+        "histogram means that a symmetric error describes the level poorly. Resampling adds noise to data "
+        "that already hold it, so χ² of the resamples lies above that of the fit.",
     ),
     "history": Entry(
         "Evolution",

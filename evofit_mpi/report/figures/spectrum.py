@@ -77,8 +77,7 @@ def _histogram(axes: Axes, samples: np.ndarray, centre: float) -> np.ndarray:
 
 
 def bootstrap(view: View) -> Figure:
-    levels = sorted(view.levels, key=lambda level: not level.resolved)[:MOST_HISTOGRAMS]
-    levels.sort(key=lambda level: level.index)
+    levels = view.leading_levels(MOST_HISTOGRAMS)
     figure, panels = canvas.panel_grid(len(levels) + 1, 4 if len(levels) in (3, 6, 7) else 3, 2.3)
     for axes, level in zip(panels, levels, strict=False):
         samples = view.arrays["spectrum/samples"][:, level.index]
