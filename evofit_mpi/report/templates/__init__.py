@@ -1,0 +1,1 @@
+"""The HTML and CSS. A package, so that a wheel includes them."""
