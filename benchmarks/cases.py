@@ -1,4 +1,4 @@
-"""The synthetic cases of the calibration table."""
+"""Synthetic problems: the cases of the calibration table, and hard searches."""
 
 from dataclasses import replace
 
@@ -29,3 +29,16 @@ CASES = {
     "3 states, relative, autocorrelated": replace(THREE, autocorrelation=0.6),
     "3 states, relative, four correlated": replace(THREE, amplitudes=FOUR_CORRELATORS, cross_correlation=0.9),
 }
+
+
+def many_correlators(n_correlators: int, seed: int, n_states: int = 8, noise: float = 1e-4) -> Recipe:
+    """A random pattern of couplings: each correlator holds 2 to 5 states, and each state is in 2 or more."""
+    random = np.random.default_rng([seed, n_correlators, n_states])
+    energies = np.geomspace(0.2, 1.8, n_states) * np.exp(random.uniform(-0.06, 0.06, n_states))
+    while True:
+        counts = random.integers(2, min(5, n_states) + 1, size=(n_correlators, 1))
+        held = random.random((n_correlators, n_states)).argsort(axis=1) < counts
+        if held.sum(axis=0).min() >= 2:
+            break
+    amplitudes = held * random.uniform(0.5, 1.5, held.shape)
+    return Recipe(energies.tolist(), amplitudes.tolist(), n_config=300, noise=noise, time_correlation=0.3)

@@ -56,7 +56,9 @@ def synthesise(recipe: Recipe, seed: int) -> dict[str, np.ndarray]:
     noise = _autoregressive(_autoregressive(noise, recipe.time_correlation, 2), recipe.autocorrelation, 1)
     # The size of the signal, which unlike the signal itself has no zeros.
     sizes = np.abs(recipe.amplitudes).tolist()
-    size = Recipe(recipe.energies, sizes, n_time=recipe.n_time, model="exp" if recipe.model == "exp" else "cosh").signal()
+    size = Recipe(
+        recipe.energies, sizes, n_time=recipe.n_time, model="exp" if recipe.model == "exp" else "cosh"
+    ).signal()
     times = np.arange(recipe.n_time)
     distance = times if recipe.model == "exp" else np.minimum(times, recipe.n_time - times)
     width = {
@@ -71,7 +73,9 @@ def synthesise(recipe: Recipe, seed: int) -> dict[str, np.ndarray]:
 # The paper's three tests. It prints neither masses nor noise levels, so these are chosen in its spirit.
 PAPER_TESTS = {
     "pion": Recipe((0.2, 0.6, 1.1, 1.8), ((1.0, 0.9, 0.8, 0.7),), model="cosh", noise=0.005),
-    "rho": Recipe((0.4, 0.8, 1.3, 2.0), ((1.0, 0.9, 0.8, 0.7),), model="cosh", noise=2e-6, noise_kind="constant"),
+    "rho": Recipe(
+        (0.4, 0.8, 1.3, 2.0), ((1.0, 0.9, 0.8, 0.7),), model="cosh", noise=2e-6, noise_kind="constant"
+    ),
     "four": Recipe(
         (0.25, 0.55, 0.95, 1.6),
         ((1.0, 0.8, 0, 0), (0.7, 0, 1.1, 0.9), (0, 1.0, 0.6, 1.2), (0.5, 0.9, 0.7, 1.0)),

@@ -5,17 +5,18 @@ from typing import Any
 import numpy as np
 
 from ..evolve.archipelago import Snapshot
+from ..evolve.judging import polish
 from ..kernels.layout import COST, FORM
 from ..prepare.problem import Problem
-from .contest import polish
+from .contest import FINAL_TOLERANCE
 from .rivals import Rival
 
 
 def island_agreement(problem: Problem, evolution: Snapshot, best: Rival) -> dict[str, Any]:
     bests = evolution.history[:, -1]
-    forms, chi2 = polish(problem, bests)
+    forms, chi2 = polish(problem, bests, FINAL_TOLERANCE)
     ground = int(np.argmin(best.form.oscillating))
-    distances = [np.abs(form.energy - best.form.energy[ground]).min() for form in forms]
+    distances = [np.abs(form.energy - best.form.energy[ground]).min(initial=np.inf) for form in forms]
     return {
         "same_form": int(np.sum(bests[:, FORM] == bests[bests[:, COST].argmin(), FORM])),
         "same_ground_state": int(np.sum(np.array(distances) <= best.error[ground])),

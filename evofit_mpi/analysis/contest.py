@@ -3,37 +3,26 @@
 import numpy as np
 
 from ..evolve.archipelago import Snapshot
+from ..evolve.judging import fittest_minimum
 from ..kernels.layout import COST, FORM, N_STATES
 from ..kernels.organisms import to_form
 from ..kernels.solver import Form
 from ..parallel import Team
 from ..prepare.problem import Problem
-from .rivals import Rival, assess, fitted_forms, neighbours, rivals_in_window
+from .rivals import Rival, assess, neighbours, rivals_in_window
 
+FINAL_TOLERANCE = 1e-10
 # Archived forms that are refitted in every window, beside the best of each size.
 MOST_ARCHIVED = 6
 # Each further slice left out costs a factor e^-0.5 or more, so later windows have no weight left.
-MOST_CUTS = 12
+MOST_CUTS = 10
 FEWEST_SLICES = 5
 
 
-def polish(problem: Problem, organisms: np.ndarray) -> tuple[list[Form], np.ndarray]:
-    """The Levenberg-Marquardt minimum of each organism's form, and its χ²."""
-    starts = [to_form(organism).reduced() for organism in organisms]
-    starts = [form if form.n_states else _one_state(problem) for form in starts]
-    fits = problem.solver.fit(problem.data, starts, steps=500, tolerance=1e-10)
-    forms = fitted_forms(starts, fits)
-    return [form if form.n_states else start for form, start in zip(forms, starts, strict=True)], fits.chi2
-
-
-def _one_state(problem: Problem) -> Form:
-    return Form(np.ones(1), np.zeros(1, bool), np.ones((len(problem.datasets), 1)))
-
-
-def final_fit(problem: Problem, evolution: Snapshot, redundancy: float) -> Rival:
-    bests = evolution.history[:, -1]
-    forms, chi2 = polish(problem, bests[None, bests[:, COST].argmin()])
-    return assess(problem, forms[0], chi2[0], redundancy)
+def final_fit(problem: Problem, rates: np.ndarray, evolution: Snapshot, redundancy: float) -> Rival:
+    organisms = evolution.archives.reshape(-1, evolution.archives.shape[-1])
+    form, chi2, _ = fittest_minimum(problem, rates, organisms, FINAL_TOLERANCE)
+    return assess(problem, form, chi2, redundancy)
 
 
 def archived_forms(evolution: Snapshot, n_states: int) -> list[Form]:

@@ -8,7 +8,7 @@ from ..prepare.problem import Problem
 GRID_POINTS, REFINEMENTS = 100, 3
 
 
-def _block_floor(problem: Problem, d: int, known: np.ndarray) -> float:
+def _block_floor(problem: Problem, d: int, known: np.ndarray, alternating_sign: float) -> float:
     from scipy.optimize import nnls
 
     block, settings = problem.blocks[d], problem.settings
@@ -16,9 +16,9 @@ def _block_floor(problem: Problem, d: int, known: np.ndarray) -> float:
     spacing, energies, floor = np.log(grid[1] / grid[0]), np.union1d(grid, known), np.inf
     for _ in range(REFINEMENTS + 1):
         columns = problem.shapes[d].columns(energies, np.zeros(len(energies), bool))[0]
-        if problem.oscillating:
+        if alternating_sign:
             alternating = problem.shapes[d].columns(energies, np.ones(len(energies), bool))[0]
-            columns = np.hstack([columns, alternating, -alternating])
+            columns = np.hstack([columns, alternating_sign * alternating])
         columns = block.matrix @ columns
         try:
             weights, norm = nnls(
@@ -36,9 +36,13 @@ def _block_floor(problem: Problem, d: int, known: np.ndarray) -> float:
 def chi2_floor(problem: Problem, best: Form) -> float | None:
     """By non-negative least squares on a grid of energies, refined around those it uses.
 
-    None where the bound does not hold: signed amplitudes, or a covariance that ties datasets together.
+    The bound needs a fixed sign for every kind of state, and datasets that the covariance does not tie together.
+    Otherwise it is None. A dataset's oscillating states keep the sign that they have in `best`.
     """
     if len(problem.blocks) < len(problem.datasets) or any(dataset.signed for dataset in problem.datasets):
         return None
-    floor = sum(_block_floor(problem, d, best.energy) for d in range(len(problem.datasets)))
+    signs = [set(np.sign(row[best.oscillating])) - {0.0} for row in best.amplitude]
+    if any(len(found) > 1 for found in signs):
+        return None
+    floor = sum(_block_floor(problem, d, best.energy, sum(found)) for d, found in enumerate(signs))
     return floor if np.isfinite(floor) else None

@@ -1,13 +1,16 @@
 """Everything that the search and the bootstrap found."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..evolve.archipelago import Snapshot
+from ..prepare.linearised import Linearised
 from ..prepare.problem import Problem
-from .averaging import Level
+from .averaging import Level, average
 from .bootstrap import Refits
+from .mixture import Member
 from .rivals import Rival
 
 
@@ -16,17 +19,30 @@ class Outcome:
     problem: Problem
     redundancy: float
     evolution: Snapshot
-    # Every form and window that was scored.
+    best: Rival
+    # Every form and window that was scored, and those in the average.
     scanned: list[Rival]
-    # Those in the average, with their weights and refits. The first is the best single form.
-    rivals: list[Rival]
-    weights: np.ndarray
-    refits: list[Refits]
-    levels: list[Level]
-    # [resample, gene]: the head of the best organism of each whole rerun.
+    members: list[Member]
+    refits: Refits
+    # [resample, gene]: the best organism of each whole rerun.
     reruns: np.ndarray | None
     n_migrants_across_ranks: int
 
+    @functools.cached_property
+    def linear(self) -> Linearised:
+        return Linearised(self.problem, self.best.form)
+
+    @functools.cached_property
+    def levels(self) -> list[Level]:
+        limits = self.problem.settings.min_energy, self.problem.settings.max_energy
+        return average(
+            self.best, self.members, self.refits, self.linear.slow_modes(self.linear.energy_pulls), limits
+        )
+
     @property
-    def best(self) -> Rival:
-        return self.rivals[0]
+    def weighted_rivals(self) -> list[tuple[float, Rival]]:
+        """Heaviest first, each with its twin's weight added."""
+        totals = {id(member.rival): (0.0, member.rival) for member in self.members}
+        for member in self.members:
+            totals[id(member.rival)] = totals[id(member.rival)][0] + member.weight, member.rival
+        return sorted(totals.values(), key=lambda pair: -pair[0]) or [(1.0, self.best)]

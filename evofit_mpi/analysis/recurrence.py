@@ -15,7 +15,6 @@ from ..streams import Purpose, key
 from .averaging import Level
 from .bootstrap import spread
 from .resampling import CHUNK, Resampler, whitened_shifts
-from .rivals import fitted_forms
 
 MOST_FORMS_LISTED = 10
 
@@ -24,7 +23,7 @@ class Rerun:
     """Each chunk is one resample, the same as in the fixed-form bootstrap."""
 
     def __init__(self, problem: Problem, rates: np.ndarray, resampler: Resampler) -> None:
-        self._problem, self._rates, self.n_chunks = problem, rates, resampler.n_resamples
+        self._problem, self._rates = problem, rates
         self._shifts = functools.lru_cache(1)(lambda chunk: whitened_shifts(problem, resampler.shifts(chunk)))
 
     def run_chunk(self, resample: int) -> np.ndarray:
@@ -35,7 +34,7 @@ class Rerun:
         )
         start = [to_form(best).reduced()]
         fits = problem.solver.fit(data, start)
-        organism = to_organism(fitted_forms(start, fits)[0])
+        organism = to_organism(fits.forms(start)[0])
         organism[layout.CHI2] = fits.chi2[0]
         return organism[None]
 

@@ -8,7 +8,7 @@ from ..prepare.dataset import Dataset
 from ..prepare.problem import Problem
 from ..streams import Purpose, stream
 
-CHUNK = 128
+CHUNK = 256
 # Long runs are resampled in this many stretches of bins, which keeps the work proportional to their length.
 MOST_UNITS = 1024
 

@@ -1,13 +1,15 @@
 """The forms and windows that compete with the best fit, and their weights."""
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..evolve.rates import sharing_cost
-from ..kernels.solver import Fits, Form
+from ..evolve.judging import cost_of
+from ..evolve.rates import make_rates
+from ..kernels.solver import Form
 from ..prepare.goodness import block_traces
 from ..prepare.linearised import Linearised
 from ..prepare.problem import Problem
@@ -16,6 +18,7 @@ from ..prepare.problem import Problem
 AKAIKE = 2.0
 # Rivals this far behind the best of their window are not looked at further.
 SHORTLIST, MOST_PER_WINDOW = 12.0, 6
+SAME_CHI2 = 0.05
 
 
 @dataclass(frozen=True)
@@ -29,16 +32,9 @@ class Rival:
     # Of the energies, to first order.
     covariance: np.ndarray
 
-    @property
+    @functools.cached_property
     def error(self) -> np.ndarray:
         return np.sqrt(np.diag(self.covariance))
-
-
-def fitted_forms(starts: Sequence[Form], fits: Fits) -> list[Form]:
-    return [
-        Form(fits.energy[i, : s.n_states], s.oscillating, fits.amplitude[i, :, : s.n_states]).reduced()
-        for i, s in enumerate(starts)
-    ]
 
 
 def with_state(form: Form, energy: float, oscillating: bool) -> Form:
@@ -60,13 +56,19 @@ def neighbours(best: Form, problem: Problem) -> list[Form]:
     return starts
 
 
-def same_minimum(first: Form, second: Form) -> bool:
+def _same_minimum(form: Form, chi2: float, rival: Rival) -> bool:
+    """By χ² and not by energies, since a state that the data hardly feel stops anywhere."""
     return (
-        first.n_states == second.n_states
-        and np.array_equal(first.oscillating, second.oscillating)
-        and np.array_equal(first.amplitude != 0, second.amplitude != 0)
-        and bool(np.all(np.abs(first.energy / second.energy - 1) < 0.02))
+        np.array_equal(form.oscillating, rival.form.oscillating)
+        and np.array_equal(form.amplitude != 0, rival.form.amplitude != 0)
+        and abs(chi2 - rival.chi2) < SAME_CHI2
     )
+
+
+def _offered_above(form: Form) -> Form:
+    """Each dataset is offered every state above its lowest, and every oscillating one."""
+    above = np.cumsum((form.amplitude != 0) & ~form.oscillating, axis=1) > 0
+    return dataclasses.replace(form, amplitude=(above | form.oscillating).astype(float))
 
 
 def assess(problem: Problem, form: Form, chi2: float, redundancy: float) -> Rival:
@@ -76,13 +78,13 @@ def assess(problem: Problem, form: Form, chi2: float, redundancy: float) -> Riva
     so that copies of a correlator are no more evidence than the correlator itself.
     """
     linear, noise = Linearised(problem, form), float(block_traces(problem).sum())
-    left_out = problem.cut * len(problem.datasets) * noise / problem.n_points
-    score = (problem.chi2_scale * chi2 + AKAIKE * linear.absorbed - noise + left_out) / redundancy
-    score += form.n_states * sharing_cost(len(problem.datasets) / redundancy) * SHARE
+    # The full charge for a slice of many datasets would leave the first window all the weight, and hide a
+    # bias that they share; so it is averaged with the charge for one.
+    per_slice = (1 + len(problem.datasets) * noise / problem.n_points / redundancy) / 2
+    score = (
+        problem.chi2_scale * chi2 + AKAIKE * linear.absorbed - noise
+    ) / redundancy + problem.cut * per_slice
     return Rival(problem.cut, form, float(chi2), problem.dof(form), score, linear.energy_covariance)
-
-
-SHARE = 1.0
 
 
 def rivals_in_window(problem: Problem, starts: Sequence[Form], redundancy: float) -> list[Rival]:
@@ -92,23 +94,18 @@ def rivals_in_window(problem: Problem, starts: Sequence[Form], redundancy: float
     if not starts:
         return []
     fits = problem.fit(starts, tolerance=1e-4)
-    found = list(zip(fitted_forms(starts, fits), fits.chi2, strict=True))
-    full = [
-        dataclasses.replace(form, amplitude=np.ones_like(form.amplitude))
-        for form, _ in found
-        if form.n_states
-    ]
+    found = list(zip(fits.forms(starts), fits.chi2, strict=True))
+    full = [_offered_above(form) for form, _ in found if form.n_states]
     full = [form for form in full if problem.dof(form) > 0]
     if len(problem.datasets) > 1 and full:
         fits = problem.fit(full, term_cost=AKAIKE, tolerance=1e-4)
-        found += zip(fitted_forms(full, fits), fits.chi2, strict=True)
-    state_cost = redundancy * (AKAIKE + SHARE * sharing_cost(len(problem.datasets) / redundancy))
+        found += zip(fits.forms(full), fits.chi2, strict=True)
+    state_cost, rates = redundancy * AKAIKE, make_rates(problem)
     ranked = sorted(
         (
             (problem.chi2_scale * chi2 + AKAIKE * form.n_terms + state_cost * form.n_states, chi2, form)
             for form, chi2 in found
-            if form.n_states
-            and np.isfinite(chi2)
+            if cost_of(problem, rates, form, chi2) < np.inf
             and np.count_nonzero(form.amplitude, axis=1).max() <= settings.max_terms
         ),
         key=lambda entry: entry[0],
@@ -119,6 +116,6 @@ def rivals_in_window(problem: Problem, starts: Sequence[Form], redundancy: float
         # The best of each nearby size is kept whatever its weight, for the stability plot.
         new_size = all(form.n_states != rival.form.n_states for rival in rivals)
         shown = new_size and abs(form.n_states - ranked[0][2].n_states) <= 1
-        if (close or shown) and not any(same_minimum(form, rival.form) for rival in rivals):
+        if (close or shown) and not any(_same_minimum(form, chi2, rival) for rival in rivals):
             rivals.append(assess(problem, form, chi2, redundancy))
     return rivals

@@ -8,6 +8,7 @@ from ..kernels.solver import Form
 from ..prepare.findings import Findings
 from ..prepare.problem import Problem
 from .averaging import Level
+from .resolution import lowest_held
 
 # p-values below which a fit is doubtful, and failed.
 POOR_FIT, NO_FIT = 5e-3, 1e-5
@@ -77,7 +78,7 @@ def judge_refits(n_failed: int, n_resamples: int, findings: Findings) -> None:
 def judge_sharing(problem: Problem, form: Form, findings: Findings) -> None:
     """Warn if the datasets fall into groups that have no low state in common."""
     held = form.amplitude != 0
-    lowest = np.where(held & ~form.oscillating, form.energy, np.inf).argmin(axis=1)
+    lowest = lowest_held(form)
     linked = held[:, lowest] | held[:, lowest].T | np.eye(len(held), dtype=bool)
     for _ in range(len(held).bit_length()):
         linked = linked @ linked

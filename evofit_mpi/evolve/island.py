@@ -28,7 +28,12 @@ class Island:
         self._random = np.zeros(1, np.uint64)
         arrays = (*self._buffers, self.archive, self._order, self._parents, self._random)
         self._record = np.array([(size, width, *(array.ctypes.data for array in arrays), 0)], layout.ISLAND)
-        self._arguments = (self._solver.address, rates.ctypes.data, self._solver.workspace.address, self._record.ctypes.data)
+        self._arguments = (
+            self._solver.address,
+            rates.ctypes.data,
+            self._solver.workspace.address,
+            self._record.ctypes.data,
+        )
         # The kernel exchanges the two buffers in every generation.
         self._current = 0
 

@@ -6,6 +6,7 @@ ENTRIES = {
         "problem workspace int int floats int floats floats floats floats floats floats int float float",
     ),
     "run_generation": ("generation", "problem rates workspace island int int"),
+    "record_score": ("genotype", "problem rates floats float"),
     "apply_move": ("mutation", "problem rates floats int words"),
     "breed": ("crossover", "problem rates floats floats floats int words"),
 }

@@ -16,6 +16,7 @@ _C_TYPES = {"int": ctypes.c_int64, "float": ctypes.c_double}
 class Library:
     fit_batch: Callable[..., None]
     run_generation: Callable[..., None]
+    record_score: Callable[..., None]
     apply_move: Callable[..., None]
     breed: Callable[..., None]
 

@@ -21,5 +21,9 @@ def target_machine() -> llvm.TargetMachine:
     triple, processor, features = host()
     target = llvm.Target.from_triple(triple)
     # The relocation models that numba's own JIT needs on each architecture.
-    reloc = "static" if target.name.startswith("x86") else "pic" if target.name.startswith("ppc") else "default"
-    return target.create_target_machine(processor, features, opt=3, reloc=reloc, codemodel="jitdefault", jit=True)
+    reloc = (
+        "static" if target.name.startswith("x86") else "pic" if target.name.startswith("ppc") else "default"
+    )
+    return target.create_target_machine(
+        processor, features, opt=3, reloc=reloc, codemodel="jitdefault", jit=True
+    )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -65,6 +66,14 @@ class Form:
         return self.take(order[self.amplitude.any(axis=0)[order]])
 
 
+class Batch(NamedTuple):
+    """Forms padded to one size; the first axis counts them. `sign` is -1 for oscillating states."""
+
+    energy: np.ndarray
+    sign: np.ndarray
+    amplitude: np.ndarray
+
+
 @dataclass(frozen=True)
 class Fits:
     """The minima of a batch; the first axis counts the fits. `curvature` is JᵀJ by the log-energies."""
@@ -74,6 +83,13 @@ class Fits:
     chi2: np.ndarray
     converged: np.ndarray
     curvature: np.ndarray
+
+    def forms(self, starts: Sequence[Form]) -> list[Form]:
+        """Where these starts ended, reduced."""
+        return [
+            Form(energy[: start.n_states], start.oscillating, amplitude[:, : start.n_states]).reduced()
+            for start, energy, amplitude in zip(starts, self.energy, self.amplitude, strict=True)
+        ]
 
 
 class Solver:
@@ -115,6 +131,15 @@ class Solver:
         out[..., self._rows] = whitened
         return out
 
+    def batch(self, forms: Sequence[Form]) -> Batch:
+        n = max(form.n_states for form in forms)
+        energy, sign = np.ones((2, len(forms), n))
+        amplitude = np.zeros((len(forms), len(self.shapes), n))
+        for i, form in enumerate(forms):
+            energy[i, : form.n_states], amplitude[i, :, : form.n_states] = form.energy, form.amplitude
+            sign[i, : form.n_states] -= 2.0 * form.oscillating
+        return Batch(energy, sign, amplitude)
+
     def fit(
         self,
         whitened: np.ndarray,
@@ -128,25 +153,31 @@ class Solver:
 
         Terms with a forbidden sign, or that gain less χ² than `term_cost`, come back as zero.
         """
-        n = max(form.n_states for form in forms)
-        energy, sign = np.ones((2, len(forms), n))
-        amplitude = np.zeros((len(forms), len(self.shapes), n))
-        for i, form in enumerate(forms):
-            energy[i, : form.n_states], amplitude[i, :, : form.n_states] = form.energy, form.amplitude
-            sign[i, : form.n_states] -= 2.0 * form.oscillating
-        data, stride = self.padded(whitened), 0
-        if whitened.ndim == 2:
-            energy, sign, amplitude = (np.repeat(a, len(data), axis=0) for a in (energy, sign, amplitude))
-            stride = self._n_rows
+        return self.run(whitened, self.batch(forms), steps, tolerance, term_cost, free)
+
+    def run(
+        self,
+        whitened: np.ndarray,
+        batch: Batch,
+        steps: int,
+        tolerance: float = 0.0,
+        term_cost: float = 0.0,
+        free: np.ndarray | None = None,
+    ) -> Fits:
+        """As `fit`; the batch may also hold one form for each row of `whitened`."""
+        data, many = self.padded(whitened), whitened.ndim == 2
+        copies = len(data) // len(batch.energy) if many else 1
+        energy, sign, amplitude = (np.repeat(array, copies, axis=0) for array in batch)
+        count, n = energy.shape
         moving = np.ones_like(energy) if free is None else np.ones_like(energy) * free
-        outcome, curvature = np.empty((len(energy), 2)), np.zeros((len(energy), n, n))
+        outcome, curvature = np.empty((count, 2)), np.zeros((count if steps else 0, n, n))
         library().fit_batch(
             self.address,
             self.workspace.address,
-            len(energy),
+            count,
             n,
             data.ctypes.data,
-            stride,
+            self._n_rows if many else 0,
             *(array.ctypes.data for array in (energy, sign, moving, amplitude, outcome, curvature)),
             steps,
             tolerance,

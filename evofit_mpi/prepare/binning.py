@@ -15,7 +15,7 @@ DETECTION = 2.5
 BIN_PER_TAU = 4.0
 # Binning stops here, since the covariance needs samples; what it leaves is corrected for instead.
 FEWEST_BINS = 64
-LONGEST_LAG = 500
+LONGEST_LAG, WOLFF_S = 500, 2.0
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ def _chains(samples: np.ndarray, replicas: Sequence[int]) -> list[np.ndarray]:
 
 
 def measure_autocorrelation(series: np.ndarray, replicas: Sequence[int] = ()) -> Autocorrelation:
-    """Averaged over the columns of `series` [configuration, observable], and summed as Madras and Sokal do."""
+    """Averaged over the columns of `series` [configuration, observable]."""
     n = len(series)
     centred = series - series.mean(axis=0)
     centred = centred[:, centred.any(axis=0)]
@@ -60,24 +60,39 @@ def measure_autocorrelation(series: np.ndarray, replicas: Sequence[int] = ()) ->
     rho = [at(1)]
     if rho[0] < DETECTION * noise:
         return Autocorrelation(np.zeros(0))
-    while len(rho) < min(n // 4, LONGEST_LAG, 6 * (0.5 + sum(rho))) and (value := at(len(rho) + 1)) > 0:
-        rho.append(value)
+    while len(rho) < min(n // 4, LONGEST_LAG) and not _window_is_wide_enough(rho, noise):
+        rho.append(at(len(rho) + 1))
     # Subtracting the sample mean lowers every term by 2τ/N.
-    return Autocorrelation(np.array(rho) + 2 * sum(rho) / n)
+    return Autocorrelation(np.array(rho if sum(rho) > rho[0] else rho[:1]) + 2 * max(sum(rho), 0) / n)
+
+
+def _window_is_wide_enough(rho: list[float], noise: float) -> bool:
+    """Wolff's rule (hep-lat/0306017): stop where summing on adds more noise than it removes bias."""
+    tau, width = 0.5 + sum(rho), len(rho)
+    if tau <= 0.5:
+        return True
+    decay = WOLFF_S / math.log((2 * tau + 1) / (2 * tau - 1))
+    return math.exp(-width / decay) < decay * noise / math.sqrt(width)
+
+
+def _innovations(values: np.ndarray) -> np.ndarray:
+    """What each slice adds to those before it: the independent modes that χ² is a sum over."""
+    centred = (values - values.mean(axis=0))[:, : max(1, len(values) // 3)]
+    centred = centred[:, centred.any(axis=0)]
+    q, r = np.linalg.qr(centred / np.abs(centred).max(axis=0))
+    return q[:, np.abs(np.diag(r)) > 1e-7]
 
 
 def autocorrelations(members: Sequence[Correlator]) -> tuple[Autocorrelation, Autocorrelation]:
-    """Of the values of these aligned correlators where they have a signal, and of their slopes in time."""
+    """Of the values of these aligned correlators where they have a signal, and of their independent modes."""
     if not members[0].ordered:
         return Autocorrelation(np.zeros(0)), Autocorrelation(np.zeros(0))
-    values, slopes = [], []
+    values = []
     for member in members:
-        mean, error = mean_and_error(member.samples)
-        strong = np.abs(signal_to_noise(mean, error)) > 3
-        values.append(member.samples[:, strong] if strong.any() else member.samples)
-        slopes.append(np.diff(values[-1] / mean[strong]) if strong.sum() > 1 else values[-1])
-    replicas = members[0].replicas
-    return measure_autocorrelation(np.hstack(values), replicas), measure_autocorrelation(np.hstack(slopes), replicas)
+        strong = np.abs(signal_to_noise(*mean_and_error(member.samples))) > 3
+        values.append(member.samples[:, strong] if strong.sum() > 1 else member.samples)
+    modes, replicas = np.hstack([_innovations(part) for part in values]), members[0].replicas
+    return measure_autocorrelation(np.hstack(values), replicas), measure_autocorrelation(modes, replicas)
 
 
 def binned(samples: np.ndarray, size: int, replicas: Sequence[int] = ()) -> np.ndarray:
@@ -88,21 +103,23 @@ def binned(samples: np.ndarray, size: int, replicas: Sequence[int] = ()) -> np.n
     return np.concatenate(chains).reshape(-1, size, samples.shape[1]).mean(axis=1)
 
 
-def choose_sampling(first: Correlator, tau: float, of_slopes: Autocorrelation, size: int | None) -> Sampling:
+def choose_sampling(first: Correlator, tau: float, of_modes: Autocorrelation, size: int | None) -> Sampling:
     """For the ensemble of `first`. A size that the user gives is taken as the whole cure.
 
-    The slowest mode, `tau`, sets the bin size. That is often the overall normalisation, which energies do not
-    feel, so the correction for what binning leaves comes from the slopes of the correlators.
+    The slow modes, `tau`, set the bin size. The covariance is corrected for what binning leaves in the typical
+    mode, which keeps χ² right; a parameter that is slower than that is corrected on its own after the fit.
     """
     n_config, chosen = len(first.samples), size is None
     if not first.ordered:
         measured = first.n_measured or n_config
-        return Sampling(first.ensemble, n_config, 1, measured if math.isinf(measured) else min(measured, n_config))
+        return Sampling(
+            first.ensemble, n_config, 1, measured if math.isinf(measured) else min(measured, n_config)
+        )
     if size is None:
         wanted = math.ceil(BIN_PER_TAU * tau) if tau > 0.5 else 1
         size = max(1, min(wanted, n_config // FEWEST_BINS))
     n_bins = sum(length // size for length in first.replicas or (n_config,))
-    inflation = of_slopes.after_binning(size) if chosen else 1.0
+    inflation = of_modes.after_binning(size) if chosen else 1.0
     # Bins that are still correlated tell less about the covariance: for AR(1), by (1 + ρ²)/(1 - ρ²).
     rho = (inflation - 1) / (inflation + 1)
     n_independent = max(n_bins * (1 - rho**2) / (1 + rho**2), min(n_bins, 8))

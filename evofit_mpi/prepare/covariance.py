@@ -21,7 +21,7 @@ class Whitening:
 
 def point_budget(n_independent: float) -> float:
     """Points whose covariance these samples estimate well."""
-    return max(n_independent / 3, min(10, n_independent / 2))
+    return max(n_independent / 4, min(10, n_independent / 2))
 
 
 def merged_slices(n_slices: int, n_points: int) -> np.ndarray:
@@ -42,7 +42,11 @@ def _optimal_shrinkage(scaled: np.ndarray, correlation: np.ndarray) -> float:
 
 
 def whiten(
-    deviations: np.ndarray, n_independent: float, diagonal: bool, svdcut: float | None, shrinkage: float | None
+    deviations: np.ndarray,
+    n_independent: float,
+    diagonal: bool,
+    svdcut: float | None,
+    shrinkage: float | None,
 ) -> Whitening:
     """A lower triangular W with W C Wᵀ = 1, for the regulated covariance C of `deviations`."""
     error = np.linalg.norm(deviations, axis=0)

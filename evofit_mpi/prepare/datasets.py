@@ -13,7 +13,15 @@ from .binning import autocorrelations, binned, choose_sampling
 from .dataset import Dataset, Sampling
 from .findings import Findings
 from .folding import FEWEST_SAMPLES, Folded, fold_if_periodic
-from .signal import TAIL, end_before_backward_state, late_sign, mean_and_error, signal_end, signal_to_noise, valley
+from .signal import (
+    TAIL,
+    end_before_backward_state,
+    late_sign,
+    mean_and_error,
+    signal_end,
+    signal_to_noise,
+    valley,
+)
 from .time_form import TimeForm, infer_time_form
 from .window import choose_window
 
@@ -27,9 +35,9 @@ TOLERATED_INFLATION = 1.4
 def sampling_of(members: Sequence[Correlator], size: int | None, findings: Findings) -> Sampling:
     """One bin size for the correlators of an ensemble, so that they can be resampled together."""
     first = members[0]
-    of_values, of_slopes = autocorrelations(members)
-    tau = max(of_values.tau, of_slopes.tau)
-    sampling = choose_sampling(first, tau, of_slopes, size)
+    of_values, of_modes = autocorrelations(members)
+    tau = max(of_values.tau, of_modes.tau)
+    sampling = choose_sampling(first, tau, of_modes, size)
     who = first.name if len(members) == 1 else f"{first.name} and {len(members) - 1} more"
     if not first.ordered:
         if (size or 1) > 1:
@@ -40,7 +48,7 @@ def sampling_of(members: Sequence[Correlator], size: int | None, findings: Findi
                 f"{first.source}: {who}: --bin {size} leaves {sampling.n_independent:g} bins of {sampling.n_config} "
                 f"configurations, too few. A fit needs at least {FEWEST_SAMPLES}; lower --bin."
             )
-        if (missed := of_slopes.after_binning(size)) > TOLERATED_INFLATION:
+        if (missed := of_modes.after_binning(size)) > TOLERATED_INFLATION:
             findings.doubts.append(
                 f"{who}: τ_int = {tau:.2g}, so bins of {size} give errors too small by a factor {missed**0.5:.2g}. "
                 "Raise --bin, or leave it out."
@@ -50,9 +58,9 @@ def sampling_of(members: Sequence[Correlator], size: int | None, findings: Findi
             f"{who}: bins of {sampling.bin}, since τ_int = {tau:.2g}; errors are raised by "
             f"{sampling.inflation**0.5 - 1:.0%} for the autocorrelation between bins (--bin)"
         )
-        if sampling.n_config < 40 * of_slopes.tau:
+        if sampling.n_config < 30 * tau:
             findings.doubts.append(
-                f"{who}: {sampling.n_config} configurations span only {sampling.n_config / of_slopes.tau:.0f} autocorrelation "
+                f"{who}: {sampling.n_config} configurations span only {sampling.n_config / tau:.0f} autocorrelation "
                 "times, so the errors are uncertain. Check thermalisation (--skip), or use a longer run."
             )
     else:
@@ -77,7 +85,9 @@ def _users_range(correlator: Correlator, error: np.ndarray, settings: Settings) 
     return start, end
 
 
-def widest_dataset(folded: Folded, sampling: Sampling, settings: Settings, findings: Findings) -> Dataset | None:
+def widest_dataset(
+    folded: Folded, sampling: Sampling, settings: Settings, findings: Findings
+) -> Dataset | None:
     """Binned and normalised, with all of its signal in the window. None if there is nothing to fit."""
     correlator, name = folded.correlator, folded.correlator.name
     samples = binned(correlator.samples, sampling.bin, correlator.replicas)
@@ -89,7 +99,9 @@ def widest_dataset(folded: Folded, sampling: Sampling, settings: Settings, findi
     ratio = signal_to_noise(mean, error)[start:end]
     n_signal = signal_end(ratio, sampling.n_independent)
     if n_signal == 0:
-        findings.warnings.append(f"{name}: left out, as it holds only noise from t = {correlator.times[start]} on.")
+        findings.warnings.append(
+            f"{name}: left out, as it holds only noise from t = {correlator.times[start]} on."
+        )
         return None
     if settings.tmax is None:
         lowest = valley(mean, error) if folded.has_partner else None
@@ -107,14 +119,28 @@ def widest_dataset(folded: Folded, sampling: Sampling, settings: Settings, findi
         findings.notes.append(f"{name}: has an overall negative sign")
     scale = sign * float(np.abs(mean[start:end]).max())
     tmin, tmax = int(correlator.times[start]), int(correlator.times[end - 1])
-    return Dataset(name, samples / scale, correlator.first_time, scale, sampling, tmin, tmax, folded.model or "exp", folded.period)
+    return Dataset(
+        name,
+        samples / scale,
+        correlator.first_time,
+        scale,
+        sampling,
+        tmin,
+        tmax,
+        folded.model or "exp",
+        folded.period,
+    )
 
 
-def _with_time_form(dataset: Dataset, form: TimeForm, peers: set[tuple[str, int | None]], findings: Findings) -> Dataset:
+def _with_time_form(
+    dataset: Dataset, form: TimeForm, peers: set[tuple[str, int | None]], findings: Findings
+) -> Dataset:
     """`peers` are the settled time forms of correlators with the same slices."""
     if not form.settled and len(peers) == 1:
         form = TimeForm(*next(iter(peers)), "like the other correlators")
-    stated = form.model if form.period is None else f"{form.model} with period {form.period}, stored up to T/2"
+    stated = (
+        form.model if form.period is None else f"{form.model} with period {form.period}, stored up to T/2"
+    )
     if form.settled:
         findings.notes.append(f"{dataset.name}: {stated}: {form.reason} (--model, --period)")
     else:
@@ -132,22 +158,32 @@ def describe(
     """Datasets with their time form and bin size, and the widest window. Those with nothing to fit are left out."""
     folded = [fold_if_periodic(correlator, settings, findings) for correlator in correlators]
     samplings = {
-        label: sampling_of([f.correlator for f in folded if f.correlator.ensemble == label], settings.bin, findings)
+        label: sampling_of(
+            [f.correlator for f in folded if f.correlator.ensemble == label], settings.bin, findings
+        )
         for label in dict.fromkeys(correlator.ensemble for correlator in correlators)
     }
-    pairs = [(one, widest_dataset(one, samplings[one.correlator.ensemble], settings, findings)) for one in folded]
+    pairs = [
+        (one, widest_dataset(one, samplings[one.correlator.ensemble], settings, findings)) for one in folded
+    ]
     datasets = {dataset.name: dataset for _, dataset in pairs if dataset}
     open_ones = [dataset for one, dataset in pairs if dataset and one.model is None]
     forms = team.map(lambda dataset: infer_time_form(dataset, settings), open_ones)
     for dataset, form in zip(open_ones, forms, strict=True):
-        alike = [f for d, f in zip(open_ones, forms, strict=True) if d.times[-1] == dataset.times[-1] == d.tmax]
+        alike = [
+            f for d, f in zip(open_ones, forms, strict=True) if d.times[-1] == dataset.times[-1] == d.tmax
+        ]
         peers = {(f.model, f.period) for f in alike if f.settled}
         datasets[dataset.name] = _with_time_form(dataset, form, peers, findings)
     return list(datasets.values())
 
 
 def prepare(
-    correlators: Sequence[Correlator], settings: Settings, team: Team, findings: Findings, signed: Collection[str] = ()
+    correlators: Sequence[Correlator],
+    settings: Settings,
+    team: Team,
+    findings: Findings,
+    signed: Collection[str] = (),
 ) -> list[Dataset]:
     """Datasets ready to fit. Those named in `signed` may have amplitudes of either sign."""
     windows = team.map(
@@ -157,4 +193,6 @@ def prepare(
     findings.notes += [f"{dataset.name}: {reason}" for dataset, reasons in windows for reason in reasons]
     labels = list(dict.fromkeys(dataset.sampling.label for dataset, _ in windows))
     # A joint covariance needs the datasets of an ensemble side by side.
-    return sorted((dataset for dataset, _ in windows), key=lambda dataset: labels.index(dataset.sampling.label))
+    return sorted(
+        (dataset for dataset, _ in windows), key=lambda dataset: labels.index(dataset.sampling.label)
+    )

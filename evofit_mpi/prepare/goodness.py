@@ -37,7 +37,9 @@ def _second_moment(problem: Problem, scatters: list[np.ndarray], traces: np.ndar
         # Chance adds to the square of every covariance that whitening did not fix.
         fixed = np.array([block.whitening.method != "diagonal" for block in blocks])
         chance = (own.sum() ** 2 - fixed @ own**2) / (min(len(z), blocks[0].sampling.n_independent) - 1)
-        total += max(float(np.vdot(gram, gram)) - chance, own.sum() ** 2 / sum(block.n_points for block in blocks))
+        total += max(
+            float(np.vdot(gram, gram)) - chance, own.sum() ** 2 / sum(block.n_points for block in blocks)
+        )
     return total
 
 
@@ -62,7 +64,9 @@ def expected_chi2(fit: Linearised, chi2: float) -> tuple[float, float]:
     n = np.array([block.sampling.n_independent for block in problem.blocks])
     if np.isinf(n).any():
         return float(traces.sum()), tail_probability(chi2, traces.sum(), n_modes, math.inf)
-    adapting = np.array([block.whitening.n_adapting for block in problem.blocks]) * traces / block_traces(problem)
+    adapting = (
+        np.array([block.whitening.n_adapting for block in problem.blocks]) * traces / block_traces(problem)
+    )
     spare = np.maximum(n - adapting, 3.0)
     # Out of sample each block's χ² is larger by (N-1)/(spare-2), and independent blocks average out that noise.
     expected = float(traces @ ((n - 1) / (spare - 2)))

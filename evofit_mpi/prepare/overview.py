@@ -48,9 +48,9 @@ def overview(correlator: Correlator, settings: Settings, findings: Findings) -> 
     )
     try:
         folded = fold_if_periodic(correlator, settings, findings)
-        of_values, of_slopes = autocorrelations([folded.correlator])
-        tau = max(of_values.tau, of_slopes.tau)
-        sampling = choose_sampling(correlator, tau, of_slopes, None)
+        of_values, of_modes = autocorrelations([folded.correlator])
+        tau = max(of_values.tau, of_modes.tau)
+        sampling = choose_sampling(correlator, tau, of_modes, None)
         entry |= {"model": folded.model, "period": folded.period, "tau_int": tau, "bin": sampling.bin}
         dataset = widest_dataset(folded, sampling, settings, findings)
     except InputError as error:

@@ -6,9 +6,9 @@ import math
 from dataclasses import dataclass
 
 from ..evolve.island import Island
+from ..evolve.judging import fittest_minimum
 from ..evolve.rates import make_rates
-from ..kernels.layout import CHI2, COST, DOF
-from ..kernels.organisms import to_form
+from ..kernels.layout import MAX_STATES
 from ..kernels.solver import Form
 from ..settings import Settings
 from .dataset import Dataset
@@ -48,8 +48,9 @@ def _scouting_settings(max_states: int, min_energy: float, max_energy: float) ->
 def scout(dataset: Dataset, settings: Settings) -> Scouted:
     most = min(settings.max_states, settings.max_terms)
     problem = Problem([dataset], _scouting_settings(most, settings.min_energy, settings.max_energy))
-    island = Island(problem, make_rates(problem), _KEY)
+    rates = make_rates(problem)
+    island = Island(problem, rates, _KEY)
     for generation in range(GENERATIONS + 2 * dataset.oscillating + 1):
         island.step(generation)
-    best = island.best
-    return Scouted(problem, to_form(best), best[COST], best[CHI2], single_p_value(problem, best[CHI2], int(best[DOF])))
+    form, chi2, cost = fittest_minimum(problem, rates, island.archive[:MAX_STATES], 1e-3)
+    return Scouted(problem, form, cost, chi2, single_p_value(problem, chi2, problem.dof(form)))

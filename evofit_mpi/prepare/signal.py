@@ -52,7 +52,9 @@ def valley(mean: np.ndarray, error: np.ndarray) -> int | None:
 def end_before_backward_state(mean: np.ndarray, error: np.ndarray, lowest: int) -> int:
     """How many leading slices are free of the state that rises after slice `lowest`."""
     size, last = np.abs(mean), len(mean) - 1
-    clear = [t for t in range(lowest + (last - lowest) // 3, last - 1) if (size > 5 * error)[[t, t + 2]].all()]
+    clear = [
+        t for t in range(lowest + (last - lowest) // 3, last - 1) if (size > 5 * error)[[t, t + 2]].all()
+    ]
     anchor = clear[0] + 2 if clear else last
     rate = np.log(size[anchor] / size[anchor - 2]) / 2 if clear else 0.0
     if (last - lowest < 6 or rate <= 0) and lowest >= 4:

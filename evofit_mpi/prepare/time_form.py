@@ -28,7 +28,9 @@ class TimeForm:
 @dataclass(frozen=True)
 class _Trial:
     cost: float
-    ground: float
+    # Which start won, and the lowest energy reached from each start.
+    winner: int
+    grounds: np.ndarray
     ground_error: float
 
 
@@ -48,16 +50,16 @@ def _trials(late: Dataset, settings: Settings, usual: int) -> dict[tuple[str, in
     def trial(model: str, period: int | None) -> _Trial:
         shape = dataclasses.replace(late, model=model, period=period).shape()
         solver = Solver([shape], [problem.blocks[0].matrix], settings.min_energy, settings.max_energy)
-        fits = solver.fit(problem.data, starts, steps=20, tolerance=1e-3)
+        fits = solver.fit(problem.data, starts, steps=12, tolerance=1e-2)
         costs = problem.chi2_scale * fits.chi2 + DECISIVE * np.count_nonzero(fits.amplitude, axis=(1, 2))
         best = int(costs.argmin())
         relative = np.sqrt(abs(np.linalg.pinv(fits.curvature[best], 1e-14, hermitian=True)[0, 0]))
-        return _Trial(float(costs[best]), fits.energy[best, 0], fits.energy[best, 0] * relative)
+        return _Trial(float(costs[best]), best, fits.energy[:, 0], fits.energy[best, 0] * relative)
 
     near = [usual] if settings.period else [usual, usual + 1, usual + 2]
     forms = [*main, *((kind, period) for period in near for kind in ([model] if model else ["cosh", "sinh"]))]
     if settings.period is None:
-        forms += [(model or "cosh", usual + 2 * int(1.4**i)) for i in range(3, 14) if 2 * 1.4**i < usual]
+        forms += [(model or "cosh", usual + 2 * int(1.4**i)) for i in range(3, 14, 2) if 2 * 1.4**i < usual]
     trials = {form: trial(*form) for form in dict.fromkeys(forms)}
     kind, period = min(trials, key=lambda form: trials[form].cost)
     if (
@@ -65,7 +67,7 @@ def _trials(late: Dataset, settings: Settings, usual: int) -> dict[tuple[str, in
         and period > usual + 2
         and trials[kind, period].cost + DECISIVE < trials[main[-1]].cost
     ):
-        reach = (period - usual) // 4 * 2 + 2
+        reach = (period - usual) // 2 * 2
         trials |= {
             (kind, p): trial(kind, p) for p in range(max(usual + 4, period - reach), period + reach + 1, 2)
         }
@@ -85,8 +87,10 @@ def infer_time_form(dataset: Dataset, settings: Settings) -> TimeForm:
 
     def handicapped(form: tuple[str, int | None]) -> float:
         if form[1] is None or form == folded:
-            return trials[form].cost + (0.0 if form == expected else DECISIVE / 2)
-        return trials[form].cost + (DECISIVE if form[1] in (usual, usual + 2) else DECISIVE_FOR_ODD_PERIOD)
+            return trials[form].cost + (0.0 if form == expected else DECISIVE)
+        return trials[form].cost + (
+            DECISIVE + 2 if form[1] in (usual, usual + 2) else DECISIVE_FOR_ODD_PERIOD
+        )
 
     best = min(trials, key=handicapped)
     if best[1] is not None and best[1] > usual + 2:
@@ -98,6 +102,6 @@ def infer_time_form(dataset: Dataset, settings: Settings) -> TimeForm:
     name = "exp" if rival[1] is None else f"{rival[0]} with period {rival[1]}"
     if lead >= DECISIVE:
         return TimeForm(*best, f"{name} fits the last slices worse, by {lead:.3g} in χ²")
-    if abs(trials[best].ground - trials[rival].ground) < trials[best].ground_error:
+    if abs(trials[best].grounds - trials[rival].grounds)[trials[best].winner] < trials[best].ground_error:
         return TimeForm(*best, f"the data do not rule out {name}, but it gives the same ground state")
     return TimeForm(*best, f"{name} fits about as well", False)

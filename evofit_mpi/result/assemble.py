@@ -1,6 +1,7 @@
 """From the outcome of a run to a result: the summary, the arrays and the verdict."""
 
 import datetime
+import functools
 import hashlib
 import importlib.metadata
 import math
@@ -41,13 +42,18 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _provenance(files: list[str], fingerprints: dict[str, str]) -> dict[str, Any]:
+@functools.cache
+def _versions() -> dict[str, str]:
     versions = {"evofit": VERSION, "python": platform.python_version()}
     for name in _LIBRARIES:
         versions[name] = next((d.version for d in importlib.metadata.distributions(name=name)), "absent")
+    return versions
+
+
+def _provenance(files: list[str], fingerprints: dict[str, str]) -> dict[str, Any]:
     return {
         "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
-        "versions": versions,
+        "versions": dict(_versions()),
         "files": files,
         "fingerprint": hashlib.sha256(repr(fingerprints).encode()).hexdigest(),
         "fingerprints": fingerprints,
@@ -119,13 +125,12 @@ def _describe(
     problem, best, settings = outcome.problem, outcome.best, outcome.problem.settings
     fit, arrays, term_errors = best_form(outcome)
     correlators, data_arrays = _correlators(problem)
-    n_resamples, n_failed = len(outcome.refits[0].chi2), int(np.isnan(outcome.refits[0].chi2).sum())
+    n_resamples, n_failed = len(outcome.refits.chi2), int(np.isnan(outcome.refits.chi2).sum())
     verdict.judge_fit(problem, best.form, best.chi2, fit["p_value"], fit["chi2_floor"], findings)
     verdict.judge_spectrum(outcome.levels, findings)
     verdict.judge_refits(n_failed, n_resamples, findings)
     if not operators.irreps and settings.matrix is None:
         verdict.judge_sharing(problem, best.form, findings)
-    weighted = sorted(zip(outcome.weights, outcome.rivals, strict=True), key=lambda pair: -pair[0])
     summary = {
         "spectrum": _spectrum(outcome, operators.irreps, bool(findings.failures)),
         "fit": fit,
@@ -140,7 +145,7 @@ def _describe(
         },
         "bootstrap": {"resamples": n_resamples, "failed": n_failed},
         "agreement": island_agreement(problem, outcome.evolution, best),
-        "rivals": [{"weight": weight} | _rival(rival, problem) for weight, rival in weighted if weight > 0],
+        "rivals": [{"weight": weight} | _rival(rival, problem) for weight, rival in outcome.weighted_rivals],
         "stability": [_rival(rival, problem) for rival in _best_of_each_size(outcome.scanned or [best])],
     }
     if outcome.reruns is not None:

@@ -9,7 +9,6 @@ from ..analysis.floor import chi2_floor
 from ..analysis.outcome import Outcome
 from ..kernels.layout import COST
 from ..prepare.goodness import expected_chi2
-from ..prepare.linearised import Linearised
 
 
 def _physical(outcome: Outcome, energy: np.ndarray, amplitude: np.ndarray) -> np.ndarray:
@@ -21,8 +20,8 @@ def _physical(outcome: Outcome, energy: np.ndarray, amplitude: np.ndarray) -> np
 
 def best_form(outcome: Outcome) -> tuple[dict[str, Any], dict[str, np.ndarray], np.ndarray]:
     """Its summary, its arrays, and the linearised errors of its energies and terms as fitted."""
-    problem, best, refits, form = outcome.problem, outcome.best, outcome.refits[0], outcome.best.form
-    linear = Linearised(problem, form)
+    problem, best, refits, form = outcome.problem, outcome.best, outcome.refits, outcome.best.form
+    linear = outcome.linear
     scale, pulls = problem.variance_scale(form), linear.amplitude_pulls()
     term_errors = np.sqrt(scale * np.sum([(p**2).sum(axis=0) for p in pulls], axis=0))
     values, samples = (

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..analysis.averaging import average, weigh
 from ..analysis.bootstrap import Bootstrap
 from ..analysis.contest import Windows, final_fit, scan_rivals
+from ..analysis.mixture import mix
 from ..analysis.outcome import Outcome
 from ..analysis.recurrence import Rerun
-from ..analysis.resampling import Resampler
 from ..evolve.archipelago import Archipelago
 from ..evolve.partition import merged_settlers
 from ..evolve.rates import make_rates
@@ -53,32 +52,41 @@ def _analyse(problem: Problem, team: Team, job: Job, clock: Stopwatch) -> Outcom
         premise = repr([(d.name, d.shape(), d.oscillating, d.sampling.bin) for d in datasets])
         evolution = job.evolve(archipelago, premise, lambda: merged_settlers(team, problem))
     with clock.phase("final_fit"):
-        best = team.on_root(lambda: final_fit(problem, evolution, excess))
+        best = team.on_root(lambda: final_fit(problem, rates, evolution, excess))
     with clock.phase("rivals"):
         windows = Windows(problem)
         scanned = scan_rivals(team, windows, best, evolution, excess) if settings.average else []
-        rivals, weights = weigh(best, scanned)
+        members = mix(best, scanned, windows, excess) if settings.average else []
     with clock.phase("bootstrap"):
         n_resamples = settings.bootstrap
         if n_resamples is None:
             n_resamples = RESAMPLES_PER_CONFIGURATION * max(dataset.sampling.n_config for dataset in datasets)
-        resampler = Resampler(datasets, settings.seed, n_resamples)
-        bootstrap = Bootstrap(windows, rivals, resampler)
-        premise = repr([(r.cut, r.form.n_states, r.form.n_terms, f"{r.chi2:.4g}") for r in rivals])
+        bootstrap = Bootstrap(windows, best, members, settings.seed, n_resamples)
+        forms = [(m.rival.cut, m.form.n_states, m.form.n_terms, f"{m.weight:.3g}") for m in members]
+        premise, n_chunks = (
+            repr([best.form.n_states, f"{best.chi2:.4g}", forms]),
+            bootstrap.resampler.n_chunks,
+        )
         refits = bootstrap.unpack(
-            job.scatter("bootstrap", premise, bootstrap.run_chunk, resampler.n_chunks)
-            if n_resamples
-            else None
+            job.scatter("bootstrap", premise, bootstrap.run_chunk, n_chunks) if n_chunks else np.zeros(0)
         )
     reruns = None
     if settings.evolve_bootstrap:
         with clock.phase("evolve_bootstrap"):
-            rerun = Rerun(problem, rates, resampler)
-            reruns = job.scatter("evolve-bootstrap", "", rerun.run_chunk, rerun.n_chunks)
-    with clock.phase("average"):
-        levels = average(rivals, weights, [one.energy for one in refits], windows) if team.is_root else []
-    crossed = archipelago.n_migrants_across_ranks
-    return Outcome(problem, excess, evolution, scanned, rivals, weights, refits, levels, reruns, crossed)
+            reruns = job.scatter(
+                "evolve-bootstrap", "", Rerun(problem, rates, bootstrap.resampler).run_chunk, n_resamples
+            )
+    return Outcome(
+        problem,
+        excess,
+        evolution,
+        best,
+        scanned,
+        members,
+        refits,
+        reruns,
+        archipelago.n_migrants_across_ranks,
+    )
 
 
 def run_fit(data: Any, settings: Settings, team: Team, monitor: Monitor) -> Result:

@@ -59,7 +59,9 @@ class Settings(
         """The settings that a result depends on, as they read back from JSON."""
         passing = {field.name for field in dataclasses.fields(RunOptions)}
         values = dataclasses.asdict(self)
-        return {name: list(v) if isinstance(v, tuple) else v for name, v in values.items() if name not in passing}
+        return {
+            name: list(v) if isinstance(v, tuple) else v for name, v in values.items() if name not in passing
+        }
 
 
 FIELDS = {field.name: field for field in dataclasses.fields(Settings)}
@@ -89,13 +91,19 @@ def read_toml(path: Path) -> dict[str, Any]:
     except UnicodeDecodeError:
         raise InputError(f"{path}: is not UTF-8 text. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: is not valid TOML: {error}. Write `name = value`, with text in quotes.") from None
+        raise InputError(
+            f"{path}: is not valid TOML: {error}. Write `name = value`, with text in quotes."
+        ) from None
     if (version := table.pop("format", TOML_FORMAT)) != TOML_FORMAT:
-        raise InputError(f"{path}: has format {version!r}, and this evofit reads {TOML_FORMAT}. Upgrade evofit.")
+        raise InputError(
+            f"{path}: has format {version!r}, and this evofit reads {TOML_FORMAT}. Upgrade evofit."
+        )
     return table
 
 
-def make_settings(options: Mapping[str, Any], config: str | Path | None = None, place: str = "options") -> Settings:
+def make_settings(
+    options: Mapping[str, Any], config: str | Path | None = None, place: str = "options"
+) -> Settings:
     """Options override the file, which overrides the preset, which overrides the defaults."""
     given = check_options(read_toml(Path(config)), str(config)) if config is not None else {}
     given |= check_options(options, place)
@@ -115,7 +123,10 @@ def _conflicts(s: Settings) -> list[str]:
         (s.gevp and s.matrix is None, "--gevp needs a matrix. Name it with --matrix PATTERN."),
         (not s.gevp and (s.t0 is not None or s.td is not None), "--t0 and --td belong to --gevp. Add it."),
         (s.t0 is not None and s.td is not None and s.td <= s.t0, "--td must be later than --t0."),
-        (s.bootstrap is not None and 0 < s.bootstrap < 10, "--bootstrap needs at least 10 resamples, or 0 for none."),
+        (
+            s.bootstrap is not None and 0 < s.bootstrap < 10,
+            "--bootstrap needs at least 10 resamples, or 0 for none.",
+        ),
         (s.bootstrap == 0 and s.evolve_bootstrap, "--evolve-bootstrap needs resamples. Raise --bootstrap."),
     ]
     return [message for broken, message in rules if broken]

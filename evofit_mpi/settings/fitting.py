@@ -10,7 +10,9 @@ from .declare import option
 class ModelOptions:
     """Model and window"""
 
-    model: str | None = option(None, "time form; inferred where the data settle it", choices=("exp", "cosh", "sinh"))
+    model: str | None = option(
+        None, "time form; inferred where the data settle it", choices=("exp", "cosh", "sinh")
+    )
     period: int | None = option(None, "time extent of the lattice, for cosh and sinh", low=2, metavar="T")
     tmin: int | None = option(None, "first time slice fitted; otherwise chosen, and averaged over", low=0)
     tmax: int | None = option(None, "last time slice fitted; otherwise where the signal ends", low=0)
@@ -28,17 +30,25 @@ class StatisticsOptions:
 
     bin: int | None = option(None, "configurations per bin; otherwise from the autocorrelation", low=1)
     covariance: str = option(
-        "block", "one matrix per correlator, one across all, or variances only", choices=("block", "joint", "diagonal")
+        "block",
+        "one matrix per correlator, one across all, or variances only",
+        choices=("block", "joint", "diagonal"),
     )
     svdcut: float | None = option(
         None, "raise eigenvalues of the correlation matrix to this share of the largest", low=0, high=1
     )
-    shrinkage: float | None = option(None, "mix this share of the unit matrix into the correlations", low=0, high=1)
-    bootstrap: int | None = option(None, "resamples (3 × configurations); 0 gives linearised errors", low=0, high=1e6)
+    shrinkage: float | None = option(
+        None, "mix this share of the unit matrix into the correlations", low=0, high=1
+    )
+    bootstrap: int | None = option(None, "resamples kept (3 × configurations)", low=0, high=1e6)
     average: bool = option(True, "average the spectrum over forms and windows")
     finite_sample: bool = option(True, "correct χ² and errors for the noise in the covariance")
-    evolve_bootstrap: bool = option(False, "rerun the whole evolution on every resample, and count what recurs")
-    constrained: bool = option(False, "add a fit with priors from the islands' best fits; needs 4 islands or more")
+    evolve_bootstrap: bool = option(
+        False, "rerun the whole evolution on every resample, and count what recurs"
+    )
+    constrained: bool = option(
+        False, "add a fit with priors from the islands' best fits; needs 4 islands or more"
+    )
 
 
 @dataclass(frozen=True)

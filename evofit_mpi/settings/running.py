@@ -22,4 +22,6 @@ class RunOptions:
         None, "stop at a checkpoint beside the result file after this long", low=0, metavar="SECONDS|HH:MM:SS"
     )
     resume: bool = option(False, "go on from the checkpoint, or start if there is none")
-    checkpoint_interval: float = option(60.0, "seconds between periodic checkpoints", low=0, metavar="SECONDS")
+    checkpoint_interval: float = option(
+        60.0, "seconds between periodic checkpoints", low=0, metavar="SECONDS"
+    )

@@ -14,24 +14,34 @@ def _probability(default: float, help: str) -> Any:
 class IslandOptions:
     """Islands and stopping"""
 
-    islands: int | None = option(None, "default one per rank; more are spread over the ranks", low=1, high=10_000)
+    islands: int | None = option(
+        None, "default one per rank; more are spread over the ranks", low=1, high=10_000
+    )
     p_mig: float = _probability(0.1, "probability that an island takes in a migrant in a generation")
     generations: int | None = option(None, "exactly N; otherwise the stopping rule decides", low=1)
     threshold: float = option(0.0, "stop once the best χ²/n_dof is below this", low=0)
     tau_max: int = option(20, "after this many generations, stop once the best fitness is static", low=1)
     tau_static: int = option(15, "generations without improvement that count as static", low=1)
     generation_limit: int = option(1200, "stop here even if the fitness still improves", low=1)
-    partition: int = option(0, "first evolve subsets of this many correlators, then merge them; 0 is off", low=0)
+    partition: int = option(
+        0, "first evolve subsets of this many correlators, then merge them; 0 is off", low=0
+    )
 
 
 @dataclass(frozen=True)
 class EvolutionOptions:
     """Selection and mutation"""
 
-    fitness: str = option("information", "an information criterion, or χ²/n_dof", choices=("information", "chi2/dof"))
+    fitness: str = option(
+        "information", "an information criterion, or χ²/n_dof", choices=("information", "chi2/dof")
+    )
     term_cost: float = option(8.0, "χ² that an amplitude must gain under the information criterion", low=0)
-    search: str = option("evolution", "or simulated annealing on the same moves", choices=("evolution", "annealing"))
-    selection: str = option("elite", "how parents are chosen", choices=("elite", "tournament", "rank", "roulette"))
+    search: str = option(
+        "evolution", "or simulated annealing on the same moves", choices=("evolution", "annealing")
+    )
+    selection: str = option(
+        "elite", "how parents are chosen", choices=("elite", "tournament", "rank", "roulette")
+    )
     tournament_size: int = option(8, "organisms in a tournament", low=1, high=1000)
     survivors: str = option("random", "how the diversity places are filled", choices=("random", "distance"))
     niching: bool = option(True, "fill the elite with distinct forms")

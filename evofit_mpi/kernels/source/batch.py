@@ -49,4 +49,6 @@ def fit_batch(
                     amplitude[(fit * problem.n_datasets + d) * n + state] = value
                 for other in range(state + 1 if steps else 0):
                     value = as_floats(work.curvature)[(state * n + other) * LANES + lane]
-                    curvature[(fit * n + state) * n + other] = curvature[(fit * n + other) * n + state] = value
+                    curvature[(fit * n + state) * n + other] = curvature[(fit * n + other) * n + state] = (
+                        value
+                    )

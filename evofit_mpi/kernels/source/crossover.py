@@ -68,7 +68,13 @@ def choose_way(problem: Record, rates: Record, random: Pointer) -> int:
 
 @kernel
 def breed(
-    problem: Record, rates: Record, first: Pointer, second: Pointer, child: Pointer, width: int, random: Pointer
+    problem: Record,
+    rates: Record,
+    first: Pointer,
+    second: Pointer,
+    child: Pointer,
+    width: int,
+    random: Pointer,
 ) -> None:
     """Write a child. A clone keeps its parent's score, and stands in for a child with no freedom left."""
     copy_values(first, child, width)
@@ -76,12 +82,16 @@ def breed(
         return
     way = choose_way(problem, rates, random)
     states = advance(child, N_STATES)
-    cross_lists(rates, advance(first, N_STATES), advance(second, N_STATES), states, way, rates.max_states, random)
+    cross_lists(
+        rates, advance(first, N_STATES), advance(second, N_STATES), states, way, rates.max_states, random
+    )
     for state in range(int(child[N_STATES])):
         child[ENERGIES + state] = clamp_energy(problem, child[ENERGIES + state])
     for d in range(problem.n_datasets):
         way = choose_way(problem, rates, random)
-        cross_lists(rates, terms_of(first, d), terms_of(second, d), terms_of(child, d), way, rates.max_terms, random)
+        cross_lists(
+            rates, terms_of(first, d), terms_of(second, d), terms_of(child, d), way, rates.max_terms, random
+        )
     if count_dof(problem, child) < 1:
         copy_values(first, child, width)
         return

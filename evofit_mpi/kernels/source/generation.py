@@ -100,7 +100,13 @@ def run_generation(
     offspring = as_floats(island.offspring)
     if generation == 0:
         for index in range(n_settlers, island.size):
-            found(problem, rates, advance(offspring, index * island.width), island.width, as_words(island.random))
+            found(
+                problem,
+                rates,
+                advance(offspring, index * island.width),
+                island.width,
+                as_words(island.random),
+            )
     else:
         rank_members(island)
         reproduce(problem, rates, island)

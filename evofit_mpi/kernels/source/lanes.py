@@ -76,7 +76,9 @@ def _define(function: Any, operands: list[tuple[Any, ...]], result: Any, emit: C
     type_callable(function)(lambda context: typers[len(operands[0])])
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return emit(builder, *(_widen(context, builder, *pair) for pair in zip(signature.args, values, strict=True)))
+        return emit(
+            builder, *(_widen(context, builder, *pair) for pair in zip(signature.args, values, strict=True))
+        )
 
     for row in operands:
         lower_builtin(function, *row)(lower)
@@ -85,7 +87,9 @@ def _define(function: Any, operands: list[tuple[Any, ...]], result: Any, emit: C
 def _llvm_call(name: str) -> Callable[..., Any]:
     def emit(builder: Any, value: Any) -> Any:
         signature = ir.FunctionType(_VECTOR, [_VECTOR])
-        return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"{name}.v{LANES}f64"), [value])
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, signature, f"{name}.v{LANES}f64"), [value]
+        )
 
     return emit
 
@@ -106,7 +110,11 @@ def exp_lanes(value: Lanes) -> Lanes:
     """The exponential of every lane."""
 
 
-_MIXED: list[tuple[Any, ...]] = [(_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)]
+_MIXED: list[tuple[Any, ...]] = [
+    (_LanesType, _LanesType),
+    (_LanesType, types.Number),
+    (types.Number, _LanesType),
+]
 for _name, _instruction in [("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")]:
     for _prefix in ("", "i"):
         _define(
@@ -116,7 +124,12 @@ for _name, _instruction in [("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), (
             lambda builder, a, b, name=_instruction: getattr(builder, name)(a, b, flags=_FLAGS),
         )
 for _name, _symbol in [("lt", "<"), ("le", "<="), ("gt", ">"), ("ge", ">="), ("eq", "==")]:
-    _define(getattr(operator, _name), _MIXED, _mask, lambda builder, a, b, s=_symbol: builder.fcmp_ordered(s, a, b))
+    _define(
+        getattr(operator, _name),
+        _MIXED,
+        _mask,
+        lambda builder, a, b, s=_symbol: builder.fcmp_ordered(s, a, b),
+    )
 _define(operator.and_, [(_MaskType, _MaskType)], _mask, lambda builder, a, b: builder.and_(a, b))
 _define(operator.or_, [(_MaskType, _MaskType)], _mask, lambda builder, a, b: builder.or_(a, b))
 _define(operator.invert, [(_MaskType,)], _mask, lambda builder, a: builder.xor(a, _BITS([1] * LANES)))
@@ -133,7 +146,9 @@ _define(
     any_lane,
     [(_MaskType,)],
     types.boolean,
-    lambda builder, mask: builder.icmp_unsigned("!=", builder.bitcast(mask, ir.IntType(LANES)), ir.IntType(LANES)(0)),
+    lambda builder, mask: builder.icmp_unsigned(
+        "!=", builder.bitcast(mask, ir.IntType(LANES)), ir.IntType(LANES)(0)
+    ),
 )
 
 

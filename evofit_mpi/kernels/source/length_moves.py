@@ -70,9 +70,15 @@ def hand_over(organism: Pointer, terms: Pointer, term: int, to_held: bool) -> No
     """Delete a term. Its amplitude goes to the held neighbours, or to the nearest state, held or not."""
     state, amplitude = int(terms[INDICES + term]), terms[AMPLITUDES + term]
     delete_term(terms, term)
-    lower, upper = neighbour(organism, terms, state, -1, to_held), neighbour(organism, terms, state, 1, to_held)
+    lower, upper = (
+        neighbour(organism, terms, state, -1, to_held),
+        neighbour(organism, terms, state, 1, to_held),
+    )
     if to_held and lower < 0 and upper < 0:
-        lower, upper = neighbour(organism, terms, state, -1, False), neighbour(organism, terms, state, 1, False)
+        lower, upper = (
+            neighbour(organism, terms, state, -1, False),
+            neighbour(organism, terms, state, 1, False),
+        )
         to_held = False
     to_lower = 1.0 if upper < 0 else 0.0
     if lower >= 0 and upper >= 0:

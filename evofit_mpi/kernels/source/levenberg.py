@@ -7,8 +7,8 @@ from .lanes import Lanes, LanesPointer, Mask, Record, advance, any_lane, as_lane
 from .projection import evaluate
 
 FIRST_DAMPING = 1e-6
-# Damps the states that the data hardly feel, whose own curvature is next to nothing.
-LEAST_CURVATURE = 100.0
+# These damp the states that the data hardly feel. Their wild steps would make all others crawl.
+LEAST_CURVATURE, STEADY_DAMPING = 100.0, 0.03
 LONGEST_STEP = 0.6
 
 
@@ -19,7 +19,7 @@ def propose(problem: Record, work: Record, n: int, damping: Lanes) -> Lanes:
     factor, step, inverse_pivot = as_lanes(work.factor), as_lanes(work.step), as_lanes(work.pivot)
     predicted = splat(0.0)
     for i in range(n):
-        diagonal = curvature[i * n + i] + damping * (curvature[i * n + i] + LEAST_CURVATURE)
+        diagonal = curvature[i * n + i] + damping * (curvature[i * n + i] + LEAST_CURVATURE) + STEADY_DAMPING
         step[i] = gradient[i]
         for j in range(i):
             entry = curvature[i * n + j]
@@ -73,7 +73,9 @@ def minimise(problem: Record, work: Record, n: int, steps: int, tolerance: float
         chi2, cost = where(better, trial_chi2, chi2), where(better, trial_cost, cost)
         for d in range(problem.n_datasets):
             at = d * MAX_STATES
-            keep(better, advance(as_lanes(work.trial_amplitude), at), advance(as_lanes(work.amplitude), at), n)
+            keep(
+                better, advance(as_lanes(work.trial_amplitude), at), advance(as_lanes(work.amplitude), at), n
+            )
         keep(better, as_lanes(work.trial_energy), as_lanes(work.energy), n)
         if step == steps:
             break

@@ -62,7 +62,9 @@ def perturb(problem: Record, rates: Record, organism: Pointer, random: Pointer) 
         for term in range(int(terms[N_TERMS])):
             if only < 0 or only == parameter:
                 amplitude = varied(rates, terms[AMPLITUDES + term], sigma, random)
-                if amplitude > 0.0 or not must_be_positive(problem, organism, d, state_of(organism, terms, term)):
+                if amplitude > 0.0 or not must_be_positive(
+                    problem, organism, d, state_of(organism, terms, term)
+                ):
                     terms[AMPLITUDES + term] = amplitude
             parameter += 1
 
@@ -94,7 +96,7 @@ def apply_move(problem: Record, rates: Record, organism: Pointer, move: int, ran
         remove_term(problem, organism, random)
     elif move == PERTURB:
         perturb(problem, rates, organism, random)
-    elif move == SWITCH_OSCILLATION:
+    elif move == SWITCH_OSCILLATION and rates.oscillating:
         state = below(random, n_states)
         organism[OSCILLATING + state] = 1.0 - organism[OSCILLATING + state]
     elif move == FLIP_INDEX_BITS:
@@ -103,7 +105,7 @@ def apply_move(problem: Record, rates: Record, organism: Pointer, move: int, ran
     elif move == PERMUTE:
         swap_pairs(advance(organism, ENERGIES), below(random, n_states), below(random, n_states))
         swap_pairs(advance(terms, AMPLITUDES), below(random, n_terms), below(random, n_terms))
-    else:
+    elif move == REDUCE:
         reduce_genotype(problem, organism)
     if rates.oscillating:
         restore_signs(problem, organism)

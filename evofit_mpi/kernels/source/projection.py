@@ -37,9 +37,13 @@ def build_basis(problem: Record, work: Record, block: Record, n_states: int) -> 
                 continue
             write_shape(dataset, advance(as_lanes(work.powers), state * problem.n_powers), allowed, raw)
             column = advance(as_lanes(work.basis), n_columns * block.n_rows)
-            whiten(weights, block.n_rows, raw, dataset.first_row, dataset.first_row + dataset.n_points, column)
+            whiten(
+                weights, block.n_rows, raw, dataset.first_row, dataset.first_row + dataset.n_points, column
+            )
             as_integers(work.column_term)[n_columns] = d * MAX_STATES + state
-            as_lanes(work.column_signed)[n_columns] = where(as_lanes(work.sign)[state] < 0.0, 1.0, dataset.signed)
+            as_lanes(work.column_signed)[n_columns] = where(
+                as_lanes(work.sign)[state] < 0.0, 1.0, dataset.signed
+            )
             as_lanes(work.active)[n_columns] = allowed
             n_columns += 1
     return n_columns

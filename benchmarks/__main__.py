@@ -1,0 +1,46 @@
+"""python -m benchmarks [--quick] [NAME...]: run benchmarks, and write their tables and plots to results/."""
+
+import argparse
+import importlib
+import json
+import platform
+from typing import Any
+
+from evofit_mpi.kernels.library import library
+from evofit_mpi.kernels.machine import host
+
+from .measuring import RESULTS
+from .tables import markdown, plot_calibration, plot_ratios
+
+NAMES = (
+    "whole_process refit generations time_to_best kernel_rate two_ranks growth reading ablation tuner calibration "
+    "campaign scaling"
+).split()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(NAMES)}; default all")
+    parser.add_argument("--quick", action="store_true", help="small sizes, to see that they run")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(NAMES):
+        parser.error(f"unknown benchmark: {', '.join(sorted(unknown))}")
+    folder = RESULTS / "quick" if arguments.quick else RESULTS
+    folder.mkdir(parents=True, exist_ok=True)
+    library()
+    for name in arguments.names or NAMES:
+        figures = importlib.import_module(f"benchmarks.{name}").run(arguments.quick)
+        (folder / f"{name}.json").write_text(json.dumps(figures, indent=1))
+        print(markdown(name, figures), flush=True)
+    stored: dict[str, Any] = {
+        n: json.loads(path.read_text()) for n in NAMES if (path := folder / f"{n}.json").exists()
+    }
+    heading = f"# Benchmarks on {host()[1]}, Python {platform.python_version()}\n\n"
+    (folder / "tables.md").write_text(heading + "\n".join(markdown(*item) for item in stored.items()))
+    plot_ratios(stored, folder / "ratios.png")
+    if "calibration" in stored:
+        plot_calibration(stored["calibration"]["rows"], folder / "calibration.png")
+
+
+if __name__ == "__main__":
+    main()

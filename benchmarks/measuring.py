@@ -1,0 +1,54 @@
+"""What the benchmarks share: timing, problems, and where files go."""
+
+import json
+import shutil
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from evofit_mpi.parallel import Team
+from evofit_mpi.prepare.datasets import prepare
+from evofit_mpi.prepare.findings import Findings
+from evofit_mpi.prepare.problem import Problem
+from evofit_mpi.read import read_correlators
+from evofit_mpi.settings import make_settings
+
+RESULTS = Path(__file__).parent / "results"
+ETAS = Path(__file__).resolve().parents[2] / "shared" / "data" / "hpqcd_etas.data"
+
+
+def median_seconds(tasks: dict[str, Callable[[], Any]], repeats: int) -> dict[str, float]:
+    """The tasks take turns, so that a change in the machine's load hits all alike."""
+    seconds: dict[str, list[float]] = {name: [] for name in tasks}
+    for _ in range(repeats):
+        for name, task in tasks.items():
+            start = time.perf_counter()
+            task()
+            seconds[name].append(time.perf_counter() - start)
+    return {name: statistics.median(values) for name, values in seconds.items()}
+
+
+def prepared_problem(data: Any, **options: Any) -> Problem:
+    settings = make_settings(options)
+    return Problem(
+        prepare(read_correlators(data, settings).correlators, settings, Team(), Findings()), settings
+    )
+
+
+def python_output(*words: Any, ranks: int = 0) -> str:
+    mpiexec = shutil.which("mpiexec", path=str(Path(sys.executable).parent)) or "mpiexec"
+    command = [*([mpiexec, "-n", str(ranks)] if ranks else []), sys.executable, *map(str, words)]
+    return subprocess.run(command, check=True, capture_output=True, text=True, cwd=RESULTS.parents[1]).stdout
+
+
+def evofit_json(*words: Any, ranks: int = 0) -> dict[str, Any]:
+    return json.loads(python_output("-m", "evofit_mpi", *words, "--json", ranks=ranks))
+
+
+def require_agreement(agree: bool, what: str) -> None:
+    if not agree:
+        raise RuntimeError(f"the two sides disagree on {what}, so their times cannot be compared")

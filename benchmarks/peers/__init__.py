@@ -1,0 +1,1 @@
+"""What evofit is measured beside."""

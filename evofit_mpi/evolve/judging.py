@@ -1,0 +1,43 @@
+"""Organisms taken to their minimum, and judged there as the evolution judges."""
+
+import numpy as np
+
+from ..kernels.layout import COST
+from ..kernels.library import library
+from ..kernels.organisms import to_form, to_organism
+from ..kernels.solver import Form
+from ..prepare.problem import Problem
+
+
+def cost_of(problem: Problem, rates: np.ndarray, form: Form, chi2: float) -> float:
+    """Minus the fitness; infinite for a form with no state, no freedom left, or a cancelling pair."""
+    if form.n_states == 0:
+        return np.inf
+    organism = to_organism(form)
+    library().record_score(problem.solver.address, rates.ctypes.data, organism.ctypes.data, chi2)
+    return float(organism[COST])
+
+
+def polish(problem: Problem, organisms: np.ndarray, tolerance: float) -> tuple[list[Form], np.ndarray]:
+    """The Levenberg-Marquardt minimum of each organism's form, and its χ²."""
+    starts = [to_form(organism) for organism in organisms]
+    fits = problem.solver.fit(problem.data, starts, steps=300, tolerance=tolerance)
+    return fits.forms(starts), fits.chi2
+
+
+def fittest_minimum(
+    problem: Problem, rates: np.ndarray, organisms: np.ndarray, tolerance: float
+) -> tuple[Form, float, float]:
+    """Its form, χ² and cost. An organism may be fit only because it stopped short of a cancelling pair."""
+    ranked = organisms[np.argsort(organisms[:, COST], kind="stable")]
+    ranked = ranked[np.isfinite(ranked[:, COST])]
+    # One state that every dataset holds is the fit of last resort.
+    best = Form(np.ones(1), np.zeros(1, bool), np.ones((len(problem.datasets), 1)))
+    chi2, cost = float(np.sum(problem.residuals(best) ** 2)), np.inf
+    for organism in ranked:
+        if organism[COST] >= cost:
+            break
+        (form,), (value,) = polish(problem, organism[None], tolerance)
+        if (new_cost := cost_of(problem, rates, form, value)) < cost:
+            best, chi2, cost = form, float(value), new_cost
+    return best, chi2, cost
