@@ -12,10 +12,8 @@ from evofit_mpi.kernels.machine import host
 from .measuring import RESULTS
 from .tables import markdown, plot_calibration, plot_ratios
 
-NAMES = (
-    "whole_process refit generations time_to_best kernel_rate two_ranks growth reading ablation tuner calibration "
-    "campaign scaling"
-).split()
+SPEED = ["whole_process", "refit", "generations", "time_to_best", "kernel_rate", "two_ranks"]
+NAMES = [*SPEED, "growth", "reading", "ablation", "tuner", "calibration", "campaign", "scaling"]
 
 
 def main() -> None:

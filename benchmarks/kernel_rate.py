@@ -12,7 +12,7 @@ from evofit_mpi.synthetic import Recipe, synthesise
 
 from .measuring import median_seconds, prepared_problem, python_output, require_agreement
 
-POINTS, STATES, BATCH, MATRIX = 32, 4, 4096, 1500
+POINTS, STATES, BATCH, BATCHES, MATRIX = 32, 4, 4096, 50, 1500
 # Shapes; triangular whitening; Gram-Schmidt on the columns and the data; back substitution and the norm.
 FLOPS = 3 * POINTS * STATES + STATES * POINTS**2 + 2 * POINTS * STATES * (STATES + 2) + STATES**2 + 2 * POINTS
 
@@ -39,7 +39,9 @@ def run(quick: bool) -> dict[str, Any]:
     a, b, out = random.random((3, MATRIX, MATRIX))
     seconds = median_seconds(
         {
-            "chi2": lambda: problem.solver.run(problem.data, batch, steps=0),
+            "chi2": lambda: [
+                problem.solver.run(problem.data, batch, steps=0).chi2[0] for _ in range(BATCHES)
+            ],
             "dgemm": lambda: np.matmul(a, b, out=out),
         },
         3 if quick else 15,
@@ -49,10 +51,10 @@ def run(quick: bool) -> dict[str, Any]:
     require_agreement(
         abs(problem.solver.run(problem.data, batch, steps=0).chi2[-1] / expected - 1) < 1e-6, "χ²"
     )
-    ours, dgemm = FLOPS * BATCH / seconds["chi2"], 2 * MATRIX**3 / seconds["dgemm"]
+    ours, dgemm = FLOPS * BATCH * BATCHES / seconds["chi2"], 2 * MATRIX**3 / seconds["dgemm"]
     figures = {
         "chi2_gflops": ours / 1e9,
         "dgemm_gflops": dgemm / 1e9,
-        "microseconds_per_chi2": 1e6 * seconds["chi2"] / BATCH,
+        "microseconds_per_chi2": 1e6 * seconds["chi2"] / (BATCH * BATCHES),
     }
     return {"ratio": ours / dgemm, "target": 0.25} | figures | ({} if quick else _instructions())

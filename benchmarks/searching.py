@@ -63,7 +63,7 @@ class _Finish(Monitor):
         return Demand.STOP if self.reached < math.inf or now > self._give_up else Demand.NONE
 
 
-def seconds_to_target(search: Search, seed: int, limit: float = math.inf, **options: Any) -> float:
+def seconds_to_target(search: Search, seed: int, limit: float = math.inf, /, **options: Any) -> float:
     """Infinite if the stopping rule or the time limit comes first."""
     problem = Problem(search.problem.datasets, replace(search.problem.settings, seed=seed, **options))
     start = time.perf_counter()

@@ -92,7 +92,10 @@ def _flaws(best: Rival, levels: Sequence[Level], limits: tuple[float, float], ab
         tests = [
             (not 1.01 * limits[0] < form.energy[n] < 0.99 * limits[1], "sits at a limit of the energy"),
             (not 0 < (FROM_BELOW if len(beneath) else FROM_ZERO) * error < level.energy, "is too uncertain"),
-            (not FROM_BELOW * error < below[n], "cannot be told from the state below"),
+            (
+                not FROM_BELOW * max([error, *(levels[m].error for m in beneath[-1:])]) < below[n],
+                "cannot be told from the state below",
+            ),
             (not error < above[n], "cannot be told from the state above"),
             # Its number in the spectrum would be unknown. A doubtful lowest state is the verdict's business.
             (any(flaws[m] for m in beneath if lower[m].any()), "lies above an unresolved state"),

@@ -9,9 +9,12 @@ from ..kernels.organisms import to_form
 from ..kernels.solver import Form
 from ..parallel import Team
 from ..prepare.problem import Problem
+from .mixture import has_distinct_ground_state
 from .rivals import Rival, assess, neighbours, rivals_in_window
 
 FINAL_TOLERANCE = 1e-10
+# What a lowest state that is not resolved must gain, beyond its ordinary cost, to stay in the final fit.
+FAINT_GROUND_STATE = 12.0
 # Archived forms that are refitted in every window, beside the best of each size.
 MOST_ARCHIVED = 6
 # Each further slice left out costs a factor e^-0.5 or more, so later windows have no weight left.
@@ -21,8 +24,15 @@ FEWEST_SLICES = 5
 
 def final_fit(problem: Problem, rates: np.ndarray, evolution: Snapshot, redundancy: float) -> Rival:
     organisms = evolution.archives.reshape(-1, evolution.archives.shape[-1])
-    form, chi2, _ = fittest_minimum(problem, rates, organisms, FINAL_TOLERANCE)
-    return assess(problem, form, chi2, redundancy)
+    form, chi2, cost = fittest_minimum(problem, rates, organisms, FINAL_TOLERANCE)
+    best = assess(problem, form, chi2, redundancy)
+    smaller = organisms[organisms[:, N_STATES] < form.n_states]
+    if problem.settings.fitness == "information" and not has_distinct_ground_state(best):
+        # Noise mimics a faint state below the ground state easily, and that would shift every level.
+        form, chi2, other_cost = fittest_minimum(problem, rates, smaller, FINAL_TOLERANCE)
+        if other_cost < cost + FAINT_GROUND_STATE * redundancy:
+            return assess(problem, form, chi2, redundancy)
+    return best
 
 
 def archived_forms(evolution: Snapshot, n_states: int) -> list[Form]:

@@ -38,11 +38,16 @@ def _distinct(rival: Rival) -> np.ndarray:
     return (CLEAR_BELOW * rival.error < below) & (CLEAR_ABOVE * rival.error < above)
 
 
+def has_distinct_ground_state(rival: Rival) -> bool:
+    """Clear of zero, and of the next state by its own error."""
+    return bool(_distinct(rival)[np.argmin(rival.form.oscillating)])
+
+
 def _sound(rival: Rival) -> bool:
     """Only its highest states are blurred. A blurred low state has been split or invented."""
     distinct, form = _distinct(rival), rival.form
     blurred_below = (confusable(form) & np.tri(form.n_states, k=-1, dtype=bool)) @ ~distinct
-    return bool(distinct[np.argmin(form.oscillating)] and not (distinct & blurred_below).any())
+    return has_distinct_ground_state(rival) and not (distinct & blurred_below).any()
 
 
 def _n_coincidences(rival: Rival) -> int:
@@ -82,6 +87,8 @@ def _places(best: Rival, rival: Rival) -> np.ndarray | None:
     if rival.form.n_states > best.form.n_states and _n_coincidences(rival) > _n_coincidences(best):
         return None
     silent = rival.error > SAYS_NOTHING * np.minimum(*gaps(rival.form))
+    # A later window is there to expose a bias, which it cannot do for a state that it does not resolve.
+    silent |= (rival.cut > 0) & (CLEAR_BELOW * rival.error > gaps(rival.form)[0])
     return np.where(silent[places], -1, places)
 
 

@@ -29,12 +29,12 @@ def lowest_held(form: Form) -> np.ndarray:
 
 
 def undercut(fitted: Form, energy: np.ndarray) -> np.ndarray:
-    """Which refits [refit, state] have let a dataset's lowest state sink, and the next one take its place."""
+    """Which refits [refit, state] have split a dataset's lowest state, or pushed it out, with the next one."""
     ordinary = (fitted.amplitude != 0) & ~fitted.oscillating
     ordinary = ordinary[ordinary.sum(axis=1) > 1]
     lowest, following = ordinary.argmax(axis=1), (ordinary.cumsum(axis=1) == 2).argmax(axis=1)
-    target = fitted.energy[lowest]
-    return (target - energy[:, lowest] > np.abs(energy[:, following] - target)).any(axis=1)
+    near_lowest = (3 * fitted.energy[lowest] + fitted.energy[following]) / 4
+    return (energy[:, following] < near_lowest).any(axis=1)
 
 
 def counterparts(best: Form, other: Form) -> np.ndarray | None:

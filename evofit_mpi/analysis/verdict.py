@@ -39,7 +39,8 @@ def judge_fit(
             findings.doubts.append(f"The fit is poor: {fact}. {advice}")
     if floor is not None and problem.chi2_scale * (chi2 - floor) > FLOOR_GAP * len(problem.datasets):
         findings.doubts.append(
-            f"More states could lower χ² from {chi2:.4g} to {floor:.4g}. Raise --generations, --islands or --max-states."
+            f"More states could lower χ² from {chi2:.4g} to {floor:.4g}. "
+            "Raise --generations, --islands or --max-states."
         )
     for block in problem.blocks:
         if "singular" in block.whitening.method:
@@ -67,11 +68,12 @@ def judge_spectrum(levels: Sequence[Level], findings: Findings) -> None:
         )
 
 
-def judge_refits(n_failed: int, n_resamples: int, findings: Findings) -> None:
+def judge_refits(n_failed: int, n_resamples: int, averaged: bool, findings: Findings) -> None:
+    """An averaged spectrum does not rest on the best form's refits."""
     if n_failed > MOST_FAILED_REFITS * n_resamples:
-        findings.doubts.append(
-            f"{n_failed} of {n_resamples} bootstrap refits did not converge, so the errors are uncertain. "
-            "Try a later --tmin or fewer states (--max-states)."
+        (findings.warnings if averaged else findings.doubts).append(
+            f"{n_failed} of {n_resamples} bootstrap refits of the best single form did not converge, so its "
+            "errors are uncertain. Try a later --tmin or fewer states (--max-states)."
         )
 
 

@@ -6,6 +6,7 @@ second or so that importing and starting numba takes on every rank.
 
 import importlib
 import sys
+from typing import Any
 
 import llvmlite.binding as llvm
 import numba
@@ -24,6 +25,7 @@ _TYPES = {
     "rates": numba.from_dtype(layout.RATES),
     "island": numba.from_dtype(layout.ISLAND),
 }
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 _C_MATH = {"exp", "log", "cos", "sqrt"}
 
 
@@ -33,7 +35,7 @@ def _link() -> llvm.ModuleRef:
     for name, (module, arguments) in ENTRIES.items():
         source = getattr(importlib.import_module(f"{__package__}.source.{module}"), name).py_func
         signature = numba.void(*(_TYPES[argument] for argument in arguments.split()))
-        compiled = numba.cfunc(signature, error_model="numpy", _nrt=False)(source)
+        compiled = numba.cfunc(signature, **_OPTIONS)(source)
         part = llvm.parse_assembly(compiled.inspect_llvm())
         linked.triple, linked.data_layout = part.triple, part.data_layout
         for symbol in [*part.functions, *part.global_variables]:

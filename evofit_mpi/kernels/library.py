@@ -3,6 +3,7 @@
 import ctypes
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import llvmlite.binding as llvm
 
@@ -10,7 +11,7 @@ from .cache import machine_code
 from .entries import ENTRIES
 from .machine import target_machine
 
-_C_TYPES = {"int": ctypes.c_int64, "float": ctypes.c_double}
+_C_TYPES: dict[str, Any] = {"int": ctypes.c_int64, "float": ctypes.c_double}
 
 
 class Library:

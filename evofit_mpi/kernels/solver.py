@@ -63,7 +63,7 @@ class Form:
     def reduced(self) -> "Form":
         """Without unused states, in ascending order."""
         order = np.argsort(self.energy, kind="stable")
-        return self.take(order[self.amplitude.any(axis=0)[order]])
+        return self.take(order[np.count_nonzero(self.amplitude[:, order], axis=0) > 0])
 
 
 class Batch(NamedTuple):
@@ -117,8 +117,10 @@ class Solver:
             self._blocks[b] = (first, d, len(padded), n_rows, n_weights)
             n_rows, n_weights = n_rows + len(padded), n_weights + padded.size
         self._weights, self._rows, self._n_rows = np.concatenate(panels), np.concatenate(rows), n_rows
-        n_powers = 4 + max(s.period - s.tmin - s.origin if s.backward else 0 for s in shapes)
-        n_powers = max(n_powers, 4 + max(s.tmin + s.n_points - s.origin for s in shapes))
+        last_times = (s.period - s.tmin if s.backward else s.tmin + s.n_points for s in shapes)
+        n_powers = (
+            max(last - s.origin for last, s in zip(last_times, shapes, strict=True)) // PANEL + 1
+        ) * PANEL
         addresses = (array.ctypes.data for array in (self._blocks, self._datasets, self._weights))
         self.n_points = sum(int(whitener.any(axis=1).sum()) for whitener in whiteners)
         sizes = (len(shapes), len(whiteners), self.n_points, n_rows, n_powers)
@@ -167,7 +169,7 @@ class Solver:
         """As `fit`; the batch may also hold one form for each row of `whitened`."""
         data, many = self.padded(whitened), whitened.ndim == 2
         copies = len(data) // len(batch.energy) if many else 1
-        energy, sign, amplitude = (np.repeat(array, copies, axis=0) for array in batch)
+        energy, sign, amplitude = (np.tile(array, (copies,) + (1,) * (array.ndim - 1)) for array in batch)
         count, n = energy.shape
         moving = np.ones_like(energy) if free is None else np.ones_like(energy) * free
         outcome, curvature = np.empty((count, 2)), np.zeros((count if steps else 0, n, n))

@@ -63,7 +63,7 @@ class Problem:
     """`cut` leaves out that many slices at the start of every window."""
 
     def __init__(self, datasets: Sequence[Dataset], settings: Settings, cut: int = 0) -> None:
-        self.datasets, self.settings, self.cut = datasets, settings, cut
+        self.datasets, self.settings, self.cut = list(datasets), settings, cut
         self.shapes = [dataset.shape(cut) for dataset in datasets]
         ends = np.cumsum([shape.n_points for shape in self.shapes])
         self.rows = [slice(end - shape.n_points, end) for shape, end in zip(self.shapes, ends, strict=True)]

@@ -12,6 +12,8 @@ from .scouting import scout
 
 # The χ² by which one time form must beat another.
 DECISIVE = 9.0
+# Less will do to confirm the form that was expected anyway.
+DECISIVE_FOR_EXPECTED = 4.0
 # A period that the layout of the file does not suggest is one guess among many.
 DECISIVE_FOR_ODD_PERIOD = 16.0
 
@@ -79,7 +81,7 @@ def infer_time_form(dataset: Dataset, settings: Settings) -> TimeForm:
     last = int(dataset.times[-1])
     usual = settings.period or 2 * last
     folded = (settings.model or "cosh", usual)
-    expected = folded if settings.model or settings.period else ("exp", None)
+    expected: tuple[str, int | None] = folded if settings.model or settings.period else ("exp", None)
     if dataset.tmax < 0.6 * last or dataset.n_slices < 4:
         return TimeForm(*expected, "the signal ends before a backward state could show")
     start = max(dataset.tmin, min(dataset.tmin + dataset.n_slices // 4, dataset.tmax - 7))
@@ -100,7 +102,7 @@ def infer_time_form(dataset: Dataset, settings: Settings) -> TimeForm:
         return TimeForm(*best, "that period fits the last slices best")
     lead = trials[rival].cost - trials[best].cost
     name = "exp" if rival[1] is None else f"{rival[0]} with period {rival[1]}"
-    if lead >= DECISIVE:
+    if lead >= (DECISIVE_FOR_EXPECTED if best == expected else DECISIVE):
         return TimeForm(*best, f"{name} fits the last slices worse, by {lead:.3g} in χ²")
     if abs(trials[best].grounds - trials[rival].grounds)[trials[best].winner] < trials[best].ground_error:
         return TimeForm(*best, f"the data do not rule out {name}, but it gives the same ground state")

@@ -1,9 +1,9 @@
 """HDF5 files, Hadrons' among them."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,17 @@ from .dataset import Dataset, Index, typed
 from .streams import reporting_damage, seekable
 
 _H5PY_ERRORS = (KeyError, RuntimeError, TypeError, ValueError)
+_MANY_DATASETS = 200
+
+
+class _Node(NamedTuple):
+    name: str
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    gammas: list[str]
+
+
+_last_contents: dict[tuple[int, ...], list[_Node]] = {}
 
 
 class Hdf5Files:
@@ -28,12 +39,12 @@ class Hdf5Files:
         self._path = self._file = None
 
     def datasets(self, path: Path, only: Collection[str] | None = None) -> list[Dataset]:
-        import h5py
-
         with reporting_damage(path, *_H5PY_ERRORS):
             file = self._open(path)
-            nodes = _walk(file, "", set()) if only is None else ((name, file.get(name)) for name in only)
-            return [self._describe(path, *item) for item in nodes if isinstance(item[1], h5py.Dataset)]
+            nodes = (
+                _contents(path, file) if only is None else _listed((name, file.get(name)) for name in only)
+            )
+            return [self._describe(path, node) for node in nodes]
 
     def _open(self, path: Path) -> Any:
         import h5py
@@ -56,14 +67,38 @@ class Hdf5Files:
         with reporting_damage(f"{path}, '{name}'", *_H5PY_ERRORS):
             return self._open(path)[name][index]
 
-    def _describe(self, path: Path, name: str, node: Any) -> Dataset:
-        dataset = typed(name, str(path), node.shape or (), node.dtype, partial(self._read, path, name))
+    def _describe(self, path: Path, node: _Node) -> Dataset:
+        dataset = typed(node.name, str(path), node.shape, node.dtype, partial(self._read, path, node.name))
         dataset.incidental |= node.dtype.hasobject
-        if name.endswith("/corr") and (gammas := _gammas(node.parent.attrs)):
-            parent = name.rpartition("/")[0].rpartition("/")[0]
-            dataset.aliases = (f"{parent}/{'_'.join(gammas)}".lstrip("/"),)
-            dataset.notes.append(f"gamma_snk = {gammas[0]}, gamma_src = {gammas[1]}")
+        if node.gammas:
+            parent = node.name.rpartition("/")[0].rpartition("/")[0]
+            dataset.aliases = (f"{parent}/{'_'.join(node.gammas)}".lstrip("/"),)
+            dataset.notes.append(f"gamma_snk = {node.gammas[0]}, gamma_src = {node.gammas[1]}")
         return dataset
+
+
+def _listed(items: Iterable[tuple[str, Any]]) -> list[_Node]:
+    import h5py
+
+    return [
+        _Node(
+            name, item.shape or (), item.dtype, _gammas(item.parent.attrs) if name.endswith("/corr") else []
+        )
+        for name, item in items
+        if isinstance(item, h5py.Dataset)
+    ]
+
+
+def _contents(path: Path, file: Any) -> list[_Node]:
+    """The last large file's list is kept: a campaign reads one channel after another from it."""
+    status = path.stat()
+    identity = (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    if (nodes := _last_contents.get(identity)) is None:
+        nodes = _listed(_walk(file, "", set()))
+        if len(nodes) > _MANY_DATASETS:
+            _last_contents.clear()
+            _last_contents[identity] = nodes
+    return nodes
 
 
 def _walk(group: Any, prefix: str, seen: set[Any]) -> Iterator[tuple[str, Any]]:

@@ -102,7 +102,7 @@ def _spectrum(outcome: Outcome, irreps: dict[str, str], failed: bool) -> list[di
     names, spectrum = [dataset.name for dataset in outcome.problem.datasets], []
     for level in outcome.levels:
         flaw = level.flaw or ("belongs to a failed fit" if failed else "")
-        entry = {
+        entry: dict[str, Any] = {
             "energy": level.energy,
             "error": level.error,
             "stat_error": level.stat_error,
@@ -113,7 +113,7 @@ def _spectrum(outcome: Outcome, irreps: dict[str, str], failed: bool) -> list[di
             "correlators": [names[d] for d in np.flatnonzero(outcome.best.form.amplitude[:, level.state])],
         }
         if irreps:
-            seen = {irreps[name] for name in entry["correlators"]}  # type: ignore[attr-defined]
+            seen = {irreps[name] for name in entry["correlators"]}
             entry["spin"] = None if flaw else assign_spin(seen, {irreps[name] for name in names})
         spectrum.append(entry)
     return spectrum
@@ -128,7 +128,7 @@ def _describe(
     n_resamples, n_failed = len(outcome.refits.chi2), int(np.isnan(outcome.refits.chi2).sum())
     verdict.judge_fit(problem, best.form, best.chi2, fit["p_value"], fit["chi2_floor"], findings)
     verdict.judge_spectrum(outcome.levels, findings)
-    verdict.judge_refits(n_failed, n_resamples, findings)
+    verdict.judge_refits(n_failed, n_resamples, settings.average, findings)
     if not operators.irreps and settings.matrix is None:
         verdict.judge_sharing(problem, best.form, findings)
     summary = {
@@ -187,7 +187,7 @@ def assemble(
         findings.failures.append(
             "No correlator holds a decaying signal. Check --select, --column and --tmin."
         )
-        fit = dict.fromkeys(("chi2", "dof", "p_value", "chi2_floor")) | {"states": []}
+        fit: dict[str, Any] = dict.fromkeys(("chi2", "dof", "p_value", "chi2_floor")) | {"states": []}
         found: dict[str, Any] = {"spectrum": [], "fit": fit, "correlators": {}, "rivals": [], "stability": []}
         arrays = {"spectrum/samples": np.zeros((0, 0))}
         run |= {"generations": 0}

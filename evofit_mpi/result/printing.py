@@ -116,14 +116,16 @@ def _correlators(summary: Summary) -> Iterator[RenderableType]:
     covariance, bootstrap, run = summary["covariance"], summary["bootstrap"], summary["run"]
     yield line(
         f"Covariance: {covariance['kind']} ({', '.join(covariance['methods'][:3])}), condition number "
-        f"{number(covariance['condition'], 2)}. Bootstrap: {bootstrap['resamples']} resamples, {bootstrap['failed']} failed."
+        f"{number(covariance['condition'], 2)}. "
+        f"Bootstrap: {bootstrap['resamples']} resamples, {bootstrap['failed']} failed."
     )
     agreement = summary["agreement"]
     agree = (
         f" ({agreement['same_form']} agree on the form, {agreement['same_ground_state']} on the ground state)"
     )
     yield line(
-        f"Search: {run['generations']} generations on {run['islands']} island{'s' + agree if run['islands'] > 1 else ''}"
+        f"Search: {run['generations']} generations on {run['islands']} "
+        f"island{'s' + agree if run['islands'] > 1 else ''}"
         f", seed {run['seed']}, {sum(run['seconds'].values()):.2f} s."
     )
 

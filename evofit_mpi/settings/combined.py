@@ -26,7 +26,7 @@ GROUPS = (
     IslandOptions,
     EvolutionOptions,
 )
-PAPER = {
+PAPER: dict[str, Any] = {
     "fitness": "chi2/dof",
     "tmin": 1,
     "oscillating": False,

@@ -2,6 +2,7 @@
 
 import dataclasses
 import glob
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -85,7 +86,7 @@ def find_matrix(correlators: Sequence[Correlator], pattern: str, findings: Findi
         return "".join({"{i}": labels[i], "{j}": labels[j]}.get(piece, piece) for piece in _pieces(pattern))
 
     first, elements = by_name[name(0, 0)], {}
-    for i, j in zip(*np.triu_indices(len(labels)), strict=True):
+    for i, j in itertools.combinations_with_replacement(range(len(labels)), 2):
         pair = [by_name[key] for key in dict.fromkeys([name(i, j), name(j, i)]) if key in by_name]
         if not pair:
             raise InputError(
@@ -98,6 +99,6 @@ def find_matrix(correlators: Sequence[Correlator], pattern: str, findings: Findi
                     f"{source}: {element.name} and {first.name} differ in their configurations or time slices. "
                     "All elements of a matrix need the same."
                 )
-        elements[int(i), int(j)] = _symmetrised(pair, findings)
+        elements[i, j] = _symmetrised(pair, findings)
     findings.notes.append(f"{pattern}: a matrix of the operators {', '.join(labels)}, symmetrised")
     return Matrix(labels, elements)

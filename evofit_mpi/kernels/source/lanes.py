@@ -9,9 +9,9 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from llvmlite import ir
-from numba import njit, types
+from numba import extending, njit, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from ..layout import LANES
 
@@ -21,6 +21,9 @@ Mask: TypeAlias = Any
 LanesPointer: TypeAlias = Any
 Pointer: TypeAlias = Any
 Record: TypeAlias = Any
+
+# Callers leave out the typing context, which numba's annotations of the decorator do not know.
+intrinsic: Any = extending.intrinsic
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _BITS = ir.VectorType(ir.IntType(1), LANES)
@@ -72,7 +75,11 @@ def _define(function: Any, operands: list[tuple[Any, ...]], result: Any, emit: C
         fits = any(len(row) == len(kinds) and all(map(isinstance, kinds, row)) for row in operands)
         return result if fits else None
 
-    typers = {1: lambda a: match(a), 2: lambda a, b: match(a, b), 3: lambda a, b, c: match(a, b, c)}
+    typers: dict[int, Any] = {
+        1: lambda a: match(a),
+        2: lambda a, b: match(a, b),
+        3: lambda a, b, c: match(a, b, c),
+    }
     type_callable(function)(lambda context: typers[len(operands[0])])
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -84,14 +91,11 @@ def _define(function: Any, operands: list[tuple[Any, ...]], result: Any, emit: C
         lower_builtin(function, *row)(lower)
 
 
-def _llvm_call(name: str) -> Callable[..., Any]:
-    def emit(builder: Any, value: Any) -> Any:
-        signature = ir.FunctionType(_VECTOR, [_VECTOR])
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, signature, f"{name}.v{LANES}f64"), [value]
-        )
-
-    return emit
+def _absolute(builder: Any, value: Any) -> Any:
+    signature = ir.FunctionType(_VECTOR, [_VECTOR])
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, signature, f"llvm.fabs.v{LANES}f64"), [value]
+    )
 
 
 def splat(value: float) -> Lanes:
@@ -104,10 +108,6 @@ def where(mask: Mask, yes: Lanes, no: Lanes) -> Lanes:
 
 def any_lane(mask: Mask) -> Any:
     """Whether the mask holds in at least one lane."""
-
-
-def exp_lanes(value: Lanes) -> Lanes:
-    """The exponential of every lane."""
 
 
 _MIXED: list[tuple[Any, ...]] = [
@@ -133,8 +133,7 @@ for _name, _symbol in [("lt", "<"), ("le", "<="), ("gt", ">"), ("ge", ">="), ("e
 _define(operator.and_, [(_MaskType, _MaskType)], _mask, lambda builder, a, b: builder.and_(a, b))
 _define(operator.or_, [(_MaskType, _MaskType)], _mask, lambda builder, a, b: builder.or_(a, b))
 _define(operator.invert, [(_MaskType,)], _mask, lambda builder, a: builder.xor(a, _BITS([1] * LANES)))
-_define(abs, [(_LanesType,)], _lanes, _llvm_call("llvm.fabs"))
-_define(exp_lanes, [(_LanesType,)], _lanes, _llvm_call("llvm.exp"))
+_define(abs, [(_LanesType,)], _lanes, _absolute)
 _define(splat, [(types.Number,)], _lanes, lambda builder, a: a)
 _define(
     where,

@@ -1,5 +1,8 @@
 """Time dependence and whitening, for eight fits at once."""
 
+import math
+
+import numpy as np
 from numba import from_dtype
 
 from ..layout import BLOCK, DATASET, MAX_STATES, PANEL
@@ -11,7 +14,6 @@ from .lanes import (
     advance,
     as_floats,
     as_lanes,
-    exp_lanes,
     kernel,
     splat,
     view_as,
@@ -23,21 +25,39 @@ as_dataset = view_as(from_dtype(DATASET))
 
 # Far below any signal, and far enough above the denormals, which are a hundred times slower.
 NEGLIGIBLE = 1e-140
+_TAYLOR = np.array([1 / math.factorial(k) for k in range(15, -1, -1)])
+
+
+@kernel
+def decay(energy: Lanes) -> Lanes:
+    """exp(-E) to 1e-14 for E up to 20, without leaving the vector registers for the C library."""
+    x = energy * (-1.0 / 32.0)
+    x2 = x * x
+    even = odd = splat(0.0)
+    for i in range(0, len(_TAYLOR), 2):
+        odd, even = odd * x2 + _TAYLOR[i], even * x2 + _TAYLOR[i + 1]
+    value = even + x * odd
+    for _ in range(5):
+        value *= value
+    return value
 
 
 @kernel
 def tabulate_powers(problem: Record, work: Record, energy: LanesPointer, n_states: int) -> None:
-    """powers[state, j] = (±exp(-E))^j, by four interleaved recurrences."""
+    """powers[state, j] = (±exp(-E))^j, by a recurrence that takes a panel of eight at a stride."""
     sign = as_lanes(work.sign)
     for state in range(n_states):
         powers = advance(as_lanes(work.powers), state * problem.n_powers)
-        decay = sign[state] * exp_lanes(0.0 - energy[state])
-        square = decay * decay
-        powers[0], powers[1], powers[2], powers[3] = splat(1.0), decay, square, square * decay
-        fourth = square * square
-        for j in range(4, problem.n_powers):
-            value = powers[j - 4] * fourth
-            powers[j] = where(abs(value) > NEGLIGIBLE, value, 0.0)
+        q = sign[state] * decay(energy[state])
+        q2 = q * q
+        q3, q4 = q2 * q, q2 * q2
+        q8, base = q4 * q4, splat(1.0)
+        for panel in range(problem.n_powers >> 3):
+            out, half = advance(powers, 8 * panel), base * q4
+            out[0], out[1], out[2], out[3] = base, base * q, base * q2, base * q3
+            out[4], out[5], out[6], out[7] = half, half * q, half * q2, half * q3
+            base *= q8
+            base = where(base > NEGLIGIBLE, base, 0.0)
 
 
 @kernel
@@ -76,15 +96,24 @@ def write_slope(dataset: Record, powers: LanesPointer, factor: Lanes, raw: Lanes
 @kernel
 def whiten(weights: Pointer, n_rows: int, raw: LanesPointer, first: int, end: int, out: LanesPointer) -> None:
     """out = W[:, first:end] @ raw[first:end], for lower triangular W stored as [panel, column, row]."""
-    for top in range(0, n_rows, PANEL):
+    for number in range(n_rows >> 3):
+        top = number * PANEL
         a = b = c = d = e = f = g = h = splat(0.0)
         panel = advance(weights, top * n_rows)
-        for column in range(first, min(end, top + PANEL)):
+        middle = max(first, min(end, top + 4))
+        for column in range(first, middle):
             value, w = raw[column], advance(panel, column * PANEL)
             a += value * w[0]
             b += value * w[1]
             c += value * w[2]
             d += value * w[3]
+            e += value * w[4]
+            f += value * w[5]
+            g += value * w[6]
+            h += value * w[7]
+        # The last four columns lie above the diagonal for the first four rows.
+        for column in range(middle, min(end, top + PANEL)):
+            value, w = raw[column], advance(panel, column * PANEL)
             e += value * w[4]
             f += value * w[5]
             g += value * w[6]
@@ -96,11 +125,35 @@ def whiten(weights: Pointer, n_rows: int, raw: LanesPointer, first: int, end: in
 @kernel
 def dot(x: LanesPointer, y: LanesPointer, n_rows: int) -> Lanes:
     a = b = c = d = splat(0.0)
-    for i in range(0, n_rows, 4):
+    for quarter in range(n_rows >> 2):
+        i = 4 * quarter
         a += x[i] * y[i]
         b += x[i + 1] * y[i + 1]
         c += x[i + 2] * y[i + 2]
         d += x[i + 3] * y[i + 3]
+    return (a + b) + (c + d)
+
+
+@kernel
+def subtract_then_dot(
+    source: LanesPointer,
+    factor: Lanes,
+    column: LanesPointer,
+    out: LanesPointer,
+    other: LanesPointer,
+    n_rows: int,
+) -> Lanes:
+    """out = source - factor × column, and its product with `other`, which may be `out`: one pass for both."""
+    a = b = c = d = splat(0.0)
+    for quarter in range(n_rows >> 2):
+        i = 4 * quarter
+        w, x = source[i] - factor * column[i], source[i + 1] - factor * column[i + 1]
+        y, z = source[i + 2] - factor * column[i + 2], source[i + 3] - factor * column[i + 3]
+        out[i], out[i + 1], out[i + 2], out[i + 3] = w, x, y, z
+        a += w * other[i]
+        b += x * other[i + 1]
+        c += y * other[i + 2]
+        d += z * other[i + 3]
     return (a + b) + (c + d)
 
 

@@ -13,11 +13,19 @@ from .lanes import (
     as_integers,
     as_lanes,
     kernel,
-    same_place,
     splat,
     where,
 )
-from .model import as_block, as_dataset, dot, tabulate_powers, whiten, write_shape, write_slope
+from .model import (
+    as_block,
+    as_dataset,
+    dot,
+    subtract_then_dot,
+    tabulate_powers,
+    whiten,
+    write_shape,
+    write_slope,
+)
 
 # A column that keeps less of its squared norm than this repeats the earlier ones.
 DEPENDENT = 1e-22
@@ -52,40 +60,50 @@ def build_basis(problem: Record, work: Record, block: Record, n_states: int) -> 
 @kernel
 def project_out(
     work: Record, n_columns: int, n_rows: int, source: LanesPointer, out: LanesPointer, overlaps: LanesPointer
-) -> LanesPointer:
-    """Modified Gram-Schmidt against the first orthogonal columns. Returns where the remainder is."""
+) -> tuple[Lanes, Lanes]:
+    """Modified Gram-Schmidt against the first orthogonal columns. Returns the squared norms left and removed."""
+    overlap = removed = splat(0.0)
+    pending = source
+    started = False
     for j in range(n_columns):
         overlaps[j] = inverse_norm = as_lanes(work.inverse_norm)[j]
         if not any_lane(inverse_norm > 0.0):
             continue
         column = advance(as_lanes(work.orthogonal), j * n_rows)
-        overlaps[j] = overlap = dot(column, source, n_rows) * inverse_norm
-        for i in range(n_rows):
-            out[i] = source[i] - overlap * column[i]
-        source = out
-    return source
+        if started:
+            product = subtract_then_dot(source, overlap, pending, out, column, n_rows)
+            source = out
+        else:
+            product = dot(source, column, n_rows)
+        overlaps[j] = overlap = product * inverse_norm
+        removed += overlap * product
+        pending, started = column, True
+    return subtract_then_dot(source, overlap, pending, out, out, n_rows), removed
 
 
 @kernel
-def solve_active(work: Record, n_columns: int, n_rows: int, data: LanesPointer) -> None:
-    """QR of the active columns, leaving the amplitudes in `solution` and the rest in `residual`."""
+def solve_active(work: Record, n_columns: int, n_rows: int, data: LanesPointer) -> Lanes:
+    """QR of the active columns, leaving the amplitudes in `solution` and the rest in `residual`. Returns χ²."""
     active, triangle, solution = as_lanes(work.active), as_lanes(work.triangle), as_lanes(work.solution)
-    for j in range(n_columns + 1):
-        is_data = j == n_columns
-        source = data if is_data else advance(as_lanes(work.basis), j * n_rows)
-        out = as_lanes(work.residual) if is_data else advance(as_lanes(work.orthogonal), j * n_rows)
-        overlaps = solution if is_data else advance(triangle, j * n_columns)
-        if not same_place(project_out(work, j, n_rows, source, out, overlaps), out):
-            for i in range(n_rows):
-                out[i] = source[i]
-        if not is_data:
-            norm = dot(out, out, n_rows)
-            kept = (active[j] > 0.0) & (norm > DEPENDENT * dot(source, source, n_rows))
-            active[j] = where(kept, 1.0, 0.0)
-            as_lanes(work.inverse_norm)[j] = where(kept, 1.0 / norm, 0.0)
+    for j in range(n_columns):
+        source, out = (
+            advance(as_lanes(work.basis), j * n_rows),
+            advance(as_lanes(work.orthogonal), j * n_rows),
+        )
+        overlaps = advance(triangle, j * n_columns)
+        norm, removed = project_out(
+            work, j if any_lane(active[j] > 0.0) else 0, n_rows, source, out, overlaps
+        )
+        kept = (active[j] > 0.0) & (norm > DEPENDENT * removed)
+        active[j] = where(kept, 1.0, 0.0)
+        as_lanes(work.inverse_norm)[j] = where(kept, 1.0 / norm, 0.0)
+        for i in range(j):
+            overlaps[i] = where(kept, overlaps[i], 0.0)
+    chi2, _ = project_out(work, n_columns, n_rows, data, as_lanes(work.residual), solution)
     for j in range(n_columns - 1, 0, -1):
         for i in range(j):
             solution[i] -= triangle[j * n_columns + i] * solution[j]
+    return chi2
 
 
 @kernel
@@ -188,13 +206,15 @@ def evaluate(
         block = advance(as_block(problem.blocks), b)
         n_columns = build_basis(problem, work, block, n_states)
         while True:
-            solve_active(work, n_columns, block.n_rows, advance(as_lanes(work.data), block.data_offset))
+            left = solve_active(
+                work, n_columns, block.n_rows, advance(as_lanes(work.data), block.data_offset)
+            )
             if not drop_weak_columns(work, n_columns, term_cost):
                 break
         for j in range(n_columns):
             as_lanes(work.trial_amplitude)[as_integers(work.column_term)[j]] = as_lanes(work.solution)[j]
             n_terms += as_lanes(work.active)[j]
-        chi2 += dot(as_lanes(work.residual), as_lanes(work.residual), block.n_rows)
+        chi2 += left
         if derivatives:
             add_derivatives(problem, work, block, n_states, n_columns)
     return chi2, n_terms

@@ -1,0 +1,89 @@
+"""Real correlators with no tuning, against their owners' results."""
+
+import numpy as np
+import pytest
+
+import evofit_mpi
+
+ETAB = {"first_time": 1}
+DIAGONAL = [f"1s0.{x}{x}" for x in "lgde"]
+
+
+def pull(level, value, error):
+    return abs(level["energy"] - value) / np.hypot(level["error"], error)
+
+
+def test_the_eta_s_in_a_fixed_window(shared_data):
+    result = evofit_mpi.fit(shared_data / "hpqcd_etas.data", model="cosh", period=64, tmin=3, bin=1, seed=1)
+    fit = result.to_dict()["fit"]
+    assert (fit["chi2"], fit["dof"]) == (pytest.approx(21.641, abs=1e-3), 24)
+    assert fit["chi2_floor"] == pytest.approx(21.61, abs=0.02)
+    assert [s["energy"] for s in fit["states"]] == pytest.approx([0.4162267, 1.022139, 1.657690], rel=1e-5)
+    amplitudes = [s["amplitudes"]["etas"]["value"] for s in fit["states"]]
+    assert amplitudes == pytest.approx([0.0477081, 0.0347124, 0.200088], rel=1e-4)
+    assert fit["states"][0]["error"] == pytest.approx(0.00012, rel=0.12)
+    assert [level["resolved"] for level in result.spectrum] == [True, True, False]
+
+
+def test_the_papers_window_fails_on_the_eta_s(shared_data):
+    summary = evofit_mpi.fit(
+        shared_data / "hpqcd_etas.data", preset="paper", generations=40, seed=1
+    ).to_dict()
+    assert summary["verdict"] == "failed" and not any(level["resolved"] for level in summary["spectrum"])
+    assert summary["fit"]["chi2_floor"] == pytest.approx(290_652, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("file", "options", "value", "error"),
+    [
+        ("hpqcd_etas.data", {}, 0.41620, 0.00012),
+        ("hpqcd_etas_Ds.h5", {"select": "Ds"}, 1.20165, 0.00016),
+        ("hpqcd_etab.h5", ETAB | {"select": DIAGONAL}, 0.25616, 0.00028),
+        ("hadron_pion.npy", {}, 0.1446, 0.0003),
+        ("halqcd_proton.npy", {}, 0.4092, 0.0011),
+        ("toolbox_meson.dat", {"column": 2}, 0.2943, 0.0004),
+    ],
+)
+@pytest.mark.parametrize("seed", [1, 2])
+def test_ground_states_with_the_defaults(shared_data, file, options, value, error, seed):
+    result = evofit_mpi.fit(shared_data / file, seed=seed, **options)
+    assert result.verdict == "good"
+    assert pull(result.ground_state, value, error) < 2
+    assert 0.7 < result.ground_state["error"] / error < 2.5
+    if options.get("select") == "Ds":
+        partner = next(level for level in result.spectrum if level["oscillating"])
+        assert partner["resolved"] and pull(partner, 1.445, 0.013) < 2
+    if "pion" in file:
+        pion = result.to_dict()["correlators"]["hadron_pion"]
+        assert (pion["model"], pion["period"]) == ("cosh", 48)
+        assert pion["bin"] > 1 and result.ground_state["error"] >= 0.00028
+
+
+def test_the_variational_method_resolves_three_eta_b_levels(shared_data):
+    result = evofit_mpi.fit(shared_data / "hpqcd_etab.h5", matrix="1s0.{i}{j}", gevp=True, seed=1, **ETAB)
+    references = [(0.25616, 0.00028, 0.0006), (0.787, 0.011, 0.04), (1.126, 0.034, 0.1)]
+    for level, (value, error, limit) in zip(result.spectrum[:3], references, strict=True):
+        assert level["resolved"] and pull(level, value, error) < 2 and level["error"] < limit
+
+
+MATRIX = {"matrix": "pyerrors_jpsi/{i}/{j}"}
+
+
+@pytest.mark.parametrize(
+    "options", [*({"select": f"*/{i}/{i}"} for i in range(4)), MATRIX, MATRIX | {"gevp": True}], ids=str
+)
+def test_the_j_psi_from_25_configurations(shared_data, options):
+    assert (
+        pull(
+            evofit_mpi.fit(shared_data / "pyerrors_jpsi.json.gz", seed=1, **options).ground_state,
+            1.0209,
+            0.0026,
+        )
+        < 3
+    )
+
+
+def test_a_file_of_several_channels_is_doubtful_and_names_the_fix(shared_data):
+    summary = evofit_mpi.fit(shared_data / "hpqcd_etas_Ds.h5", seed=1).to_dict()
+    assert summary["verdict"] == "doubtful" and "--select" in summary["warnings"][0]
+    assert list(summary["correlators"]) == ["Ds", "etas"]
