@@ -47,7 +47,8 @@ def _sound(rival: Rival) -> bool:
     """Only its highest states are blurred. A blurred low state has been split or invented."""
     distinct, form = _distinct(rival), rival.form
     blurred_below = (confusable(form) & np.tri(form.n_states, k=-1, dtype=bool)) @ ~distinct
-    return has_distinct_ground_state(rival) and not (distinct & blurred_below).any()
+    highest = np.isinf(gaps(form)[1])
+    return has_distinct_ground_state(rival) and not (distinct & blurred_below & ~highest).any()
 
 
 def _n_coincidences(rival: Rival) -> int:
@@ -114,6 +115,9 @@ def mix(
             if undercut(rival.form, np.sort(fits.energy[:, free]))[0]:
                 continue
             gain = max(problem.chi2_scale * (rival.chi2 - fits.chi2[0]) / redundancy, 0.0)
+            # Every further dataset lets the new state gain χ² from noise. Beside a later start, which
+            # guards against the same bias, that would hand the average to fits that know nothing.
+            gain -= rival.cut * max(len(problem.datasets) / redundancy - 1, 0.0)
             entries.append(
                 (rival, Form(fits.energy[0], twin.oscillating, twin.amplitude), places, rival.score - gain)
             )

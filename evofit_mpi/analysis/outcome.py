@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..evolve.archipelago import Snapshot
+from ..prepare.held_out import HeldOut, cross_validate
 from ..prepare.linearised import Linearised
 from ..prepare.problem import Problem
 from .averaging import Level, average
@@ -33,11 +34,19 @@ class Outcome:
         return Linearised(self.problem, self.best.form)
 
     @functools.cached_property
+    def held_out(self) -> HeldOut | None:
+        return cross_validate(self.problem, self.best.form)
+
+    @functools.cached_property
+    def widening(self) -> np.ndarray:
+        """For each state, what resampling misses of its error: slow modes, and an overfitted regulator."""
+        slow = self.linear.slow_modes(self.linear.energy_pulls)
+        return slow * np.fmax(np.sqrt(self.held_out.energy_variance) / self.best.error, 1.0) if self.held_out else slow
+
+    @functools.cached_property
     def levels(self) -> list[Level]:
         limits = self.problem.settings.min_energy, self.problem.settings.max_energy
-        return average(
-            self.best, self.members, self.refits, self.linear.slow_modes(self.linear.energy_pulls), limits
-        )
+        return average(self.best, self.members, self.refits, self.widening, limits)
 
     @property
     def weighted_rivals(self) -> list[tuple[float, Rival]]:

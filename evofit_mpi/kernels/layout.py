@@ -66,7 +66,7 @@ def _record(integers: str = "", floats: str = "") -> np.dtype:
 
 
 # `origin` is the time at which a forward exponential is 1; `backward` is +1 for cosh, -1 for sinh.
-DATASET = _record("first_row n_points tmin origin period signed", "backward")
+DATASET = _record("first_row n_points tmin origin period signed", "backward height")
 # Datasets [first, end) that share one covariance matrix.
 BLOCK = _record("first end n_rows data_offset weight_offset")
 # The last three integers are addresses.

@@ -24,6 +24,8 @@ class Shape:
     backward: float = 0.0
     period: int = 0
     signed: bool = False
+    # The largest size of the data in the window.
+    height: float = np.inf
 
     def columns(self, energy: np.ndarray, oscillating: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """[time, state]: the time dependence at unit amplitude, and its derivative by the energy."""
@@ -108,7 +110,7 @@ class Solver:
             size, first, row = len(whitener), d, 0
             while row < size:
                 s = shapes[d]
-                self._datasets[d] = (row, s.n_points, s.tmin, s.origin, s.period, s.signed, s.backward)
+                self._datasets[d] = (row, s.n_points, s.tmin, s.origin, s.period, s.signed, s.backward, s.height)
                 row, d = row + s.n_points, d + 1
             padded = np.zeros((-(-size // PANEL) * PANEL,) * 2)
             padded[:size, :size] = whitener

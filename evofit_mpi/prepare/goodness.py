@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .held_out import HeldOut
 from .linearised import Linearised
 from .problem import Problem
 
@@ -55,7 +56,7 @@ def redundancy(problem: Problem) -> float:
     return _second_moment(problem, scatters, traces) / float(traces.sum())
 
 
-def expected_chi2(fit: Linearised, chi2: float) -> tuple[float, float]:
+def expected_chi2(fit: Linearised, chi2: float, held_out: HeldOut | None) -> tuple[float, float]:
     """The expected χ² and the p-value, from the moments of the residuals' scatter (arXiv:2209.14188)."""
     problem, scatters = fit.problem, fit.residual_scatter()
     squares = np.sum([(z**2).sum(axis=0) for z in scatters], axis=0)
@@ -69,6 +70,9 @@ def expected_chi2(fit: Linearised, chi2: float) -> tuple[float, float]:
     )
     spare = np.maximum(n - adapting, 3.0)
     # Out of sample each block's χ² is larger by (N-1)/(spare-2), and independent blocks average out that noise.
-    expected = float(traces @ ((n - 1) / (spare - 2)))
+    expected = held_out.expected_chi2 if held_out else float(traces @ ((n - 1) / (spare - 2)))
     n_spare = float(spare.mean()) * max(1.0, min(len(n), n_modes / traces.mean()))
+    if held_out:
+        # Its expectation is a mean over all bins and modes, and so is far less noisy than a covariance.
+        n_spare = float(n.mean()) * n_modes
     return expected, tail_probability(chi2, expected * (n_spare - 2) / n_spare, n_modes, n_spare)

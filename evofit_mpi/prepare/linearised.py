@@ -17,6 +17,9 @@ class Linearised:
         # For each block: the QR factors of its amplitudes' columns, and its derivatives by the energies.
         self._blocks = [self._factorise(block) for block in problem.blocks]
         free = np.vstack([slopes - q @ (q.T @ slopes) for q, _, slopes in self._blocks])
+        # Twice, since with near-degenerate states the first pass leaves mostly rounding.
+        for block, (q, _, _) in zip(problem.blocks, self._blocks, strict=True):
+            free[block.rows] -= q @ (q.T @ free[block.rows])
         norms = np.maximum(np.linalg.norm(free, axis=0), 1e-150)
         self._directions, singular, rotation = np.linalg.svd(free / norms, full_matrices=False)
         self._to_energies = rotation / np.maximum(singular, 1e-14)[:, None] / norms

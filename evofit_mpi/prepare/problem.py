@@ -91,7 +91,11 @@ class Problem:
     @functools.cached_property
     def noise(self) -> list[np.ndarray]:
         """For each block, whitened deviations Z [bin, row]; ZᵀZ is the covariance of `data`."""
-        raw = [dataset.deviations[:, dataset.window(self.cut)] for dataset in self.datasets]
+        return self.whitened_deviations([dataset.deviations for dataset in self.datasets])
+
+    def whitened_deviations(self, deviations: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """From one array [bin, time] for each dataset, one [bin, row] for each block."""
+        raw = [part[:, dataset.window(self.cut)] for part, dataset in zip(deviations, self.datasets, strict=True)]
         return [np.hstack([raw[d] for d in block.members]) @ block.matrix.T for block in self.blocks]
 
     @functools.cached_property

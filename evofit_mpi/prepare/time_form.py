@@ -8,10 +8,12 @@ import numpy as np
 from ..kernels.solver import Solver
 from ..settings import Settings
 from .dataset import Dataset
+from .goodness import single_p_value
 from .scouting import scout
 
 # The χ² by which one time form must beat another.
 DECISIVE = 9.0
+DESCRIBED = 1e-3
 # Less will do to confirm the form that was expected anyway.
 DECISIVE_FOR_EXPECTED = 4.0
 # A period that the layout of the file does not suggest is one guess among many.
@@ -30,6 +32,7 @@ class TimeForm:
 @dataclass(frozen=True)
 class _Trial:
     cost: float
+    p_value: float
     # Which start won, and the lowest energy reached from each start.
     winner: int
     grounds: np.ndarray
@@ -55,8 +58,9 @@ def _trials(late: Dataset, settings: Settings, usual: int) -> dict[tuple[str, in
         fits = solver.fit(problem.data, starts, steps=12, tolerance=1e-2)
         costs = problem.chi2_scale * fits.chi2 + DECISIVE * np.count_nonzero(fits.amplitude, axis=(1, 2))
         best = int(costs.argmin())
+        p_value = single_p_value(problem, fits.chi2[best], problem.dof(starts[best]))
         relative = np.sqrt(abs(np.linalg.pinv(fits.curvature[best], 1e-14, hermitian=True)[0, 0]))
-        return _Trial(float(costs[best]), best, fits.energy[:, 0], fits.energy[best, 0] * relative)
+        return _Trial(float(costs[best]), p_value, best, fits.energy[:, 0], fits.energy[best, 0] * relative)
 
     near = [usual] if settings.period else [usual, usual + 1, usual + 2]
     forms = [*main, *((kind, period) for period in near for kind in ([model] if model else ["cosh", "sinh"]))]
@@ -85,7 +89,11 @@ def infer_time_form(dataset: Dataset, settings: Settings) -> TimeForm:
     if dataset.tmax < 0.6 * last or dataset.n_slices < 4:
         return TimeForm(*expected, "the signal ends before a backward state could show")
     start = max(dataset.tmin, min(dataset.tmin + dataset.n_slices // 4, dataset.tmax - 7))
-    trials = _trials(dataclasses.replace(dataset, tmin=start, signed=True, oscillating=True), settings, usual)
+    trials = _trials(dataclasses.replace(dataset, tmin=start), settings, usual)
+    # Only if need be, since signed states let a wrong time form hide.
+    for signed, oscillating in [(False, True), (True, True)]:
+        if max(trial.p_value for trial in trials.values()) < DESCRIBED:
+            trials = _trials(dataclasses.replace(dataset, tmin=start, signed=signed, oscillating=oscillating), settings, usual)
 
     def handicapped(form: tuple[str, int | None]) -> float:
         if form[1] is None or form == folded:

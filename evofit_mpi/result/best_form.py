@@ -39,9 +39,9 @@ def best_form(outcome: Outcome) -> tuple[dict[str, Any], dict[str, np.ndarray], 
         errors = np.abs(
             _physical(outcome, form.energy, np.sqrt(scale * np.sum([(p**2).sum(0) for p in pulls], axis=0)))
         )
-    energy_errors = energy_errors * linear.slow_modes(linear.energy_pulls)
+    energy_errors = energy_errors * outcome.widening
     errors = errors * linear.slow_modes(pulls)
-    expected, p_value = expected_chi2(linear, best.chi2)
+    expected, p_value = expected_chi2(linear, best.chi2, outcome.held_out)
     summary = {
         "chi2": best.chi2,
         "dof": best.dof,

@@ -26,7 +26,7 @@ def test_synth_fit_and_show_agree_with_python(tmp_path):
     data, output = tmp_path / "two.txt", tmp_path / "result.h5"
     assert evofit("synth", "-o", data, "--energies", 0.3, 0.9, "--noise", 0.01, "--seed", 4).returncode == 0
     summary = evofit_json("fit", data, "--seed", 1, "-o", output)
-    assert [level["energy"] for level in summary["spectrum"]] == pytest.approx([0.3, 0.9], rel=0.01)
+    assert [state["energy"] for state in summary["fit"]["states"]] == pytest.approx([0.3, 0.9], rel=0.01)
     assert evofit_json("show", output) == summary == load_result(output).to_dict()
     assert outside_run(evofit_mpi.fit(data, seed=1).to_dict()) == outside_run(summary)
     ground = summary["spectrum"][0]

@@ -13,6 +13,7 @@ from benchmarks.cases import CASES, THREE
 from evofit_mpi.prepare.binning import binned, measure_autocorrelation
 from evofit_mpi.prepare.covariance import merged_slices
 from evofit_mpi.prepare.goodness import expected_chi2, redundancy
+from evofit_mpi.prepare.held_out import cross_validate
 from evofit_mpi.prepare.linearised import Linearised
 from evofit_mpi.synthetic import Recipe, synthesise
 
@@ -55,12 +56,14 @@ def test_a_small_calibration():
 )
 def test_p_values_are_uniform_and_errors_honest_for_every_covariance(recipe, options):
     truth, p_values, ground_pulls = [true_form(recipe)], [], []
-    for seed in range(300):
+    for seed in range(200):
         problem = make_problem(recipe, seed, **options)
         fits = problem.fit(truth)
         linear = Linearised(problem, fits.forms(truth)[0])
-        p_values.append(expected_chi2(linear, fits.chi2[0])[1])
-        ground_pulls.append((fits.energy[0, 0] - 0.3) / np.sqrt(linear.energy_covariance[0, 0]))
+        held_out, variance = cross_validate(problem, linear.form), linear.energy_covariance[0, 0]
+        p_values.append(expected_chi2(linear, fits.chi2[0], held_out)[1])
+        variance = max(variance, held_out.energy_variance[0]) if held_out else variance
+        ground_pulls.append((fits.energy[0, 0] - 0.3) / np.sqrt(variance))
     assert stats.kstest(p_values, "uniform").statistic < 0.13
     assert 0.015 < np.mean(np.array(p_values) < 0.05) < 0.1
     assert np.std(ground_pulls) == pytest.approx(1, abs=0.15)

@@ -25,6 +25,8 @@ from .random import scramble
 
 # Two opposite terms whose sum is smaller than this share of the larger one only mimic a derivative.
 CANCELLATION = 0.2
+# Terms of either sign that may be this many times the data could draw any smooth curve.
+LARGEST_TERMS = 15.0
 
 
 @kernel
@@ -127,21 +129,32 @@ def reduce_genotype(problem: Record, organism: Pointer) -> None:
 
 
 @kernel
-def has_cancelling_pair(organism: Pointer, terms: Pointer) -> bool:
+def overlap(energy_sum: float, n_points: int) -> float:
+    """The sum over the window of two exponentials' product, each 1 at its start."""
+    return (1.0 - math.exp(-energy_sum * n_points)) / (1.0 - math.exp(-energy_sum))
+
+
+@kernel
+def cancels(dataset: Record, organism: Pointer, terms: Pointer) -> bool:
+    """Whether two terms all but annihilate, or all terms together dwarf the data that they sum to."""
+    negative, lead = False, dataset.tmin - dataset.origin
     for i in range(int(terms[N_TERMS])):
+        negative = negative or terms[AMPLITUDES + i] < 0.0
+    total = 0.0
+    for i in range(int(terms[N_TERMS]) if negative else 0):
+        first = state_of(organism, terms, i)
+        e = organism[ENERGIES + first]
+        a = terms[AMPLITUDES + i] * math.exp(-e * lead)
+        total += abs(a)
         for j in range(i):
-            first, second = state_of(organism, terms, i), state_of(organism, terms, j)
-            if terms[AMPLITUDES + i] * terms[AMPLITUDES + j] >= 0.0:
-                continue
-            if organism[OSCILLATING + first] != organism[OSCILLATING + second]:
-                continue
-            # Squared norms and overlap of the two exponentials, summed over the times after the origin.
-            p, q = math.exp(-organism[ENERGIES + first]), math.exp(-organism[ENERGIES + second])
-            a, b = terms[AMPLITUDES + i] * p, terms[AMPLITUDES + j] * q
-            one, other = a * a / (1.0 - p * p), b * b / (1.0 - q * q)
-            if one + other + 2.0 * a * b / (1.0 - p * q) < CANCELLATION**2 * max(one, other):
-                return True
-    return False
+            second = state_of(organism, terms, j)
+            f = organism[ENERGIES + second]
+            b = terms[AMPLITUDES + j] * math.exp(-f * lead)
+            if a * b < 0.0 and organism[OSCILLATING + first] == organism[OSCILLATING + second]:
+                one, other = a * a * overlap(2 * e, dataset.n_points), b * b * overlap(2 * f, dataset.n_points)
+                if one + other + 2.0 * a * b * overlap(e + f, dataset.n_points) < CANCELLATION**2 * max(one, other):
+                    return True
+    return total > LARGEST_TERMS * dataset.height
 
 
 @kernel
@@ -156,7 +169,7 @@ def record_score(problem: Record, rates: Record, organism: Pointer, chi2: float)
         for term in range(int(terms[N_TERMS])):
             held |= 1 << state_of(organism, terms, term)
         form = scramble(form + np.uint64(held))
-        cancelling = cancelling or has_cancelling_pair(organism, terms)
+        cancelling = cancelling or cancels(advance(as_dataset(problem.datasets), d), organism, terms)
     if rates.reduced_chi2:
         cost = chi2 / dof
     else:
