@@ -8,13 +8,12 @@ from ..evolve.archipelago import Snapshot
 from ..evolve.judging import polish
 from ..kernels.layout import COST, FORM
 from ..prepare.problem import Problem
-from .contest import FINAL_TOLERANCE
 from .rivals import Rival
 
 
 def island_agreement(problem: Problem, evolution: Snapshot, best: Rival) -> dict[str, Any]:
     bests = evolution.history[:, -1]
-    forms, chi2 = polish(problem, bests, FINAL_TOLERANCE)
+    forms, chi2 = polish(problem, bests)
     ground = int(np.argmin(best.form.oscillating))
     distances = [np.abs(form.energy - best.form.energy[ground]).min(initial=np.inf) for form in forms]
     return {

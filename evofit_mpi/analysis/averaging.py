@@ -8,7 +8,7 @@ import numpy as np
 
 from .bootstrap import Refits, spread
 from .mixture import Member
-from .resolution import confusable, gaps
+from .resolution import gaps, lower_neighbours
 from .rivals import Rival
 
 # The ends of the central 68% and 95% intervals, and each end's share in the centre and in the error.
@@ -23,7 +23,7 @@ LONGEST_TAIL = 3.0
 LEAST_WEIGHT, FROM_ZERO, FROM_BELOW = 0.1, 4.0, 2.0
 # The highest of three or more states is a level only if a state above it could move it by less than this
 # share of its gap.
-ABSORBER = 0.1
+ABSORBER = 0.05
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ def _averaged_level(
 def _flaws(best: Rival, levels: Sequence[Level], limits: tuple[float, float], absorbers: bool) -> list[str]:
     form, flaws = best.form, list[str]()
     below, above = gaps(form, np.array([level.energy for level in levels]))
-    lower = confusable(form) & np.tri(form.n_states, k=-1, dtype=bool)
+    lower = lower_neighbours(form)
     for n, level in enumerate(levels):
         error, beneath = level.error, np.flatnonzero(lower[n])
         tests = [

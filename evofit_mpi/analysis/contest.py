@@ -9,10 +9,10 @@ from ..kernels.organisms import to_form
 from ..kernels.solver import Form
 from ..parallel import Team
 from ..prepare.problem import Problem
-from .mixture import has_distinct_ground_state
-from .rivals import Rival, assess, neighbours, rivals_in_window
+from .admission import has_distinct_ground_state
+from .rivals import Rival, assess, neighbours
+from .shortlist import rivals_in_window
 
-FINAL_TOLERANCE = 1e-10
 # What a lowest state that is not resolved must gain, beyond its ordinary cost, to stay in the final fit.
 FAINT_GROUND_STATE = 12.0
 # Archived forms that are refitted in every window, beside the best of each size.
@@ -24,12 +24,12 @@ FEWEST_SLICES = 5
 
 def final_fit(problem: Problem, rates: np.ndarray, evolution: Snapshot, redundancy: float) -> Rival:
     organisms = evolution.archives.reshape(-1, evolution.archives.shape[-1])
-    form, chi2, cost = fittest_minimum(problem, rates, organisms, FINAL_TOLERANCE)
+    form, chi2, cost = fittest_minimum(problem, rates, organisms)
     best = assess(problem, form, chi2, redundancy)
     smaller = organisms[organisms[:, N_STATES] < form.n_states]
     if problem.settings.fitness == "information" and not has_distinct_ground_state(best):
         # Noise mimics a faint state below the ground state easily, and that would shift every level.
-        form, chi2, other_cost = fittest_minimum(problem, rates, smaller, FINAL_TOLERANCE)
+        form, chi2, other_cost = fittest_minimum(problem, rates, smaller)
         if other_cost < cost + FAINT_GROUND_STATE * redundancy:
             return assess(problem, form, chi2, redundancy)
     return best
@@ -67,6 +67,6 @@ def scan_rivals(
     cuts = range(1 + (max(0, min(spare, most, MOST_CUTS)) if base.settings.tmin is None else 0))
     return [
         r
-        for found in team.map(lambda cut: rivals_in_window(windows[cut], starts, redundancy), cuts)
+        for found in team.map(lambda cut: rivals_in_window(windows[cut], starts, best, redundancy), cuts)
         for r in found
     ]

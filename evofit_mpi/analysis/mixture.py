@@ -1,4 +1,4 @@
-"""Which rivals enter the average, and with what weight."""
+"""The members of the average, and their weights."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -7,16 +7,12 @@ import numpy as np
 
 from ..kernels.solver import Form
 from ..prepare.problem import Problem
-from .resolution import confusable, counterparts, gaps, lowest_held, undercut
+from .admission import places_in
+from .resolution import undercut
 from .rivals import Rival, with_state
 
 # Rivals with less than e^-5.5 of the leader's weight are left out.
 SCORE_RANGE, MOST_RIVALS = 11.0, 20
-# In errors: how far a distinct state lies from the one below, and from the one above.
-CLEAR_BELOW, CLEAR_ABOVE = 3.0, 2.0
-COINCIDENT = 4.0
-# A form says nothing about a state whose error is this many times its distance from a neighbour.
-SAYS_NOTHING = 2.0
 
 
 @dataclass(frozen=True)
@@ -33,33 +29,6 @@ class Member:
         return np.arange(self.form.n_states) < self.rival.form.n_states
 
 
-def _distinct(rival: Rival) -> np.ndarray:
-    below, above = gaps(rival.form)
-    return (CLEAR_BELOW * rival.error < below) & (CLEAR_ABOVE * rival.error < above)
-
-
-def has_distinct_ground_state(rival: Rival) -> bool:
-    """Clear of zero, and of the next state by its own error."""
-    return bool(_distinct(rival)[np.argmin(rival.form.oscillating)])
-
-
-def _sound(rival: Rival) -> bool:
-    """Only its highest states are blurred. A blurred low state has been split or invented."""
-    distinct, form = _distinct(rival), rival.form
-    blurred_below = (confusable(form) & np.tri(form.n_states, k=-1, dtype=bool)) @ ~distinct
-    highest = np.isinf(gaps(form)[1])
-    return has_distinct_ground_state(rival) and not (distinct & blurred_below & ~highest).any()
-
-
-def _n_coincidences(rival: Rival) -> int:
-    """Pairs of states of one kind, in different datasets, at nearly one energy."""
-    form = rival.form
-    close = np.abs(form.energy[:, None] - form.energy) < COINCIDENT * np.hypot(
-        rival.error[:, None], rival.error
-    )
-    return int(np.sum(close & ~confusable(form) & (form.oscillating[:, None] == form.oscillating)))
-
-
 def _twin(problem: Problem, form: Form) -> Form | None:
     """The form with a state one typical gap above its highest, for each kind of state it has.
 
@@ -74,25 +43,6 @@ def _twin(problem: Problem, form: Form) -> Form | None:
     return twin if problem.dof(twin) >= 0 and twin.n_states <= problem.settings.max_states else None
 
 
-def _places(best: Rival, rival: Rival) -> np.ndarray | None:
-    places = counterparts(best.form, rival.form)
-    # Where the best form itself is blurred, as with near-degenerate states, forms of its size must stay.
-    if places is None or not (
-        _sound(rival) or (rival.form.n_states == best.form.n_states and not _sound(best))
-    ):
-        return None
-    # A dataset's slowest decay is the best form's to settle, by its stricter test; noise mimics one easily.
-    if (lowest_held(rival.form) < places[lowest_held(best.form)]).any():
-        return None
-    # Among the many ways to split a state between the datasets, one always gains a little.
-    if rival.form.n_states > best.form.n_states and _n_coincidences(rival) > _n_coincidences(best):
-        return None
-    silent = rival.error > SAYS_NOTHING * np.minimum(*gaps(rival.form))
-    # A later window is there to expose a bias, which it cannot do for a state that it does not resolve.
-    silent |= (rival.cut > 0) & (CLEAR_BELOW * rival.error > gaps(rival.form)[0])
-    return np.where(silent[places], -1, places)
-
-
 def mix(
     best: Rival, scanned: Sequence[Rival], problems: Mapping[int, Problem], redundancy: float
 ) -> list[Member]:
@@ -100,7 +50,7 @@ def mix(
     ranked = [
         (r, places)
         for r in sorted(scanned, key=lambda r: r.score)
-        if (places := _places(best, r)) is not None
+        if (places := places_in(r, best)) is not None
     ]
     ranked = [pair for pair in ranked[:MOST_RIVALS] if pair[0].score < ranked[0][0].score + SCORE_RANGE]
     if not ranked:

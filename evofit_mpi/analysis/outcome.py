@@ -41,7 +41,11 @@ class Outcome:
     def widening(self) -> np.ndarray:
         """For each state, what resampling misses of its error: slow modes, and an overfitted regulator."""
         slow = self.linear.slow_modes(self.linear.energy_pulls)
-        return slow * np.fmax(np.sqrt(self.held_out.energy_variance) / self.best.error, 1.0) if self.held_out else slow
+        return (
+            slow * np.fmax(np.sqrt(self.held_out.energy_variance) / self.best.error, 1.0)
+            if self.held_out
+            else slow
+        )
 
     @functools.cached_property
     def levels(self) -> list[Level]:

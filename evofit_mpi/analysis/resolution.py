@@ -12,7 +12,7 @@ def gaps(form: Form, energy: np.ndarray | None = None) -> tuple[np.ndarray, np.n
     """
     energy = form.energy if energy is None else energy
     distance = energy[None, :] - energy[:, None]
-    lower = confusable(form) & np.tri(form.n_states, k=-1, dtype=bool)
+    lower = lower_neighbours(form)
     below = np.where(lower, -distance, np.inf).min(axis=1)
     return np.minimum(below, energy), np.where(lower.T, distance, np.inf).min(axis=1)
 
@@ -21,6 +21,11 @@ def confusable(form: Form) -> np.ndarray:
     """[state, state]"""
     held = form.amplitude != 0
     return (held.T @ held) & (form.oscillating[:, None] == form.oscillating)
+
+
+def lower_neighbours(form: Form) -> np.ndarray:
+    """[state, state]: whether the second lies below the first, and could be confused with it."""
+    return confusable(form) & np.tri(form.n_states, k=-1, dtype=bool)
 
 
 def lowest_held(form: Form) -> np.ndarray:

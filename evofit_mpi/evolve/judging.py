@@ -8,6 +8,9 @@ from ..kernels.organisms import to_form, to_organism
 from ..kernels.solver import Form
 from ..prepare.problem import Problem
 
+# Tight, since the slide into a cancelling pair gains χ² very slowly.
+TOLERANCE = 1e-10
+
 
 def cost_of(problem: Problem, rates: np.ndarray, form: Form, chi2: float) -> float:
     """Minus the fitness; infinite for a form with no state, no freedom left, or a cancelling pair."""
@@ -18,16 +21,14 @@ def cost_of(problem: Problem, rates: np.ndarray, form: Form, chi2: float) -> flo
     return float(organism[COST])
 
 
-def polish(problem: Problem, organisms: np.ndarray, tolerance: float) -> tuple[list[Form], np.ndarray]:
+def polish(problem: Problem, organisms: np.ndarray) -> tuple[list[Form], np.ndarray]:
     """The Levenberg-Marquardt minimum of each organism's form, and its χ²."""
     starts = [to_form(organism) for organism in organisms]
-    fits = problem.solver.fit(problem.data, starts, steps=300, tolerance=tolerance)
+    fits = problem.solver.fit(problem.data, starts, steps=300, tolerance=TOLERANCE)
     return fits.forms(starts), fits.chi2
 
 
-def fittest_minimum(
-    problem: Problem, rates: np.ndarray, organisms: np.ndarray, tolerance: float
-) -> tuple[Form, float, float]:
+def fittest_minimum(problem: Problem, rates: np.ndarray, organisms: np.ndarray) -> tuple[Form, float, float]:
     """Its form, χ² and cost. An organism may be fit only because it stopped short of a cancelling pair."""
     ranked = organisms[np.argsort(organisms[:, COST], kind="stable")]
     ranked = ranked[np.isfinite(ranked[:, COST])]
@@ -37,7 +38,7 @@ def fittest_minimum(
     for organism in ranked:
         if organism[COST] >= cost:
             break
-        (form,), (value,) = polish(problem, organism[None], tolerance)
+        (form,), (value,) = polish(problem, organism[None])
         if (new_cost := cost_of(problem, rates, form, value)) < cost:
             best, chi2, cost = form, float(value), new_cost
     return best, chi2, cost

@@ -16,7 +16,7 @@ def sharing_cost(n_datasets: int) -> float:
 
     Splitting a shared state gains about 2/π per dataset for the best partition, or 2 ln n for the best one alone.
     """
-    return 5.0 * math.log(n_datasets) + 0.7 * (n_datasets - 1)
+    return 6.0 * math.log(n_datasets) + 0.7 * (n_datasets - 1)
 
 
 def make_rates(problem: Problem, redundancy: float = 1.0) -> np.ndarray:

@@ -110,7 +110,16 @@ class Solver:
             size, first, row = len(whitener), d, 0
             while row < size:
                 s = shapes[d]
-                self._datasets[d] = (row, s.n_points, s.tmin, s.origin, s.period, s.signed, s.backward, s.height)
+                self._datasets[d] = (
+                    row,
+                    s.n_points,
+                    s.tmin,
+                    s.origin,
+                    s.period,
+                    s.signed,
+                    s.backward,
+                    s.height,
+                )
                 row, d = row + s.n_points, d + 1
             padded = np.zeros((-(-size // PANEL) * PANEL,) * 2)
             padded[:size, :size] = whitener

@@ -70,7 +70,9 @@ class Dataset:
         # Amplitudes refer to the slice before the window: t = 0 for the paper's window.
         origin = self.tmin - 1
         backward, height = BACKWARD_SIGN[self.model], float(np.abs(self.mean[self.window(cut)]).max())
-        return Shape(self.tmin + cut, self.n_slices - cut, origin, backward, self.period or 0, self.signed, height)
+        return Shape(
+            self.tmin + cut, self.n_slices - cut, origin, backward, self.period or 0, self.signed, height
+        )
 
     def physical_factor(self, energy: np.ndarray, oscillating: np.ndarray) -> np.ndarray:
         """Turns amplitudes of the fit into the Z of Z (±1)^t exp(-E t), in the input's units."""

@@ -95,7 +95,9 @@ class Problem:
 
     def whitened_deviations(self, deviations: Sequence[np.ndarray]) -> list[np.ndarray]:
         """From one array [bin, time] for each dataset, one [bin, row] for each block."""
-        raw = [part[:, dataset.window(self.cut)] for part, dataset in zip(deviations, self.datasets, strict=True)]
+        raw = [
+            part[:, dataset.window(self.cut)] for part, dataset in zip(deviations, self.datasets, strict=True)
+        ]
         return [np.hstack([raw[d] for d in block.members]) @ block.matrix.T for block in self.blocks]
 
     @functools.cached_property

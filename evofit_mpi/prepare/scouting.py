@@ -52,5 +52,5 @@ def scout(dataset: Dataset, settings: Settings) -> Scouted:
     island = Island(problem, rates, _KEY)
     for generation in range(GENERATIONS + 2 * dataset.oscillating + 1):
         island.step(generation)
-    form, chi2, cost = fittest_minimum(problem, rates, island.archive[:MAX_STATES], 1e-3)
+    form, chi2, cost = fittest_minimum(problem, rates, island.archive[:MAX_STATES])
     return Scouted(problem, form, cost, chi2, single_p_value(problem, chi2, problem.dof(form)))

@@ -93,7 +93,11 @@ def infer_time_form(dataset: Dataset, settings: Settings) -> TimeForm:
     # Only if need be, since signed states let a wrong time form hide.
     for signed, oscillating in [(False, True), (True, True)]:
         if max(trial.p_value for trial in trials.values()) < DESCRIBED:
-            trials = _trials(dataclasses.replace(dataset, tmin=start, signed=signed, oscillating=oscillating), settings, usual)
+            trials = _trials(
+                dataclasses.replace(dataset, tmin=start, signed=signed, oscillating=oscillating),
+                settings,
+                usual,
+            )
 
     def handicapped(form: tuple[str, int | None]) -> float:
         if form[1] is None or form == folded:

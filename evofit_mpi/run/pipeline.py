@@ -49,7 +49,12 @@ def _analyse(problem: Problem, team: Team, job: Job, clock: Stopwatch) -> Outcom
         excess = redundancy(problem)
         rates = make_rates(problem, excess)
         archipelago = Archipelago(team, problem, rates, settings.seed)
-        premise = repr([(d.name, d.model, d.period, d.tmin, d.tmax, d.signed, d.oscillating, d.sampling.bin) for d in datasets])
+        premise = repr(
+            [
+                (d.name, d.model, d.period, d.tmin, d.tmax, d.signed, d.oscillating, d.sampling.bin)
+                for d in datasets
+            ]
+        )
         evolution = job.evolve(archipelago, premise, lambda: merged_settlers(team, problem))
     with clock.phase("final_fit"):
         best = team.on_root(lambda: final_fit(problem, rates, evolution, excess))

@@ -35,7 +35,7 @@ class EvolutionOptions:
     fitness: str = option(
         "information", "an information criterion, or χ²/n_dof", choices=("information", "chi2/dof")
     )
-    term_cost: float = option(8.0, "χ² that an amplitude must gain under the information criterion", low=0)
+    term_cost: float = option(9.0, "χ² that an amplitude must gain under the information criterion", low=0)
     search: str = option(
         "evolution", "or simulated annealing on the same moves", choices=("evolution", "annealing")
     )

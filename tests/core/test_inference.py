@@ -102,7 +102,9 @@ def test_the_window_leaves_out_a_spoilt_start_and_a_noisy_end():
 
 
 def test_autocorrelation_is_binned_and_a_bin_too_small_is_questioned():
-    data = samples(replace(BASE, energies=(0.3, 0.8), amplitudes=((1, 1),), autocorrelation=0.7, n_config=1000))
+    data = samples(
+        replace(BASE, energies=(0.3, 0.8), amplitudes=((1, 1),), autocorrelation=0.7, n_config=1000)
+    )
     chosen, unbinned = fitted(data).to_dict(), fitted(data, bin=1, tmin=1, max_states=2).to_dict()
     assert chosen["correlators"]["data"]["bin"] >= 8 and unbinned["verdict"] != "good"
     # For AR(1) the variance of the mean is larger by (1 + ρ)/(1 - ρ).

@@ -151,8 +151,13 @@ def cancels(dataset: Record, organism: Pointer, terms: Pointer) -> bool:
             f = organism[ENERGIES + second]
             b = terms[AMPLITUDES + j] * math.exp(-f * lead)
             if a * b < 0.0 and organism[OSCILLATING + first] == organism[OSCILLATING + second]:
-                one, other = a * a * overlap(2 * e, dataset.n_points), b * b * overlap(2 * f, dataset.n_points)
-                if one + other + 2.0 * a * b * overlap(e + f, dataset.n_points) < CANCELLATION**2 * max(one, other):
+                one, other = (
+                    a * a * overlap(2 * e, dataset.n_points),
+                    b * b * overlap(2 * f, dataset.n_points),
+                )
+                if one + other + 2.0 * a * b * overlap(e + f, dataset.n_points) < CANCELLATION**2 * max(
+                    one, other
+                ):
                     return True
     return total > LARGEST_TERMS * dataset.height
 
