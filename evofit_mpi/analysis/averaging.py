@@ -90,15 +90,21 @@ def _flaws(best: Rival, levels: Sequence[Level], limits: tuple[float, float], ab
     for n, level in enumerate(levels):
         error, beneath = level.error, np.flatnonzero(lower[n])
         tests = [
-            (not 1.01 * limits[0] < form.energy[n] < 0.99 * limits[1], "sits at a limit of the energy"),
+            (
+                not all(1.1 * limits[0] < e < 0.99 * limits[1] for e in (form.energy[n], level.energy)),
+                "sits at a limit of the energy",
+            ),
             (not 0 < (FROM_BELOW if len(beneath) else FROM_ZERO) * error < level.energy, "is too uncertain"),
             (
                 not FROM_BELOW * max([error, *(levels[m].error for m in beneath[-1:])]) < below[n],
                 "cannot be told from the state below",
             ),
             (not error < above[n], "cannot be told from the state above"),
-            # Its number in the spectrum would be unknown. A doubtful lowest state is the verdict's business.
-            (any(flaws[m] for m in beneath if lower[m].any()), "lies above an unresolved state"),
+            # Its number in the spectrum would be unknown. A mere constant below it is the verdict's business.
+            (
+                any(flaws[m] and form.energy[m] > 1.1 * limits[0] for m in beneath),
+                "lies above an unresolved state",
+            ),
             (
                 absorbers and len(beneath) > 1 and np.isinf(above[n]) and error > ABSORBER * below[n],
                 "is the highest state, and absorbs any above it",

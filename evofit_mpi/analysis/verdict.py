@@ -8,10 +8,12 @@ from ..kernels.solver import Form
 from ..prepare.findings import Findings
 from ..prepare.problem import Problem
 from .averaging import Level
-from .resolution import lowest_held
+from .resolution import confusable, lowest_held
 
 # p-values below which a fit is doubtful, and failed.
 POOR_FIT, NO_FIT = 5e-3, 1e-5
+# E t, and the ground state's share of the correlator, at the last slice with a signal.
+LEAST_DECAY, LEAST_PURITY = 2.0, 0.9
 MOST_FAILED_REFITS = 0.05
 # A floor this far below the fit's χ², for each dataset, leaves room for a state that the search missed.
 FLOOR_GAP = 20.0
@@ -65,6 +67,23 @@ def judge_spectrum(levels: Sequence[Level], findings: Findings) -> None:
         findings.doubts.append(
             f"The state at {ordinary[0].energy:.3g}, below the first resolved one, {ordinary[0].flaw}. It may be the "
             "true ground state, or stand in for a wrong time form (--model, --period)."
+        )
+
+
+def judge_plateau(problem: Problem, form: Form, findings: Findings) -> None:
+    """Without a stretch that the ground state has to itself, no fit can tell it from a mix of close states."""
+    ground, reach, purity = int(np.argmin(form.oscillating)), 0, 0.0
+    for dataset, shape, amplitude in zip(problem.datasets, problem.shapes, form.amplitude, strict=True):
+        strong = np.flatnonzero((np.abs(dataset.mean) > 3 * dataset.error)[dataset.window()])
+        if amplitude[ground] and len(strong):
+            terms = np.abs(shape.columns(form.energy, form.oscillating)[0][strong[-1]] * amplitude)
+            alike = terms[confusable(form)[ground]].sum()
+            reach, purity = max(reach, dataset.tmin + strong[-1]), max(purity, terms[ground] / alike)
+    if form.energy[ground] * reach < LEAST_DECAY or purity < LEAST_PURITY:
+        findings.doubts.append(
+            f"The signal ends at t = {reach}, before the ground state stands alone: it has decayed by only "
+            f"exp(-{form.energy[ground] * reach:.2g}) and makes up {purity:.0%} of the correlator. It may be a mix of "
+            "close states, with errors too small. A longer time extent or better operators would settle it."
         )
 
 

@@ -8,7 +8,7 @@ from ..read import Correlator
 from ..settings import Settings
 from .findings import Findings
 from .signal import mean_and_error, valley
-from .symmetry import best_mirror, compare_halves, fold
+from .symmetry import best_mirror, coarse_blocks, compare_halves, fold
 
 FEWEST_SAMPLES = 8
 
@@ -48,10 +48,11 @@ def fold_if_periodic(correlator: Correlator, settings: Settings, findings: Findi
     rises = len(mean) > 3 and valley(mean, error) is not None
     if model == "exp":
         return Folded(correlator, "exp", None, rises)
+    blocks = coarse_blocks(correlator.samples)
     if model and period:
-        mirror = compare_halves(mean, error, first, model, period)
+        mirror = compare_halves(blocks, first, model, period)
     else:
-        mirror = best_mirror(mean, error, first, [model] if model else ["cosh", "sinh"], period, rises)
+        mirror = best_mirror(blocks, first, [model] if model else ["cosh", "sinh"], period, rises)
         if mirror is None or not mirror.holds:
             if rises and model is None:
                 findings.notes.append(f"{name}: exp, since its two halves are no mirror images of each other")

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from .dataset import BACKWARD_SIGN
-from .signal import signal_to_noise
+from .signal import mean_and_error, signal_to_noise
 
 # Mean squared difference of mirror slices, in units of their errors, up to which they agree.
-AGREEMENT = 6.0
+AGREEMENT = 12.0
+# Halves that nowhere differ by this share of their size are mirror images too, whatever the errors say.
+NEGLIGIBLE_SHARE = 1e-3
+BLOCKS, COPIES = 32, 1e-2
 
 
 @dataclass(frozen=True)
@@ -16,12 +19,13 @@ class Mirror:
     model: str
     period: int
     mismatch: float
+    largest_share: float
     # The halves are copies: the data were folded, and both halves stored.
     exact: bool
 
     @property
     def holds(self) -> bool:
-        return self.mismatch < AGREEMENT
+        return self.mismatch < AGREEMENT or self.largest_share < NEGLIGIBLE_SHARE
 
 
 def _pairs(first_time: int, n_times: int, period: int) -> tuple[np.ndarray, np.ndarray]:
@@ -30,33 +34,42 @@ def _pairs(first_time: int, n_times: int, period: int) -> tuple[np.ndarray, np.n
     return early - first_time, period - early - first_time
 
 
-def compare_halves(
-    mean: np.ndarray, error: np.ndarray, first_time: int, model: str, period: int
-) -> Mirror | None:
+def coarse_blocks(samples: np.ndarray) -> np.ndarray:
+    """Long enough that autocorrelation, which is not yet measured, cannot fake a difference."""
+    size = max(1, len(samples) // BLOCKS)
+    return samples[: len(samples) // size * size].reshape(-1, size, samples.shape[1]).mean(axis=1)
+
+
+def compare_halves(blocks: np.ndarray, first_time: int, model: str, period: int) -> Mirror | None:
     """None where fewer than two pairs of mirror slices hold a signal."""
-    early, late = _pairs(first_time, len(mean), period)
+    early, late = _pairs(first_time, blocks.shape[1], period)
+    mean, error = mean_and_error(blocks)
     strong = np.abs(signal_to_noise(mean, error)) > 3
     telling = (strong[early] | strong[late]) & (early + first_time > 0)
     if telling.sum() < 2:
         return None
     early, late = early[telling], late[telling]
-    pulls = (mean[early] - BACKWARD_SIGN[model] * mean[late]) / np.hypot(error[early], error[late])
-    return Mirror(model, period, float(np.mean(pulls**2)), bool(np.abs(pulls).max() < 1e-3))
+    gap, gap_error = mean_and_error(blocks[:, early] - BACKWARD_SIGN[model] * blocks[:, late])
+    # Copies that were rounded apart differ by a minute share of their errors.
+    least = COPIES * (error[early] + error[late])
+    share = np.abs(gap) / (np.abs(mean[early]) + np.abs(mean[late]))
+    mismatch = float(np.mean((gap / np.maximum(gap_error, least)) ** 2))
+    return Mirror(model, period, mismatch, float(share.max()), bool((gap_error < least).all()))
 
 
 def best_mirror(
-    mean: np.ndarray, error: np.ndarray, first_time: int, models: list[str], period: int | None, rises: bool
+    blocks: np.ndarray, first_time: int, models: list[str], period: int | None, rises: bool
 ) -> Mirror | None:
     """The model and period whose halves agree best.
 
     Any noisy tail mirrors itself, so a centre away from the middle counts only if the correlator `rises` again.
     """
-    last = first_time + len(mean) - 1
+    last = first_time + blocks.shape[1] - 1
     periods = (
         [period] if period else range(first_time + last - 2, 2 * last - 3 if rises else first_time + last + 2)
     )
-    found = [compare_halves(mean, error, first_time, model, p) for model in models for p in periods]
-    return min((mirror for mirror in found if mirror), key=lambda mirror: mirror.mismatch, default=None)
+    found = [compare_halves(blocks, first_time, model, p) for model in models for p in periods]
+    return min((mirror for mirror in found if mirror), key=lambda m: (not m.holds, m.mismatch), default=None)
 
 
 def fold(samples: np.ndarray, first_time: int, model: str, period: int) -> tuple[np.ndarray, int]:

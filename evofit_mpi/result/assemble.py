@@ -128,6 +128,8 @@ def _describe(
     n_resamples, n_failed = len(outcome.refits.chi2), int(np.isnan(outcome.refits.chi2).sum())
     verdict.judge_fit(problem, best.form, best.chi2, fit["p_value"], fit["chi2_floor"], findings)
     verdict.judge_spectrum(outcome.levels, findings)
+    if not findings.failures:
+        verdict.judge_plateau(problem, best.form, findings)
     verdict.judge_refits(n_failed, n_resamples, settings.average, findings)
     if not operators.irreps and settings.matrix is None:
         verdict.judge_sharing(problem, best.form, findings)
