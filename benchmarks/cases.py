@@ -11,6 +11,7 @@ FOUR = replace(THREE, energies=(0.25, 0.6, 1.0, 1.6), amplitudes=((1.0, 0.9, 0.8
 TOWER = replace(THREE, energies=tuple(0.3 + 0.35 * np.arange(12)), amplitudes=(tuple(0.85 ** np.arange(12)),))
 CONSTANT = {"noise_kind": "constant", "noise": 2e-4}
 GROWING = {"noise_kind": "growing", "noise": 0.005, "growth": 0.2}
+SMEARINGS = tuple(tuple(ratio ** np.arange(4)) for ratio in (1.2, 0.85, 0.6, 0.4))
 FOUR_CORRELATORS = ((1.0, 0.8, 0.9), (1.0, 0.5, 0.4), (0.8, 1.0, 1.3), (1.2, 0.3, 0.2))
 
 CASES = {
@@ -28,6 +29,7 @@ CASES = {
     "4 states, relative, cosh": replace(FOUR, model="cosh", n_time=48, time_correlation=0.9),
     "3 states, relative, autocorrelated": replace(THREE, autocorrelation=0.6),
     "3 states, relative, four correlated": replace(THREE, amplitudes=FOUR_CORRELATORS, cross_correlation=0.9),
+    "4 states, relative, four independent": replace(FOUR, amplitudes=SMEARINGS),
 }
 
 

@@ -51,7 +51,7 @@ def places_in(rival: Rival, best: Rival) -> np.ndarray | None:
     if (lowest_held(rival.form) < places[lowest_held(best.form)]).any():
         return None
     # Among the many ways to split a state between the datasets, one always gains a little.
-    if rival.form.n_states > best.form.n_states and _n_coincidences(rival) > _n_coincidences(best):
+    if _n_coincidences(rival) > _n_coincidences(best):
         return None
     silent = rival.error > SAYS_NOTHING * np.minimum(*gaps(rival.form))
     # A later window is there to expose a bias, which it cannot do for a state that it does not resolve.
