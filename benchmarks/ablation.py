@@ -30,9 +30,8 @@ def run(quick: bool) -> dict[str, Any]:
     # The tuner never sees these seeds.
     seeds = range(100, 103 if quick else 120)
     searches = {seed: make_search(many_correlators(16, seed), seed) for seed in seeds}
-    rows = [
-        {"search": name}
-        | success_and_median([seconds_to_target(s, seed, LIMIT, **options) for seed, s in searches.items()])
-        for name, options in VARIATIONS.items()
-    ]
-    return {"rows": rows}
+    seconds: dict[str, list[float]] = {name: [] for name in VARIATIONS}
+    for seed, search in searches.items():
+        for name, options in VARIATIONS.items():
+            seconds[name].append(seconds_to_target(search, seed, LIMIT, **options))
+    return {"rows": [{"search": name} | success_and_median(values) for name, values in seconds.items()]}

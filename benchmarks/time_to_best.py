@@ -14,7 +14,7 @@ def run(quick: bool) -> dict[str, Any]:
     for n_correlators in (8, 16):
         searches = [
             make_search(many_correlators(n_correlators, seed), seed)
-            for seed in range(200, 203 if quick else 209)
+            for seed in range(200, 203 if quick else 207)
         ]
         found = {
             "evofit": [seconds_to_target(search, seed) for seed, search in enumerate(searches)],

@@ -132,7 +132,7 @@ def widest_dataset(
     )
 
 
-def _with_time_form(
+def with_time_form(
     dataset: Dataset, form: TimeForm, peers: set[tuple[str, int | None]], findings: Findings
 ) -> Dataset:
     """`peers` are the settled time forms of correlators with the same slices."""
@@ -174,7 +174,7 @@ def describe(
             f for d, f in zip(open_ones, forms, strict=True) if d.times[-1] == dataset.times[-1] == d.tmax
         ]
         peers = {(f.model, f.period) for f in alike if f.settled}
-        datasets[dataset.name] = _with_time_form(dataset, form, peers, findings)
+        datasets[dataset.name] = with_time_form(dataset, form, peers, findings)
     return list(datasets.values())
 
 

@@ -1,4 +1,4 @@
-"""A quick look at correlators, with no fit: what `evofit inspect` shows."""
+"""A quick look at correlators: what `evofit inspect` shows."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,11 +9,12 @@ from ..errors import InputError
 from ..read import Correlator
 from ..settings import Settings
 from .binning import autocorrelations, choose_sampling
-from .dataset import Dataset
-from .datasets import widest_dataset
+from .dataset import BACKWARD_SIGN, Dataset
+from .datasets import widest_dataset, with_time_form
 from .findings import Findings
 from .folding import fold_if_periodic
 from .signal import signal_to_noise
+from .time_form import infer_time_form
 
 # Effective masses that differ by this factor, beyond 3σ, belong to different channels.
 DISTINCT_MASSES = 1.3
@@ -22,7 +23,7 @@ DISTINCT_MASSES = 1.3
 def rough_mass(dataset: Dataset) -> tuple[float, float] | None:
     """From the slope over two slices, which oscillating states disturb least, late in the precise signal."""
     ratio = signal_to_noise(dataset.mean, dataset.error)
-    # Half way along at most, where a backward state, known or not, matters little.
+    # Short of the middle of the lattice, where the slope says little.
     last = dataset.tmin + max(2, 2 * dataset.n_slices // 3) - dataset.first_time
     pairs = [i for i in range(dataset.tmin - dataset.first_time, last - 1) if min(ratio[i], ratio[i + 2]) > 3]
     if not pairs:
@@ -31,9 +32,11 @@ def rough_mass(dataset: Dataset) -> tuple[float, float] | None:
         pairs, key=lambda i: (min(ratio[i], ratio[i + 2]) > 20, i if min(ratio[i], ratio[i + 2]) > 20 else -i)
     )
     relative = dataset.deviations[:, [i, i + 2]] / dataset.mean[[i, i + 2]]
-    return float(np.log(dataset.mean[i] / dataset.mean[i + 2]) / 2), float(
-        np.linalg.norm(relative @ [0.5, -0.5])
-    )
+    mass = slope = float(np.log(dataset.mean[i] / dataset.mean[i + 2]) / 2)
+    for _ in range(20 if dataset.period else 0):
+        back = np.exp(-abs(mass) * (dataset.period - 2 * dataset.times[[i, i + 2]]))
+        mass = slope + float(np.diff(np.log1p(BACKWARD_SIGN[dataset.model] * back))[0]) / 2
+    return mass if np.isfinite(mass) else slope, float(np.linalg.norm(relative @ [0.5, -0.5]))
 
 
 def overview(correlator: Correlator, settings: Settings, findings: Findings) -> dict[str, Any]:
@@ -57,6 +60,9 @@ def overview(correlator: Correlator, settings: Settings, findings: Findings) -> 
         findings.warnings.append(str(error))
         return entry
     if dataset is not None:
+        if folded.model is None:
+            dataset = with_time_form(dataset, infer_time_form(dataset, settings), set(), findings)
+            entry |= {"model": dataset.model, "period": dataset.period}
         ratio = np.abs(signal_to_noise(dataset.mean, dataset.error))[dataset.window()]
         entry |= {
             "signal_to_noise": [ratio[0], ratio[len(ratio) // 2], ratio[-1]],

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from ..evolve.island import Island
 from ..evolve.judging import fittest_minimum
 from ..evolve.rates import make_rates
-from ..kernels.layout import MAX_STATES
+from ..kernels.layout import COST, MAX_STATES
 from ..kernels.solver import Form
 from ..settings import Settings
 from .dataset import Dataset
 from .goodness import single_p_value
 from .problem import Problem
 
-GENERATIONS = 5
+STATIC_GENERATIONS, MOST_GENERATIONS = 4, 30
 # Scouting is the same whatever the seed and the search settings, so the windows depend on the data alone.
 _KEY = 2007
 
@@ -50,7 +50,12 @@ def scout(dataset: Dataset, settings: Settings) -> Scouted:
     problem = Problem([dataset], _scouting_settings(most, settings.min_energy, settings.max_energy))
     rates = make_rates(problem)
     island = Island(problem, rates, _KEY)
-    for generation in range(GENERATIONS + 2 * dataset.oscillating + 1):
+    record, last_gain = math.inf, 0
+    for generation in range(MOST_GENERATIONS):
         island.step(generation)
+        if (cost := island.best[COST]) < record - max(1.0, 0.01 * cost):
+            record, last_gain = cost, generation
+        if generation - last_gain >= STATIC_GENERATIONS + 2 * dataset.oscillating:
+            break
     form, chi2, cost = fittest_minimum(problem, rates, island.archive[:MAX_STATES])
     return Scouted(problem, form, cost, chi2, single_p_value(problem, chi2, problem.dof(form)))

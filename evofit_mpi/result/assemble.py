@@ -125,6 +125,12 @@ def _describe(
     problem, best, settings = outcome.problem, outcome.best, outcome.problem.settings
     fit, arrays, term_errors = best_form(outcome)
     correlators, data_arrays = _correlators(problem)
+    findings.notes += [
+        f"{name}: late slices are averaged together into {entry['n_points']} points in all, as many as its "
+        "configurations support (--tmax, --svdcut and --shrinkage turn that off)"
+        for name, entry in correlators.items()
+        if entry["n_points"] <= entry["tmax"] - entry["tmin"]
+    ]
     n_resamples, n_failed = len(outcome.refits.chi2), int(np.isnan(outcome.refits.chi2).sum())
     verdict.judge_fit(problem, best.form, best.chi2, fit["p_value"], fit["chi2_floor"], findings)
     verdict.judge_spectrum(outcome.levels, findings)

@@ -1,6 +1,8 @@
 from argparse import Namespace
 from typing import Any
 
+import numpy as np
+
 from ...errors import EXIT_FITTED
 from ...notation import with_error
 from ...prepare.findings import Findings
@@ -15,10 +17,11 @@ from ..session import Session
 HEADINGS = ["correlator", "shape", "times", "symmetry", "τ_int", "bin", "signal/noise", "to t", "m_eff"]
 
 
+@np.errstate(all="ignore")
 def _inspect(arguments: Namespace) -> dict[str, Any]:
     settings = make_settings(given_settings(arguments))
     reading = survey(arguments.files, settings)
-    findings = Findings(warnings=list(reading.warnings))
+    findings = Findings(list(reading.notes), list(reading.warnings))
     entries = {
         correlator.name: overview(correlator, settings, findings) for correlator in reading.correlators
     }
@@ -29,17 +32,17 @@ def _inspect(arguments: Namespace) -> dict[str, Any]:
         )
     warnings = findings.doubts + findings.warnings
     return plain(
-        {"format": JSON_FORMAT, "correlators": entries, "notes": reading.notes, "warnings": warnings}
+        {"format": JSON_FORMAT, "correlators": entries, "notes": findings.notes, "warnings": warnings}
     )
 
 
 def _row(name: str, entry: dict[str, Any]) -> list[object]:
-    periodic = f"{entry['model']}, T={entry['period']}"
+    periodic = f", T={entry['period']}" if entry["period"] else ""
     return [
         name,
         f"{entry['n_config']}×{entry['n_time']}",
         f"{entry['first_time']}..{entry['last_time']}",
-        periodic if entry["period"] else "two unlike halves" if entry["model"] else "none, or folded",
+        (entry["model"] or "-") + periodic,
         number(entry["tau_int"], 2),
         entry["bin"] or "-",
         " ".join(f"{ratio:.0f}" for ratio in entry["signal_to_noise"] or ()) or "-",
