@@ -1,6 +1,7 @@
 """Stopping and going on, in one process."""
 
 import fcntl
+import math
 import os
 import resource
 import subprocess
@@ -13,6 +14,8 @@ from launching import evofit, outside_run
 
 import evofit_mpi
 from evofit_mpi import InputError, Interrupted
+from evofit_mpi.analysis.bootstrap import FEWEST_DRAWS
+from evofit_mpi.analysis.resampling import CHUNK
 from evofit_mpi.run.checkpoint import checkpoint_paths, load_checkpoint
 
 SEARCH = {"seed": 3, "islands": 3, "p_mig": 0.6, "bootstrap": 300}
@@ -44,7 +47,8 @@ def test_a_fit_stopped_at_every_chance_equals_an_unbroken_one(tmp_path, options)
     assert outside_run(result.to_dict()) == outside_run(unbroken.to_dict())
     assert (result.arrays["history/organisms"] == unbroken.arrays["history/organisms"]).all()
     assert sum("generation" in text for text in stops) >= 3
-    assert sum("bootstrap" in text for text in stops) == 2
+    resamples = SEARCH["bootstrap"] if "preset" in options else FEWEST_DRAWS
+    assert sum("bootstrap" in text for text in stops) == math.ceil(resamples / CHUNK) - 1
     assert os.listdir(tmp_path) == ["r.h5"]
 
 

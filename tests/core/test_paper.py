@@ -37,13 +37,20 @@ def test_the_two_lowest_states_of_one_correlator(name, seed):
 
 
 def test_four_datasets_with_the_defaults():
+    holders = [[f"c{d}" for d in np.flatnonzero(column)] for column in np.transpose(FOUR.amplitudes)]
     recovered = 0
     for seed in range(10):
-        spectrum = evofit_mpi.fit(synthesise(FOUR, seed), seed=seed).spectrum
-        holders = [[f"c{d}" for d in np.flatnonzero(column)] for column in np.transpose(FOUR.amplitudes)]
-        recovered += [level["correlators"] for level in spectrum] == holders and all(
-            level["resolved"] and abs(level["energy"] - energy) < 3 * level["error"]
-            for level, energy in zip(spectrum, FOUR.energies, strict=True)
+        summary = evofit_mpi.fit(synthesise(FOUR, seed), seed=seed).to_dict()
+        states, spectrum = summary["fit"]["states"], summary["spectrum"]
+        recovered += (
+            [list(state["amplitudes"]) for state in states] == holders
+            and [state["energy"] for state in states] == pytest.approx(FOUR.energies, rel=0.01)
+            and all(
+                abs(x["energy"] - true) < 3 * x["error"]
+                for x, true in zip(spectrum, FOUR.energies, strict=True)
+            )
+            # No data can show that nothing lies above the highest state, so that one may be flagged.
+            and all(level["resolved"] for level in spectrum[:3])
         )
     assert recovered >= 9
 

@@ -18,8 +18,8 @@ def _panels(curves: list[Curve], label: str) -> tuple[Figure, list[Axes]]:
     figure, panels = canvas.panel_grid(len(curves), 2, 2.7 if len(curves) == 1 else 2.1)
     for i, (axes, curve) in enumerate(zip(panels, curves, strict=True)):
         n_slices = curve.in_window.sum()
-        thinned = f" ({curve.n_points} of {n_slices} slices fitted)" * int(curve.n_points < n_slices)
-        canvas.title(axes, canvas.drawable(curve.name, 26 if thinned and len(curves) > 1 else 44) + thinned)
+        merged = f" ({n_slices} slices as {curve.n_points} points)" * int(curve.n_points < n_slices)
+        canvas.title(axes, canvas.drawable(curve.name, 26 if merged and len(curves) > 1 else 44) + merged)
         canvas.whole_ticks(axes)
         axes.set(xlabel="$t/a$" if i >= len(curves) - 2 else "", ylabel="" if i % 2 else label)
     return figure, panels
