@@ -15,6 +15,8 @@ from .measuring import median_seconds, prepared_problem, python_output, require_
 POINTS, STATES, BATCH, BATCHES, MATRIX = 32, 4, 4096, 50, 1500
 # Shapes; triangular whitening; Gram-Schmidt on the columns and the data; back substitution and the norm.
 FLOPS = 3 * POINTS * STATES + STATES * POINTS**2 + 2 * POINTS * STATES * (STATES + 2) + STATES**2 + 2 * POINTS
+# The same with a full whitening matrix, as from an eigendecomposition, which the kernels save half of.
+FLOPS_IF_DENSE = FLOPS + STATES * POINTS * (POINTS - 1)
 
 
 def _instructions() -> dict[str, Any]:
@@ -57,4 +59,8 @@ def run(quick: bool) -> dict[str, Any]:
         "dgemm_gflops": dgemm / 1e9,
         "microseconds_per_chi2": 1e6 * seconds["chi2"] / (BATCH * BATCHES),
     }
-    return {"ratio": ours / dgemm, "target": 0.25} | figures | ({} if quick else _instructions())
+    return (
+        {"ratio": ours / dgemm, "target": 0.25, "ratio_at_dense_flops": ours / dgemm * FLOPS_IF_DENSE / FLOPS}
+        | figures
+        | ({} if quick else _instructions())
+    )

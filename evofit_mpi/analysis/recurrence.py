@@ -48,7 +48,7 @@ def recurrence(organisms: np.ndarray, levels: Sequence[Level], names: Sequence[s
     for row, form in zip(found, forms, strict=True):
         distance = np.abs(np.log(form.energy[:, None] / energies))
         distance[form.oscillating[:, None] != kinds] = np.inf
-        for n, level in enumerate(levels):
+        for n, level in enumerate(levels if form.n_states else ()):
             state = distance[:, n].argmin()
             near = abs(form.energy[state] - level.energy) < 5 * level.error
             if distance[state].argmin() == n and np.isfinite(distance[state, n]) and near:

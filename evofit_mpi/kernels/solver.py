@@ -103,6 +103,9 @@ class Solver:
     def __init__(
         self, shapes: Sequence[Shape], whiteners: Sequence[np.ndarray], min_energy: float, max_energy: float
     ) -> None:
+        # The kernels check no bounds.
+        if any(s.backward and s.period - s.origin < s.tmin + s.n_points - 1 for s in shapes):
+            raise ValueError("a periodic dataset must be folded")
         self.shapes = shapes
         self._datasets, self._blocks = np.zeros(len(shapes), DATASET), np.zeros(len(whiteners), BLOCK)
         panels, rows, d, n_rows, n_weights = [], [], 0, 0, 0

@@ -54,6 +54,10 @@ def fold_if_periodic(correlator: Correlator, settings: Settings, findings: Findi
     else:
         mirror = best_mirror(blocks, first, [model] if model else ["cosh", "sinh"], period, rises)
         if mirror is None or not mirror.holds:
+            if period and 2 * correlator.times[-1] > period:
+                # The data run past the middle, so they would show a mirror image if they had one.
+                findings.notes.append(f"{name}: exp, since no mirror image shows about t = {period / 2:g}")
+                return Folded(correlator, "exp", None, rises)
             if rises and model is None:
                 findings.notes.append(f"{name}: exp, since its two halves are no mirror images of each other")
                 return Folded(correlator, "exp", None, True)

@@ -7,10 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..errors import InputError
 from ..kernels.solver import Fits, Form, Solver
 from ..settings import Settings
 from .covariance import Whitening, merged_slices, point_budget, whiten
 from .dataset import Dataset, Sampling
+
+MOST_SLICES_IN_A_BLOCK = 4096
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,12 @@ def _block(
     datasets: Sequence[Dataset], members: range, cut: int, first_row: int, settings: Settings
 ) -> Block:
     parts = [datasets[d] for d in members]
+    if (n_slices := sum(part.n_slices for part in parts)) > MOST_SLICES_IN_A_BLOCK:
+        fix = "Use --covariance block, or --select fewer" if len(parts) > 1 else "Set --tmax"
+        raise InputError(
+            f"{parts[0].name}: one covariance would span {n_slices} time slices, and the limit is "
+            f"{MOST_SLICES_IN_A_BLOCK}. {fix}."
+        )
     mergings = [_merging(part, cut, settings) for part in parts]
     merging = np.zeros((sum(len(m) for m in mergings), sum(m.shape[1] for m in mergings)))
     row = column = 0

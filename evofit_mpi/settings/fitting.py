@@ -13,7 +13,9 @@ class ModelOptions:
     model: str | None = option(
         None, "time form; inferred where the data settle it", choices=("exp", "cosh", "sinh")
     )
-    period: int | None = option(None, "time extent of the lattice, for cosh and sinh", low=2, metavar="T")
+    period: int | None = option(
+        None, "time extent of the lattice, for cosh and sinh", low=2, high=100_000, metavar="T"
+    )
     tmin: int | None = option(None, "first time slice fitted; otherwise chosen, and averaged over", low=0)
     tmax: int | None = option(None, "last time slice fitted; otherwise where the signal ends", low=0)
     oscillating: bool | None = option(None, "allow (-1)^t states; otherwise used when the data demand them")

@@ -34,6 +34,7 @@ def both_halves(whole):
     ("data", "options", "expected"),
     [
         (samples(BASE), {}, ("exp", None)),
+        (samples(BASE), {"period": 48}, ("exp", None)),
         (samples(COSH), {}, ("cosh", 48)),
         (samples(replace(BASE, model="sinh")), {}, ("sinh", 48)),
         (samples(replace(COSH, n_time=45)), {}, ("cosh", 45)),
