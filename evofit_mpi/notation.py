@@ -1,6 +1,7 @@
-"""Numbers as physicists print them."""
+"""Numbers as physicists print them, and names as messages do."""
 
 import math
+from collections.abc import Sequence
 
 
 def with_error(value: float | None, error: float | None) -> str:
@@ -17,6 +18,10 @@ def with_error(value: float | None, error: float | None) -> str:
         return f"{round(value, decimals):.0f}({round(error, decimals):.0f})"
     shown = f"{error:.1f}" if decimals == 1 else f"{error * 10**decimals:.0f}"
     return f"{value:.{decimals}f}({shown})"
+
+
+def listed_groups(groups: Sequence[Sequence[str]]) -> str:
+    return "; ".join(", ".join(group[:4]) + (", ..." if len(group) > 4 else "") for group in groups)
 
 
 def printable(text: str) -> str:

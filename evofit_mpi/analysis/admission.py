@@ -19,7 +19,7 @@ def _distinct(rival: Rival) -> np.ndarray:
 
 def has_distinct_ground_state(rival: Rival) -> bool:
     """Clear of zero, and of the next state by its own error."""
-    return bool(_distinct(rival)[np.argmin(rival.form.oscillating)])
+    return bool(_distinct(rival)[rival.form.ground])
 
 
 def _sound(rival: Rival) -> bool:

@@ -14,7 +14,7 @@ from .rivals import Rival
 def island_agreement(problem: Problem, evolution: Snapshot, best: Rival) -> dict[str, Any]:
     bests = evolution.history[:, -1]
     forms, chi2 = polish(problem, bests)
-    ground = int(np.argmin(best.form.oscillating))
+    ground = best.form.ground
     distances = [np.abs(form.energy - best.form.energy[ground]).min(initial=np.inf) for form in forms]
     return {
         "same_form": int(np.sum(bests[:, FORM] == bests[bests[:, COST].argmin(), FORM])),

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..evolve.archipelago import Snapshot
-from ..evolve.judging import fittest_minimum
-from ..kernels.layout import COST, FORM, N_STATES
+from ..evolve.judging import fittest_first, fittest_minimum
+from ..kernels.layout import FORM, N_STATES
 from ..kernels.organisms import to_form
 from ..kernels.solver import Form
 from ..parallel import Team
@@ -23,7 +23,7 @@ FEWEST_SLICES = 5
 
 
 def final_fit(problem: Problem, rates: np.ndarray, evolution: Snapshot, redundancy: float) -> Rival:
-    organisms = evolution.archives.reshape(-1, evolution.archives.shape[-1])
+    organisms = fittest_first(evolution.archives)
     form, chi2, cost = fittest_minimum(problem, rates, organisms)
     best = assess(problem, form, chi2, redundancy)
     smaller = organisms[organisms[:, N_STATES] < form.n_states]
@@ -37,9 +37,7 @@ def final_fit(problem: Problem, rates: np.ndarray, evolution: Snapshot, redundan
 
 def archived_forms(evolution: Snapshot, n_states: int) -> list[Form]:
     """The fittest distinct forms of all islands, and the best of each size near `n_states`."""
-    organisms = evolution.archives.reshape(-1, evolution.archives.shape[-1])
-    organisms = organisms[np.argsort(organisms[:, COST], kind="stable")]
-    organisms = organisms[np.isfinite(organisms[:, COST])]
+    organisms = fittest_first(evolution.archives)
     distinct = np.sort(np.unique(organisms[:, FORM], return_index=True)[1])[:MOST_ARCHIVED]
     sizes, champions = np.unique(organisms[:, N_STATES], return_index=True)
     chosen = np.union1d(distinct, champions[np.abs(sizes - n_states) <= 2])

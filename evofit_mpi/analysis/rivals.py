@@ -1,6 +1,5 @@
 """The forms and windows that compete with the best fit, and their weights."""
 
-import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,11 +22,7 @@ class Rival:
     # Its weight is exp(-score/2).
     score: float
     # Of the energies, to first order.
-    covariance: np.ndarray
-
-    @functools.cached_property
-    def error(self) -> np.ndarray:
-        return np.sqrt(np.diag(self.covariance))
+    error: np.ndarray
 
 
 def with_state(form: Form, energy: float, oscillating: bool) -> Form:
@@ -62,4 +57,6 @@ def assess(problem: Problem, form: Form, chi2: float, redundancy: float) -> Riva
     score = (
         problem.chi2_scale * chi2 + AKAIKE * linear.absorbed - noise
     ) / redundancy + problem.cut * per_slice
-    return Rival(problem.cut, form, float(chi2), problem.dof(form), score, linear.energy_covariance)
+    return Rival(
+        problem.cut, form, float(chi2), problem.dof(form), score, np.sqrt(np.diag(linear.energy_covariance))
+    )

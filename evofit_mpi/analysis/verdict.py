@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..kernels.solver import Form
+from ..notation import listed_groups
 from ..prepare.findings import Findings
 from ..prepare.problem import Problem
 from .averaging import Level
@@ -72,7 +73,7 @@ def judge_spectrum(levels: Sequence[Level], findings: Findings) -> None:
 
 def judge_plateau(problem: Problem, form: Form, findings: Findings) -> None:
     """Without a stretch that the ground state has to itself, no fit can tell it from a mix of close states."""
-    ground, reach, purity = int(np.argmin(form.oscillating)), 0, 0.0
+    ground, reach, purity = form.ground, 0, 0.0
     for dataset, shape, amplitude in zip(problem.datasets, problem.shapes, form.amplitude, strict=True):
         strong = np.flatnonzero((np.abs(dataset.mean) > 3 * dataset.error)[dataset.window()])
         if amplitude[ground] and len(strong):
@@ -107,7 +108,7 @@ def judge_sharing(problem: Problem, form: Form, findings: Findings) -> None:
         [problem.datasets[d].name for d in np.flatnonzero(row)] for row in np.unique(linked, axis=0)[::-1]
     ]
     if len(groups) > 1:
-        listed = "; ".join(", ".join(group[:4]) + (", ..." if len(group) > 4 else "") for group in groups)
+        listed = listed_groups(groups)
         findings.doubts.append(
             f"These groups of correlators share no ground state, and the spectrum mixes them: {listed}. "
             "Fit one at a time with --select."

@@ -21,6 +21,13 @@ def cost_of(problem: Problem, rates: np.ndarray, form: Form, chi2: float) -> flo
     return float(organism[COST])
 
 
+def fittest_first(organisms: np.ndarray) -> np.ndarray:
+    """As rows, without the unfit and the archive's empty places."""
+    rows = organisms.reshape(-1, organisms.shape[-1])
+    ranked = rows[np.argsort(rows[:, COST], kind="stable")]
+    return ranked[np.isfinite(ranked[:, COST])]
+
+
 def polish(problem: Problem, organisms: np.ndarray) -> tuple[list[Form], np.ndarray]:
     """The Levenberg-Marquardt minimum of each organism's form, and its χ²."""
     starts = [to_form(organism) for organism in organisms]
@@ -30,12 +37,10 @@ def polish(problem: Problem, organisms: np.ndarray) -> tuple[list[Form], np.ndar
 
 def fittest_minimum(problem: Problem, rates: np.ndarray, organisms: np.ndarray) -> tuple[Form, float, float]:
     """Its form, χ² and cost. An organism may be fit only because it stopped short of a cancelling pair."""
-    ranked = organisms[np.argsort(organisms[:, COST], kind="stable")]
-    ranked = ranked[np.isfinite(ranked[:, COST])]
     # One state that every dataset holds is the fit of last resort.
     best = Form(np.ones(1), np.zeros(1, bool), np.ones((len(problem.datasets), 1)))
     chi2, cost = float(np.sum(problem.residuals(best) ** 2)), np.inf
-    for organism in ranked:
+    for organism in fittest_first(organisms):
         if organism[COST] >= cost:
             break
         (form,), (value,) = polish(problem, organism[None])

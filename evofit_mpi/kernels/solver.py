@@ -59,6 +59,11 @@ class Form:
     def n_terms(self) -> int:
         return int(np.count_nonzero(self.amplitude))
 
+    @property
+    def ground(self) -> int:
+        """The first state that does not oscillate; the first of all if every one does."""
+        return int(np.argmin(self.oscillating))
+
     def take(self, states: np.ndarray) -> "Form":
         return Form(self.energy[states], self.oscillating[states], self.amplitude[:, states])
 

@@ -4,7 +4,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import EXIT_FITTED
-from ...notation import with_error
+from ...notation import listed_groups, with_error
 from ...prepare.findings import Findings
 from ...prepare.overview import mass_groups, overview
 from ...read import survey
@@ -26,7 +26,7 @@ def _inspect(arguments: Namespace) -> dict[str, Any]:
         correlator.name: overview(correlator, settings, findings) for correlator in reading.correlators
     }
     if len(groups := mass_groups(entries)) > 1:
-        listed = "; ".join(", ".join(group[:4]) + (", ..." if len(group) > 4 else "") for group in groups[:8])
+        listed = listed_groups(groups[:8])
         findings.warnings.append(
             f"By their effective masses these groups share no ground state: {listed}. Fit one at a time with --select."
         )
