@@ -7,7 +7,8 @@ from unittest import mock
 
 import numpy as np
 
-from evofit_mpi.kernels.solver import Form
+from evofit_mpi.model.form import Form
+from evofit_mpi.model.terms import Kind
 from evofit_mpi.synthetic import Recipe, synthesise
 
 from .measuring import median_seconds, prepared_problem, python_output, require_agreement
@@ -36,7 +37,7 @@ def run(quick: bool) -> dict[str, Any]:
     random = np.random.default_rng(0)
     energies = np.array(recipe.energies) * np.exp(random.normal(0, 0.05, (BATCH, STATES)))
     batch = problem.solver.batch(
-        [Form(row, np.zeros(STATES, bool), np.ones((1, STATES))) for row in energies]
+        [Form(row, np.full(STATES, Kind.ORDINARY), np.ones((1, STATES))) for row in energies]
     )
     a, b, out = random.random((3, MATRIX, MATRIX))
     seconds = median_seconds(
@@ -48,7 +49,9 @@ def run(quick: bool) -> dict[str, Any]:
         },
         3 if quick else 15,
     )
-    columns = problem.blocks[0].matrix @ problem.shapes[0].columns(energies[-1], np.zeros(STATES, bool))[0]
+    columns = (
+        problem.blocks[0].matrix @ problem.shapes[0].columns(energies[-1], np.full(STATES, Kind.ORDINARY))[0]
+    )
     expected = np.linalg.lstsq(columns, problem.data)[1][0]
     require_agreement(
         abs(problem.solver.run(problem.data, batch, steps=0).chi2[-1] / expected - 1) < 1e-6, "χ²"

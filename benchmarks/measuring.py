@@ -10,12 +10,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from evofit_mpi.findings import Findings
+from evofit_mpi.infer.windows.datasets import prepare
 from evofit_mpi.parallel import Team
-from evofit_mpi.prepare.datasets import prepare
-from evofit_mpi.prepare.findings import Findings
-from evofit_mpi.prepare.problem import Problem
 from evofit_mpi.read import read_correlators
 from evofit_mpi.settings import make_settings
+from evofit_mpi.statistics.problem import Problem
 
 RESULTS = Path(__file__).parent / "results"
 ETAS = Path(__file__).resolve().parents[2] / "shared" / "data" / "hpqcd_etas.data"

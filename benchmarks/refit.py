@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
-from evofit_mpi.analysis.bootstrap import MOST_STEPS, TOLERANCE
-from evofit_mpi.analysis.resampling import Resampler, whitened_shifts
-from evofit_mpi.kernels.solver import Form
+from evofit_mpi.infer.average.bootstrap import MOST_STEPS, TOLERANCE
+from evofit_mpi.model.form import Form
+from evofit_mpi.model.terms import Kind
+from evofit_mpi.statistics.resampling import Resampler, whitened_shifts
 from evofit_mpi.synthetic import Recipe, synthesise
 
 from .measuring import ETAS, median_seconds, prepared_problem, require_agreement
@@ -19,9 +20,9 @@ LIKE_ETAS = Recipe(ENERGIES, ((0.048, 0.035, 0.2),), 225, 64, "cosh", noise=0.00
 def run(quick: bool) -> dict[str, Any]:
     data = ETAS if ETAS.exists() else synthesise(LIKE_ETAS, 0)
     problem = prepared_problem(data, model="cosh", period=64, tmin=3, bin=1)
-    best = problem.fit([Form(np.array(ENERGIES), np.zeros(3, bool), np.ones((1, 3)))])
+    best = problem.fit([Form(np.array(ENERGIES), np.full(3, Kind.ORDINARY), np.ones((1, 3)))])
     form, resampler = (
-        Form(best.energy[0], np.zeros(3, bool), best.amplitude[0]),
+        Form(best.energy[0], np.full(3, Kind.ORDINARY), best.amplitude[0]),
         Resampler(problem.datasets, 1, 675),
     )
     resamples = problem.data + np.vstack(

@@ -22,14 +22,14 @@ from pathlib import Path
 import numpy as np
 
 from evofit_mpi import load_result
-from evofit_mpi.analysis.resampling import CHUNK
-from evofit_mpi.atomic import write_atomically
 from evofit_mpi.errors import EXIT_CHECKPOINT, EXIT_FITTED, EXIT_NO_FIT, Interrupted
 from evofit_mpi.evolve.migration import LAG
+from evofit_mpi.files.atomic import write_atomically
 from evofit_mpi.kernels.layout import organism_width
 from evofit_mpi.parallel.launch import join_world
 from evofit_mpi.parallel.messages import LaggedMinimum, MigrantPost
 from evofit_mpi.parallel.tickets import TicketDesk
+from evofit_mpi.statistics.resampling import CHUNK
 
 from .campaign import CHANNEL_SIZES, N_CONFIG, RESULTS, default_launcher, write_ensemble
 

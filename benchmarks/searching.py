@@ -11,10 +11,11 @@ from evofit_mpi.evolve.archipelago import Archipelago
 from evofit_mpi.evolve.partition import merged_settlers
 from evofit_mpi.evolve.rates import make_rates
 from evofit_mpi.kernels.layout import COST
-from evofit_mpi.kernels.solver import Form
+from evofit_mpi.model.form import Form
+from evofit_mpi.model.terms import Kind
 from evofit_mpi.monitor import Demand, Monitor
 from evofit_mpi.parallel import Team
-from evofit_mpi.prepare.problem import Problem
+from evofit_mpi.statistics.problem import Problem
 from evofit_mpi.synthetic import Recipe, synthesise
 
 from .measuring import prepared_problem
@@ -41,7 +42,11 @@ def make_search(recipe: Recipe, seed: int) -> Search:
     rates = make_rates(problem)[0]
     search = Search(problem, rates["chi2_scale"], rates["term_cost"], rates["state_cost"], math.nan)
     truth = [
-        Form(np.array(recipe.energies), np.zeros(len(recipe.energies), bool), np.array(recipe.amplitudes))
+        Form(
+            np.array(recipe.energies),
+            np.full(len(recipe.energies), Kind.ORDINARY),
+            np.array(recipe.amplitudes),
+        )
     ]
     fits = problem.fit(truth)
     form = fits.forms(truth)[0]

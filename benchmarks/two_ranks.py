@@ -11,8 +11,8 @@ import numpy as np
 from evofit_mpi import load_result
 from evofit_mpi.evolve.island import Island
 from evofit_mpi.evolve.rates import make_rates
-from evofit_mpi.prepare.goodness import redundancy
-from evofit_mpi.streams import Purpose, key
+from evofit_mpi.seeds import Purpose, key
+from evofit_mpi.statistics.goodness import redundancy
 from evofit_mpi.synthetic import synthesise
 
 from .cases import many_correlators

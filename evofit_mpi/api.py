@@ -15,15 +15,51 @@ def fit(
 ) -> Result:
     """Fit correlators with shared energies.
 
-    `data` is a path, a list of paths, an array [configuration, time], a mapping of names to arrays, a gvar
-    Dataset or a pyerrors Corr. `options` are those of `evofit fit`, with `_` for `-`, such as `seed`, `model`,
-    `period`, `tmin` and `output`; an unknown one is refused. They override the TOML file `config`.
+    Parameters
+    ----------
+    data
+        A path, a list of paths, an array [configuration, time], a mapping of names to arrays, a gvar Dataset
+        or a pyerrors Corr.
+    comm
+        An mpi4py communicator. All of its ranks must call, rank 0's `data` is used, and all get the result.
+        Without one the fit runs in this process alone.
+    config
+        A TOML file of settings, which the options override.
+    **options
+        Those of `evofit fit`, with `_` for `-`. None is needed; docs/settings.md lists them all.
 
-    With an mpi4py communicator `comm`, all of its ranks must call, rank 0's `data` is used, and all get the
-    result. Without one the fit runs in this process alone.
+        select : str or list of str
+            The correlators to fit, as names or globs.
+        matrix : str
+            The names of a correlator matrix's elements, such as "1s0.{i}{j}".
+        samples : {"configurations", "jackknife", "bootstrap", "mean"}
+            What the input holds.
+        first_time : int
+            The time of the first column, where that is not 0.
+        model : {"exp", "cosh", "sinh"}
+            The time form, in place of the inferred one.
+        period : int
+            The time extent of the lattice.
+        tmin, tmax : int
+            The window, in place of the chosen one.
+        seed : int
+            Makes the result reproducible; drawn and recorded if absent.
+        output : path
+            Where to write the result file.
+        max_time : float or "HH:MM:SS"
+            Stop at a checkpoint beside `output` after this long; `resume=True` goes on from it.
 
-    Raises InputError for bad input, and Interrupted at `max_time`. A fit that fails is no exception: look at
-    the result's `verdict`.
+    Returns
+    -------
+    Result
+        Also where the fit fails: look at its `verdict`.
+
+    Raises
+    ------
+    InputError
+        For bad input, or an unknown option.
+    Interrupted
+        At `max_time`.
     """
     own = None if comm is None else comm.Dup()
     try:

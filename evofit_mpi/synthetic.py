@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .prepare.dataset import BACKWARD_SIGN
+from .model.terms import Kind, TimeForm
 
 
 @dataclass(frozen=True)
@@ -29,14 +29,16 @@ class Recipe:
     autocorrelation: float = 0.0
     cross_correlation: float = 0.0
 
+    @property
+    def time_form(self) -> TimeForm:
+        return TimeForm(self.model, None if self.model == "exp" else self.n_time)
+
     def signal(self) -> np.ndarray:
         """[correlator, time]"""
-        times, energies = np.arange(self.n_time), np.asarray(self.energies, float)[:, None]
-        sign = np.where(np.isin(np.arange(len(energies)), self.oscillating), -1.0, 1.0)[:, None]
-        back = self.n_time - times
-        states = sign**times * np.exp(-energies * times)
-        states += BACKWARD_SIGN[self.model] * sign**back * np.exp(-energies * back)
-        return np.asarray(self.amplitudes, float) @ states
+        energies = np.asarray(self.energies, float)
+        kind = np.where(np.isin(np.arange(len(energies)), self.oscillating), Kind.OSCILLATING, Kind.ORDINARY)
+        terms = self.time_form.terms(energies, kind, np.arange(self.n_time))[0]
+        return np.asarray(self.amplitudes, float) @ terms.T
 
 
 def _autoregressive(white: np.ndarray, rho: float, axis: int) -> np.ndarray:

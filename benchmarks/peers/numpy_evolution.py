@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from evofit_mpi.prepare.problem import Problem
+from evofit_mpi.statistics.problem import Problem
 
 
 @dataclass
@@ -25,7 +25,7 @@ class Evolution:
         self.problem, self.rates, self.random = problem, problem.settings, random.Random(seed)
         shape = problem.shapes[0]
         times = shape.tmin + np.arange(shape.n_points)[:, None]
-        self.forward, self.backward = times - shape.origin, shape.period - times - shape.origin
+        self.forward, self.backward = times - shape.origin, shape.time_form.period - times - shape.origin
         self.weights = np.array([block.matrix for block in problem.blocks])
         self.data = problem.data.reshape(len(self.weights), -1)
         size = (self.rates.n_elite + self.rates.n_diversity) ** 2 + self.rates.n_mutants

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ..data.matrix import narrowed_to_matrix
 from ..errors import InputError
 from ..read import Entry
 from ..read.paths import expand
 from ..settings import Settings
-from ..spectroscopy.matrix import narrowed_to_matrix
 from .expansion import Channel, expand_entry
 from .listing import Listings
 from .outputs import name_problem, output_problems

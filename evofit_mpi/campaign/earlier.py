@@ -10,7 +10,7 @@ from ..run.checkpoint import remove_checkpoints
 from ..run.identity import changes, fingerprints
 from ..run.start import read_input
 from .expansion import Channel
-from .summary import Row, result_row
+from .summary_csv import Row, result_row
 
 
 def _result_if_current(path: Path, channel: Channel) -> Result | None:

@@ -7,13 +7,13 @@ from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from ..atomic import require_writable
 from ..errors import InputError
-from ..hdf5 import is_foreign
+from ..files.atomic import require_writable
+from ..files.container import is_foreign
 from ..read.paths import expand
 from .expansion import Channel
 from .plan import Plan
-from .summary import is_summary, summary_path
+from .summary_csv import is_summary, summary_path
 
 # Leaves room for `.h5.checkpoint.previous.damaged` in 255 bytes.
 LONGEST_NAME_BYTES = 200

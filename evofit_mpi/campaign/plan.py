@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..analysis.constrained import FEWEST_ISLANDS
 from ..errors import InputError
 from ..settings import FIELDS, check_options, make_settings, read_toml
 
@@ -102,10 +101,7 @@ def _entry(table: dict[str, Any], defaults: dict[str, Any], place: str) -> PlanE
         raise InputError(f"{place}: a fraction of 0 leaves no configuration. Give a share above 0, up to 1.")
     # Never one for each rank, as in `evofit fit`: the result would depend on the size of the job.
     options.setdefault("islands", 1)
-    if make_settings(options, place=place).constrained and options["islands"] < FEWEST_ISLANDS:
-        raise InputError(
-            f"{place}: constrained takes its priors from the islands. Add islands = {FEWEST_ISLANDS}."
-        )
+    make_settings(options, place=place).require_islands_for_priors(place)
     return PlanEntry(place, name, files, options, fractions)
 
 

@@ -20,7 +20,7 @@ from .earlier import current_row
 from .expansion import Channel
 from .outputs import make_folder
 from .plan import Plan
-from .summary import Row, Status, result_row, write_summary
+from .summary_csv import Row, Status, result_row, write_summary
 
 log = logging.getLogger("evofit_mpi.campaign")
 

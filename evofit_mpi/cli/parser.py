@@ -8,8 +8,8 @@ from typing import Any, NoReturn
 from .._version import VERSION
 from ..errors import InputError
 from ..settings import FIELDS, GROUPS
-from ..settings.checking import DURATIONS, base_type
 from ..settings.reading import ReadOptions
+from ..settings.validation import DURATIONS, base_type
 
 
 class Parser(argparse.ArgumentParser):

@@ -9,8 +9,8 @@ from ..kernels.layout import CHI2, COST, DOF, organism_width
 from ..monitor import Demand, Monitor
 from ..parallel import Team
 from ..parallel.messages import LaggedMinimum, MigrantPost
-from ..prepare.problem import Problem
-from ..streams import Purpose, key
+from ..seeds import Purpose, key
+from ..statistics.problem import Problem
 from .island import Island
 from .migration import LAG, migrations
 from .stopping import StoppingRule
@@ -29,6 +29,10 @@ class Snapshot:
     migrants: np.ndarray
     # Why the evolution ended; empty while it goes on.
     reason: str
+
+    @property
+    def finished(self) -> bool:
+        return not self.populations.size
 
     @property
     def n_generations(self) -> int:
@@ -78,7 +82,7 @@ class Archipelago:
     def run(
         self, monitor: Monitor, save: Callable[[Snapshot], None], settlers: Sequence[np.ndarray] = ()
     ) -> Snapshot:
-        """Evolve until the rule says stop, or the monitor does: then the snapshot has no `reason`."""
+        """Evolve until the rule says stop, or the monitor does: then the snapshot is not `finished`."""
         last_saved = self._generation - 1
         while True:
             generation = self._generation

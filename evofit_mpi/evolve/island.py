@@ -6,7 +6,7 @@ import numpy as np
 
 from ..kernels import layout
 from ..kernels.library import library
-from ..prepare.problem import Problem
+from ..statistics.problem import Problem
 
 _WORD = 2**64
 # Odd and unrelated to the generator's own increment, so that generations do not share a stretch of the stream.

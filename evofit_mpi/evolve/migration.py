@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..streams import Purpose, stream
+from ..seeds import Purpose, stream
 
 # Generations between sending a message and reading it: enough for it to travel while islands work.
 LAG = 3

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..kernels.layout import WANTS_RECOUPLING
 from ..kernels.organisms import to_form, to_organism
-from ..kernels.solver import Form
+from ..model.form import Form
 from ..parallel import Team
-from ..prepare.problem import Problem
-from ..streams import Purpose, key
+from ..seeds import Purpose, key
+from ..statistics.problem import Problem
 from .archipelago import evolve_alone
 from .rates import make_rates
 
@@ -21,21 +21,21 @@ MATCHING_TOLERANCES = (0.01, 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.3)
 
 def stitch(parts: Sequence[Form], tolerance: float, max_states: int) -> Form:
     """One form for all datasets. The closest states merge first, as far as the tolerance or the limit demand."""
-    energy, oscillating = (
+    energy, kind = (
         np.concatenate([p.energy for p in parts]),
-        np.concatenate([p.oscillating for p in parts]),
+        np.concatenate([p.kind for p in parts]),
     )
     amplitude = np.zeros((sum(len(part.amplitude) for part in parts), len(energy)))
     row = column = 0
     for part in parts:
         amplitude[row : row + len(part.amplitude), column : column + part.n_states] = part.amplitude
         row, column = row + len(part.amplitude), column + part.n_states
-    form = Form(energy, oscillating, amplitude)
+    form = Form(energy, kind, amplitude)
     while form.n_states > 1:
         distance = np.abs(np.log(form.energy[:, None] / form.energy))
         held = form.amplitude != 0
         # States that one dataset holds side by side are known to differ.
-        distance += 10.0 * (held.T @ held) + 100.0 * (form.oscillating[:, None] != form.oscillating)
+        distance += 10.0 * (held.T @ held) + 100.0 * (form.kind[:, None] != form.kind)
         np.fill_diagonal(distance, np.inf)
         kept, gone = np.unravel_index(distance.argmin(), distance.shape)
         if distance[kept, gone] > tolerance and form.n_states <= max_states:

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from ..kernels.layout import RATES, Selection
-from ..prepare.problem import Problem
+from ..model.terms import Kind
+from ..statistics.problem import Problem
 
 # Distinct forms that each island's archive keeps, beside the best organism of each size.
 ARCHIVED_FORMS = 16
@@ -26,7 +27,7 @@ def make_rates(problem: Problem, redundancy: float = 1.0) -> np.ndarray:
         "n_archive": ARCHIVED_FORMS,
         "max_states": min(settings.max_states, settings.max_terms * n_datasets),
         "selection": Selection[settings.selection.upper()],
-        "oscillating": problem.oscillating,
+        "oscillating": Kind.OSCILLATING in problem.kinds,
         "distant_survivors": settings.survivors == "distance",
         "integer_coded": settings.coding == "integer",
         "annealing": settings.search == "annealing",

@@ -15,8 +15,8 @@ from pathlib import Path
 
 import llvmlite
 
-from ..atomic import remove_leftovers, write_atomically
 from ..errors import InputError
+from ..files.atomic import remove_leftovers, write_atomically
 from .machine import host
 
 log = logging.getLogger("evofit_mpi")
@@ -29,7 +29,7 @@ _ROOM_BYTES = 2**20
 def _file_name() -> str:
     """Changes with the source, the compiler and the processor, so nodes of all kinds can share a folder."""
     key = hashlib.sha256(repr((llvmlite.__version__, host())).encode())
-    names = ("build.py", "entries.py", "layout.py", "limits.py", "machine.py")
+    names = ("build.py", "entries.py", "layout.py", "../limits.py", "machine.py")
     for source in [*(_HERE / name for name in names), *sorted(_HERE.glob("source/*.py"))]:
         key.update(source.read_bytes())
     return f"kernels-{key.hexdigest()[:24]}.bin"

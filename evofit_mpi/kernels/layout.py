@@ -4,8 +4,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from .limits import INDEX_BITS as INDEX_BITS
-from .limits import MAX_STATES as MAX_STATES
+from ..limits import INDEX_BITS as INDEX_BITS
+from ..limits import MAX_STATES as MAX_STATES
 
 # Fits that advance together, one in each element of a vector register.
 LANES = 8
@@ -20,8 +20,8 @@ FORM = 3  # hash of which states exist and which dataset holds which
 STATUS = 4
 N_STATES = 5
 ENERGIES = 6
-OSCILLATING = ENERGIES + MAX_STATES
-HEAD = OSCILLATING + MAX_STATES
+KINDS = ENERGIES + MAX_STATES
+HEAD = KINDS + MAX_STATES
 # Then one list of terms for each dataset.
 N_TERMS = 0
 AMPLITUDES = 1

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..model.form import Form
 from . import layout
-from .solver import Form
 
 
 def _term_lists(organism: np.ndarray) -> np.ndarray:
@@ -18,14 +18,14 @@ def to_form(organism: np.ndarray) -> Form:
     state = lists[dataset, layout.INDICES + term].astype(int) % n_states
     np.add.at(amplitude, (dataset, state), lists[dataset, layout.AMPLITUDES + term])
     energy = organism[layout.ENERGIES :][:n_states].copy()
-    return Form(energy, organism[layout.OSCILLATING :][:n_states] > 0, amplitude)
+    return Form(energy, organism[layout.KINDS :][:n_states].astype(int), amplitude)
 
 
 def to_organism(form: Form, status: int = layout.UNSCORED) -> np.ndarray:
     organism = np.zeros(layout.organism_width(len(form.amplitude)))
     organism[layout.STATUS], organism[layout.N_STATES] = status, form.n_states
     organism[layout.ENERGIES :][: form.n_states] = form.energy
-    organism[layout.OSCILLATING :][: form.n_states] = form.oscillating
+    organism[layout.KINDS :][: form.n_states] = form.kind
     for terms, amplitudes in zip(_term_lists(organism), form.amplitude, strict=True):
         held = np.flatnonzero(amplitudes)
         terms[layout.N_TERMS] = len(held)

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..model.form import Form
+from ..model.terms import TimeForm, step_sign
 from .layout import BLOCK, DATASET, PANEL, PROBLEM
 from .library import library
 from .workspace import Workspace
@@ -13,64 +15,25 @@ from .workspace import Workspace
 
 @dataclass(frozen=True)
 class Shape:
-    """The times and the time form of one dataset.
-
-    A state contributes A (±1)^s (exp(-E s) + backward (±1)^period exp(-E (period - t - origin))), s = t - origin.
-    """
+    """The times and the time form of one dataset. Its amplitudes are the sizes of the terms at `origin`."""
 
     tmin: int
     n_points: int
     origin: int
-    backward: float = 0.0
-    period: int = 0
+    time_form: TimeForm
     signed: bool = False
     # The largest size of the data in the window.
     height: float = np.inf
 
-    def columns(self, energy: np.ndarray, oscillating: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def columns(self, energy: np.ndarray, kind: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """[time, state]: the time dependence at unit amplitude, and its derivative by the energy."""
-        steps = np.arange(self.tmin - self.origin, self.tmin - self.origin + self.n_points)[:, None]
-
-        def leg(steps: np.ndarray) -> np.ndarray:
-            values = np.exp(-np.clip(energy * steps, -300.0, 300.0))
-            return np.where((steps % 2 == 1) & oscillating, -values, values) if oscillating.any() else values
-
-        forward = leg(steps)
-        if not self.backward:
-            return forward, -steps * forward
-        steps_back = self.period - 2 * self.origin - steps
-        backward = self.backward * leg(steps_back)
-        return forward + backward, -steps * forward - steps_back * backward
-
-
-@dataclass(frozen=True)
-class Form:
-    """States, and amplitudes [dataset, state] that are zero where a dataset does not hold a state."""
-
-    energy: np.ndarray
-    oscillating: np.ndarray
-    amplitude: np.ndarray
+        return self.time_form.terms(energy, kind, self.tmin + np.arange(self.n_points), self.origin)
 
     @property
-    def n_states(self) -> int:
-        return len(self.energy)
-
-    @property
-    def n_terms(self) -> int:
-        return int(np.count_nonzero(self.amplitude))
-
-    @property
-    def ground(self) -> int:
-        """The first state that does not oscillate; the first of all if every one does."""
-        return int(np.argmin(self.oscillating))
-
-    def take(self, states: np.ndarray) -> "Form":
-        return Form(self.energy[states], self.oscillating[states], self.amplitude[:, states])
-
-    def reduced(self) -> "Form":
-        """Without unused states, in ascending order."""
-        order = np.argsort(self.energy, kind="stable")
-        return self.take(order[np.count_nonzero(self.amplitude[:, order], axis=0) > 0])
+    def reach(self) -> int:
+        """The most steps from the origin that a term takes, forwards or backwards."""
+        period = self.time_form.period
+        return (self.tmin + self.n_points if period is None else period - self.tmin) - self.origin
 
 
 class Batch(NamedTuple):
@@ -94,7 +57,7 @@ class Fits:
     def forms(self, starts: Sequence[Form]) -> list[Form]:
         """Where these starts ended, reduced."""
         return [
-            Form(energy[: start.n_states], start.oscillating, amplitude[:, : start.n_states]).reduced()
+            Form(energy[: start.n_states], start.kind, amplitude[:, : start.n_states]).reduced()
             for start, energy, amplitude in zip(starts, self.energy, self.amplitude, strict=True)
         ]
 
@@ -109,7 +72,9 @@ class Solver:
         self, shapes: Sequence[Shape], whiteners: Sequence[np.ndarray], min_energy: float, max_energy: float
     ) -> None:
         # The kernels check no bounds.
-        if any(s.backward and s.period - s.origin < s.tmin + s.n_points - 1 for s in shapes):
+        if any(
+            s.time_form.period and s.time_form.period - s.origin < s.tmin + s.n_points - 1 for s in shapes
+        ):
             raise ValueError("a periodic dataset must be folded")
         self.shapes = shapes
         self._datasets, self._blocks = np.zeros(len(shapes), DATASET), np.zeros(len(whiteners), BLOCK)
@@ -123,9 +88,9 @@ class Solver:
                     s.n_points,
                     s.tmin,
                     s.origin,
-                    s.period,
+                    s.time_form.period or 0,
                     s.signed,
-                    s.backward,
+                    s.time_form.backward,
                     s.height,
                 )
                 row, d = row + s.n_points, d + 1
@@ -136,10 +101,7 @@ class Solver:
             self._blocks[b] = (first, d, len(padded), n_rows, n_weights)
             n_rows, n_weights = n_rows + len(padded), n_weights + padded.size
         self._weights, self._rows, self._n_rows = np.concatenate(panels), np.concatenate(rows), n_rows
-        last_times = (s.period - s.tmin if s.backward else s.tmin + s.n_points for s in shapes)
-        n_powers = (
-            max(last - s.origin for last, s in zip(last_times, shapes, strict=True)) // PANEL + 1
-        ) * PANEL
+        n_powers = (max(shape.reach for shape in shapes) // PANEL + 1) * PANEL
         addresses = (array.ctypes.data for array in (self._blocks, self._datasets, self._weights))
         self.n_points = sum(int(whitener.any(axis=1).sum()) for whitener in whiteners)
         sizes = (len(shapes), len(whiteners), self.n_points, n_rows, n_powers)
@@ -158,7 +120,7 @@ class Solver:
         amplitude = np.zeros((len(forms), len(self.shapes), n))
         for i, form in enumerate(forms):
             energy[i, : form.n_states], amplitude[i, :, : form.n_states] = form.energy, form.amplitude
-            sign[i, : form.n_states] -= 2.0 * form.oscillating
+            sign[i, : form.n_states] = step_sign(form.kind)
         return Batch(energy, sign, amplitude)
 
     def fit(

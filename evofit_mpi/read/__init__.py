@@ -1,6 +1,6 @@
 """Files and in-memory data, turned into correlators."""
 
-from .correlator import Correlator, Entry, Reading
-from .pipeline import list_entries, read_correlators, survey
+from .contents import Entry, Reading
+from .loading import list_entries, read_correlators, survey
 
-__all__ = ["Correlator", "Entry", "Reading", "list_entries", "read_correlators", "survey"]
+__all__ = ["Entry", "Reading", "list_entries", "read_correlators", "survey"]

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..settings.reading import ReadOptions
-from .dataset import Dataset
 from .decay import PLAIN_FALL, fall_along, variation_along
+from .stored_array import StoredArray
 
 _PROBE_LENGTH = 128
 _PROBE_VALUES = 1 << 17
@@ -23,7 +23,7 @@ class Axes:
     note: str | None = None
 
 
-def find_axes(dataset: Dataset, options: ReadOptions) -> Axes:
+def find_axes(dataset: StoredArray, options: ReadOptions) -> Axes:
     """Looks at a corner of the array only, so that listing a large file stays cheap."""
     rank = len(dataset.shape)
     if rank < 2:
@@ -61,14 +61,14 @@ def find_axes(dataset: Dataset, options: ReadOptions) -> Axes:
     return Axes(config, time, note)
 
 
-def _given(axis: int | None, flag: str, dataset: Dataset, hidden: int = 0) -> int | None:
+def _given(axis: int | None, flag: str, dataset: StoredArray, hidden: int = 0) -> int | None:
     rank = len(dataset.shape) - hidden
     if axis is not None and not -rank <= axis < rank:
         raise InputError(f"{dataset.place}: {flag} is {axis}, but the array has axes 0 to {rank - 1}")
     return None if axis is None else axis % rank + hidden
 
 
-def _axis_of_mean(dataset: Dataset) -> int:
+def _axis_of_mean(dataset: StoredArray) -> int:
     shape = dataset.shape
     if shape[0] == 2 or shape == (shape[1] + 1, shape[1]):
         return 0
@@ -80,7 +80,7 @@ def _axis_of_mean(dataset: Dataset) -> int:
     )
 
 
-def _probe(dataset: Dataset, axis_of_mean: int | None) -> np.ndarray:
+def _probe(dataset: StoredArray, axis_of_mean: int | None) -> np.ndarray:
     lengths = [1 if axis == axis_of_mean else min(n, _PROBE_LENGTH) for axis, n in enumerate(dataset.shape)]
     while math.prod(lengths) > _PROBE_VALUES:
         longest = lengths.index(max(lengths))
@@ -130,7 +130,7 @@ def _is_no_accident(values: np.ndarray, fall: float) -> bool:
     return bool(keeps_its_sign and dominates and len(values) > _SHORT_AXIS)
 
 
-def _infer_config_axis(values: np.ndarray, free: list[int], dataset: Dataset) -> int:
+def _infer_config_axis(values: np.ndarray, free: list[int], dataset: StoredArray) -> int:
     """The first free axis, unless a longer one is far more like an ensemble."""
     shape = dataset.shape
     counted = [axis for axis in free if shape[axis] == len(dataset.ids or ())]

@@ -10,7 +10,6 @@ from typing import Any
 from ..errors import InputError
 from ..settings.reading import ReadOptions
 from .companions import mark_bookkeeping, pair_means
-from .dataset import Dataset, unusable
 from .hdf5 import Hdf5Files
 from .memory import memory_datasets
 from .naming import natural_key, stem_of
@@ -19,6 +18,7 @@ from .paths import Series, expand, find_series
 from .pyerrors_data import json_datasets
 from .remarks import Remarks
 from .stacking import FileStack, is_one_configuration, stack_groups
+from .stored_array import StoredArray, unusable
 from .streams import format_of, reporting_damage
 from .text import text_datasets
 
@@ -34,7 +34,7 @@ class Catalogue:
     def close(self) -> None:
         self._hdf5.close()
 
-    def datasets(self, data: Any) -> list[Dataset]:
+    def datasets(self, data: Any) -> list[StoredArray]:
         if isinstance(data, str | os.PathLike):
             data = [data]
         if isinstance(data, list | tuple) and all(isinstance(item, str | os.PathLike) for item in data):
@@ -47,7 +47,7 @@ class Catalogue:
         _make_names_unique(datasets)
         return datasets
 
-    def _from_files(self, files: dict[Path, bool]) -> list[Dataset]:
+    def _from_files(self, files: dict[Path, bool]) -> list[StoredArray]:
         all_series = find_series(list(files))
         loners = [series.paths[0] for series in all_series if len(series.paths) == 1]
         if self._options.layout == "files" and len(loners) == len(files) > 1:
@@ -65,9 +65,9 @@ class Catalogue:
                 datasets += found
         return pair_means(datasets or strays, across_files=True)
 
-    def _from_series(self, series: Series) -> list[Dataset]:
+    def _from_series(self, series: Series) -> list[StoredArray]:
         n_files = len(series.paths)
-        datasets: list[Dataset] = []
+        datasets: list[StoredArray] = []
         undecided = n_files > 1
         for path in series.paths:
             found = self._from_file(path, n_files)
@@ -80,7 +80,7 @@ class Catalogue:
             datasets += found
         return datasets
 
-    def _from_file(self, path: Path, n_files: int) -> list[Dataset]:
+    def _from_file(self, path: Path, n_files: int) -> list[StoredArray]:
         try:
             datasets = self._scan(n_files, path, None)
             if not datasets:
@@ -89,7 +89,7 @@ class Catalogue:
             return [unusable(stem_of(path), str(path), str(error), anonymous=True, whole_file=True)]
         return stack_groups(datasets) if n_files == 1 else datasets
 
-    def _scan(self, n_files: int, path: Path, only: Collection[str] | None) -> list[Dataset]:
+    def _scan(self, n_files: int, path: Path, only: Collection[str] | None) -> list[StoredArray]:
         with reporting_damage(path):
             match format_of(path):
                 case "text":
@@ -107,7 +107,7 @@ class Catalogue:
         return datasets
 
 
-def _make_names_unique(datasets: list[Dataset]) -> None:
+def _make_names_unique(datasets: list[StoredArray]) -> None:
     """A name that several files use gets as much of each file's path as tells them apart."""
     by_name = defaultdict(list)
     for dataset in datasets:
@@ -124,7 +124,7 @@ def _make_names_unique(datasets: list[Dataset]) -> None:
             )
 
 
-def _distinct_prefixes(namesakes: list[Dataset]) -> list[str]:
+def _distinct_prefixes(namesakes: list[StoredArray]) -> list[str]:
     paths = [Path(os.path.abspath(dataset.source)) for dataset in namesakes]
     stems = [] if all(dataset.anonymous for dataset in namesakes) else [stem_of]
     for describe in (*stems, lambda path: path.parent.name, lambda path: path.name):

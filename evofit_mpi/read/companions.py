@@ -7,23 +7,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from .dataset import Dataset, Index
 from .naming import role_of
+from .stored_array import Index, StoredArray
 
 _LONGEST_LABEL_LIST = 10**7
 
 
-def pair_means(datasets: list[Dataset], across_files: bool = False) -> list[Dataset]:
+def pair_means(datasets: list[StoredArray], across_files: bool = False) -> list[StoredArray]:
     """Joins X, X_mean or X/mean with X_cov, X/cov, X_err and the like. A covariance beats errors."""
     usable = [dataset for dataset in datasets if dataset.kind == "samples" and not dataset.problem]
     if across_files:
         usable = [dataset for dataset in usable if dataset.anonymous]
-    spreads: dict[tuple[str, str], Dataset] = {}
+    spreads: dict[tuple[str, str], StoredArray] = {}
     for dataset in usable:
         base, role = _split_role(dataset.name)
         if role in ("error", "covariance"):
             spreads[base, role] = dataset
-    replaced: dict[Dataset, Dataset | None] = {}
+    replaced: dict[StoredArray, StoredArray | None] = {}
     for mean in usable:
         base, role = _split_role(mean.name)
         if role in ("error", "covariance"):
@@ -46,7 +46,7 @@ def _split_role(name: str) -> tuple[str, str | None]:
     return name.removesuffix(last)[:-1], role_of(last)
 
 
-def _joined(name: str, mean: Dataset, spread: Dataset) -> Dataset:
+def _joined(name: str, mean: StoredArray, spread: StoredArray) -> StoredArray:
     rows = 1 if spread.shape == mean.shape else spread.shape[0]
 
     def load(index: Index) -> np.ndarray:
@@ -68,9 +68,9 @@ def _joined(name: str, mean: Dataset, spread: Dataset) -> Dataset:
     )
 
 
-def mark_bookkeeping(datasets: list[Dataset]) -> None:
+def mark_bookkeeping(datasets: list[StoredArray]) -> None:
     """Sets aside what is no correlator, and takes times and configuration numbers from it."""
-    labels: dict[tuple[str, str | None], Dataset] = {}
+    labels: dict[tuple[str, str | None], StoredArray] = {}
     for dataset in datasets:
         group, _, last = dataset.name.rpartition("/")
         if len(dataset.shape) == 1 and not dataset.problem and role_of(last) in ("config", "time"):
@@ -87,21 +87,21 @@ def mark_bookkeeping(datasets: list[Dataset]) -> None:
             _take_times(dataset, _integers(times))
 
 
-def _set_aside(datasets: list[Dataset], is_minor: Callable[[Dataset], bool]) -> None:
+def _set_aside(datasets: list[StoredArray], is_minor: Callable[[StoredArray], bool]) -> None:
     candidates = [dataset for dataset in datasets if not dataset.incidental]
     if not all(map(is_minor, candidates)):
         for dataset in filter(is_minor, candidates):
             dataset.incidental = not dataset.problem
 
 
-def _integers(labels: Dataset | None) -> list[int]:
+def _integers(labels: StoredArray | None) -> list[int]:
     if labels is None or labels.shape[0] > _LONGEST_LABEL_LIST:
         return []
     values = labels.load(()).real
     return [int(value) for value in values] if np.isfinite(values).all() and not (values % 1).any() else []
 
 
-def _take_config_numbers(dataset: Dataset, numbers: list[int]) -> None:
+def _take_config_numbers(dataset: StoredArray, numbers: list[int]) -> None:
     if (
         dataset.kind == "samples"
         and dataset.ids is None
@@ -111,7 +111,7 @@ def _take_config_numbers(dataset: Dataset, numbers: list[int]) -> None:
         dataset.ids = tuple(numbers)
 
 
-def _take_times(dataset: Dataset, times: list[int]) -> None:
+def _take_times(dataset: StoredArray, times: list[int]) -> None:
     if dataset.first_time is not None or len(times) not in dataset.shape:
         return
     dataset.first_time = times[0]

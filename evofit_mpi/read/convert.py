@@ -6,15 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..data.correlator import Correlator
+from ..data.ensemble import Ensemble
 from ..errors import InputError
 from ..settings.reading import ReadOptions
 from . import checks, resampled
-from .correlator import Correlator
+from .elements import Element
 from .history import History, ensemble_labels, kept_rows, numeric_order, repeated
 from .naming import listed
 from .remarks import Remarks
 from .resampling_signs import resampling_sign
-from .selection import Element
 from .streams import check_size
 
 _ERRORS_ONLY = (
@@ -43,7 +44,7 @@ class Converter:
             raise InputError(f"{dataset.place}: all its times are negative; count them from the source")
         if first_time < 0:
             self._remarks.warn(name, "the slices at negative times are left out")
-        correlator = Correlator(name, values, first_time, dataset.source)
+        correlator = Correlator(name, values, Ensemble(len(values)), first_time, dataset.source)
         if dataset.kind == "gvar":
             self._refuse_trimming(element, "gvars")
             self._gvars[name] = values[0]
@@ -59,7 +60,10 @@ class Converter:
         if self._gvars:
             self._convert_gvars()
         labels = ensemble_labels(self._histories, self._remarks)
-        return [replace(c, ensemble=labels.get(name, c.ensemble)) for name, c in self._correlators.items()]
+        return [
+            replace(c, ensemble=replace(c.ensemble, label=labels.get(name, c.ensemble.label)))
+            for name, c in self._correlators.items()
+        ]
 
     def _first_time(self, element: Element) -> int:
         stored, given = element.dataset.first_time, self._options.first_time
@@ -97,10 +101,12 @@ class Converter:
         )
         self._histories[raw.name] = history
         if kind == "bootstrap":
-            return replace(raw, samples=samples, ordered=False, n_measured=self._behind_bootstrap(raw))
+            ensemble = Ensemble(len(samples), ordered=False, n_measured=self._behind_bootstrap(raw))
+            return replace(raw, samples=samples, ensemble=ensemble)
         labels = [f"row {row + 1}" if ids is None else f"configuration {ids[row]}" for row in rows]
         self._report_doubts(element, samples, labels)
-        return replace(raw, samples=samples, replicas=replicas)
+        numbers = None if ids is None else tuple(ids[row] for row in rows)
+        return replace(raw, samples=samples, ensemble=Ensemble(len(rows), "", numbers, replicas))
 
     def _undo_jackknife(self, raw: Correlator, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         values = raw.samples.astype(np.result_type(raw.samples, float))
@@ -190,13 +196,9 @@ class Converter:
         self._remarks.note(
             raw.name, f"the mean and its uncertainty became {len(samples)} pseudo-configurations"
         )
-        return replace(
-            raw,
-            samples=np.ascontiguousarray(samples),
-            ensemble=f"given covariance [{hashlib.sha256(given.tobytes()).hexdigest()[:8]}]",
-            ordered=False,
-            n_measured=self._options.n_config or math.inf,
-        )
+        label = f"given covariance [{hashlib.sha256(given.tobytes()).hexdigest()[:8]}]"
+        ensemble = Ensemble(len(samples), label, ordered=False, n_measured=self._options.n_config or math.inf)
+        return replace(raw, samples=np.ascontiguousarray(samples), ensemble=ensemble)
 
     def _refuse_trimming(self, element: Element, what: str) -> None:
         if (self._options.skip, self._options.stride, self._options.fraction) != (0, 1, 1):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..settings.reading import ReadOptions
-from .dataset import Dataset, Index, typed
+from .stored_array import Index, StoredArray, typed
 from .streams import reporting_damage, seekable
 
 _H5PY_ERRORS = (KeyError, RuntimeError, TypeError, ValueError)
@@ -38,7 +38,7 @@ class Hdf5Files:
             self._file.close()
         self._path = self._file = None
 
-    def datasets(self, path: Path, only: Collection[str] | None = None) -> list[Dataset]:
+    def datasets(self, path: Path, only: Collection[str] | None = None) -> list[StoredArray]:
         with reporting_damage(path, *_H5PY_ERRORS):
             file = self._open(path)
             nodes = (
@@ -67,7 +67,7 @@ class Hdf5Files:
         with reporting_damage(f"{path}, '{name}'", *_H5PY_ERRORS):
             return self._open(path)[name][index]
 
-    def _describe(self, path: Path, node: _Node) -> Dataset:
+    def _describe(self, path: Path, node: _Node) -> StoredArray:
         dataset = typed(node.name, str(path), node.shape, node.dtype, partial(self._read, path, node.name))
         dataset.incidental |= node.dtype.hasobject
         if node.gammas:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..data.ensemble import ConfigId
 from ..errors import InputError
 from ..settings.reading import ReadOptions
-from .dataset import ConfigId
 from .naming import listed, natural_key
 from .remarks import Remarks
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .dataset import Dataset, held, typed, unusable
 from .pyerrors_data import is_pyerrors, object_dataset
+from .stored_array import StoredArray, held, typed, unusable
 
 SOURCE = "array"
 
 
-def memory_datasets(data: Any, name: str | None = None) -> list[Dataset]:
+def memory_datasets(data: Any, name: str | None = None) -> list[StoredArray]:
     if not isinstance(data, Mapping):
         return [_dataset("data" if name is None else name, data)]
     datasets = []
@@ -21,7 +21,7 @@ def memory_datasets(data: Any, name: str | None = None) -> list[Dataset]:
     return datasets
 
 
-def _dataset(name: str, data: Any) -> Dataset:
+def _dataset(name: str, data: Any) -> StoredArray:
     if is_pyerrors(data):
         return object_dataset(name, SOURCE, data)
     place = f"{SOURCE}, '{name}'"

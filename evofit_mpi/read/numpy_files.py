@@ -14,15 +14,15 @@ from numpy.lib import format as npy_format
 
 from ..errors import InputError
 from ..settings.reading import ReadOptions
-from .dataset import Dataset, Index, typed
 from .naming import stem_of
+from .stored_array import Index, StoredArray, typed
 from .streams import check_size, is_compressed, open_bytes, reporting_damage, seekable
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 _NUMPY_ERRORS = (ValueError, TypeError, SyntaxError, RuntimeError, tokenize.TokenError)
 
 
-def npy_datasets(path: Path, options: ReadOptions) -> list[Dataset]:
+def npy_datasets(path: Path, options: ReadOptions) -> list[StoredArray]:
     opener = partial(open_bytes, path)
     with reporting_damage(path, *_NUMPY_ERRORS), opener() as stream:
         shape, _, dtype = _header(stream)
@@ -32,7 +32,7 @@ def npy_datasets(path: Path, options: ReadOptions) -> list[Dataset]:
     return [dataset]
 
 
-def npz_datasets(path: Path, options: ReadOptions) -> list[Dataset]:
+def npz_datasets(path: Path, options: ReadOptions) -> list[StoredArray]:
     target = seekable(path, options)
     datasets = []
     with reporting_damage(path, *_NUMPY_ERRORS), zipfile.ZipFile(target) as archive:

@@ -10,15 +10,15 @@ import numpy as np
 
 from ..errors import InputError
 from ..settings.reading import ReadOptions
-from .dataset import Dataset, held, unusable
 from .naming import listed, natural_key, stem_of
+from .stored_array import StoredArray, held, unusable
 from .streams import check_file_size, open_bytes
 
 # For each replica: its configuration numbers, and the samples [configuration, time, ...].
 Chains = dict[str, tuple[list[int], np.ndarray]]
 
 
-def json_datasets(path: Path, options: ReadOptions) -> list[Dataset]:
+def json_datasets(path: Path, options: ReadOptions) -> list[StoredArray]:
     check_file_size(path, options)
     try:
         with open_bytes(path) as stream:
@@ -52,7 +52,7 @@ def _dictionary_keys(node: Any, prefix: str) -> Iterator[tuple[int, str]]:
         yield int(match[1]), prefix[1:]
 
 
-def _from_entry(name: str, source: str, entry: dict[str, Any]) -> Dataset:
+def _from_entry(name: str, source: str, entry: dict[str, Any]) -> StoredArray:
     if entry["type"] == "Obs":
         problem = f"{source}, '{name}': is a single Obs, not a correlator; save a Corr"
         return unusable(name, source, problem, incidental=True)
@@ -76,7 +76,7 @@ def is_pyerrors(data: Any) -> bool:
     return type(data).__module__.partition(".")[0] == "pyerrors"
 
 
-def object_dataset(name: str, source: str, data: Any) -> Dataset:
+def object_dataset(name: str, source: str, data: Any) -> StoredArray:
     """From a Corr, or from a sequence of Obs with one for each time."""
     if is_pyerrors(data) and not hasattr(data, "content"):
         problem = f"{source}, '{name}': is a single Obs, not a correlator; pass a Corr"
@@ -107,7 +107,7 @@ def _numbers(obs: Any) -> dict[str, list[int]]:
     return {replica: list(obs.idl[replica]) for replica in getattr(obs, "deltas", ())}
 
 
-def _from_chains(name: str, source: str, chains: Chains, external_errors: bool) -> Dataset:
+def _from_chains(name: str, source: str, chains: Chains, external_errors: bool) -> StoredArray:
     ensembles = sorted({replica.partition("|")[0] for replica in chains})
     if len(ensembles) != 1 or external_errors:
         origins = listed([*ensembles, *(["a cov_Obs"] if external_errors else [])])

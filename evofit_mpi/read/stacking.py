@@ -12,17 +12,17 @@ import numpy as np
 
 from ..errors import InputError
 from .axes import infer_time_axis
-from .dataset import Dataset, Index
 from .naming import CONFIG_LABEL
 from .paths import Series
+from .stored_array import Index, StoredArray
 
-Scan = Callable[[Path, Collection[str] | None], list[Dataset]]
+Scan = Callable[[Path, Collection[str] | None], list[StoredArray]]
 # An axis no longer than this, in each of more files than this, is taken for spins or (re, im).
 _COMPONENTS = 4
 
 
-def is_one_configuration(datasets: list[Dataset], n_files: int) -> bool:
-    def fits(dataset: Dataset) -> bool:
+def is_one_configuration(datasets: list[StoredArray], n_files: int) -> bool:
+    def fits(dataset: StoredArray) -> bool:
         if dataset.kind != "samples" or len(dataset.ids or ()) > 1:
             return False
         return len(dataset.shape) == 1 or sorted(dataset.shape)[-2] <= min(_COMPONENTS, n_files - 1)
@@ -34,18 +34,18 @@ def is_one_configuration(datasets: list[Dataset], n_files: int) -> bool:
 class FileStack:
     """The datasets of the first file, gathered from all files in one pass once one is loaded."""
 
-    def __init__(self, series: Series, first: list[Dataset], scan: Scan) -> None:
+    def __init__(self, series: Series, first: list[StoredArray], scan: Scan) -> None:
         self._series = series
         self._first = first
         self._scan = scan
-        self._reserved: dict[Dataset, None] = {}
-        self._values: dict[Dataset, np.ndarray] = {}
-        self._problems: dict[Dataset, str] = {}
+        self._reserved: dict[StoredArray, None] = {}
+        self._values: dict[StoredArray, np.ndarray] = {}
+        self._problems: dict[StoredArray, str] = {}
 
-    def datasets(self, time_axis: int | None) -> list[Dataset]:
+    def datasets(self, time_axis: int | None) -> list[StoredArray]:
         return [self._stacked(model, time_axis) for model in self._first]
 
-    def _stacked(self, model: Dataset, time_axis: int | None) -> Dataset:
+    def _stacked(self, model: StoredArray, time_axis: int | None) -> StoredArray:
         paths = self._series.paths
         stacked = _with_leading_axis(model, len(paths), partial(self._load, model), time_axis)
         stacked.name = model.name
@@ -58,11 +58,11 @@ class FileStack:
         stacked.notes.append(f"one configuration from each of {len(paths)} files, {paths[0]} to {paths[-1]}")
         return stacked
 
-    def _locate(self, model: Dataset, row: int, time: int) -> str:
+    def _locate(self, model: StoredArray, row: int, time: int) -> str:
         found = self._counterparts(self._series.paths[row], [model])[model]
         return found.locate(0, time) if found.locate else found.place
 
-    def _load(self, model: Dataset, index: Index) -> np.ndarray:
+    def _load(self, model: StoredArray, index: Index) -> np.ndarray:
         self._reserved.setdefault(model)
         if model not in self._values:
             self._gather([reserved for reserved in self._reserved if reserved not in self._values])
@@ -70,7 +70,7 @@ class FileStack:
             raise InputError(self._problems[model])
         return self._values[model][index]
 
-    def _gather(self, models: list[Dataset]) -> None:
+    def _gather(self, models: list[StoredArray]) -> None:
         paths = self._series.paths
         stacks = {model: np.empty((len(paths), *model.shape)) for model in models}
         for row, path in enumerate(paths):
@@ -89,7 +89,7 @@ class FileStack:
                 stacks[model][row] = values
         self._values |= stacks
 
-    def _counterparts(self, path: Path, models: list[Dataset]) -> dict[Dataset, Dataset]:
+    def _counterparts(self, path: Path, models: list[StoredArray]) -> dict[StoredArray, StoredArray]:
         found = {_identity(dataset): dataset for dataset in self._scan(path, [m.name for m in models])}
         # Hadrons does not promise the same numbering of gamma structures in every file.
         if any(_identity(model) not in found for model in models):
@@ -99,13 +99,13 @@ class FileStack:
         return {model: match for model in models if (match := found.get(_identity(model), faulty))}
 
 
-def _identity(dataset: Dataset) -> tuple[str, ...]:
+def _identity(dataset: StoredArray) -> tuple[str, ...]:
     if dataset.anonymous:
         return ("", *dataset.name.split("/")[1:])
     return dataset.aliases or (dataset.name,)
 
 
-def _mismatch(model: Dataset, found: Dataset | None, path: Path | str) -> str | None:
+def _mismatch(model: StoredArray, found: StoredArray | None, path: Path | str) -> str | None:
     if found is None:
         return f"{path}: lacks '{model.name}', which {model.source} has; repair it or leave it out"
     if found.problem:
@@ -118,12 +118,12 @@ def _mismatch(model: Dataset, found: Dataset | None, path: Path | str) -> str | 
     return None
 
 
-def _extent(dataset: Dataset) -> str:
+def _extent(dataset: StoredArray) -> str:
     start = "" if dataset.first_time is None else f" from t={dataset.first_time}"
     return f"{' × '.join(map(str, dataset.shape))} values{start}"
 
 
-def _with_leading_axis(model: Dataset, length: int, load: Callable, time_axis: int | None) -> Dataset:
+def _with_leading_axis(model: StoredArray, length: int, load: Callable, time_axis: int | None) -> StoredArray:
     """`time_axis` is the user's choice, and counts the axes of one configuration."""
     stacked = replace(model, shape=(length, *model.shape), load=load, config_axis=0, notes=[*model.notes])
     if model.problem or (model.incidental and len(model.shape) > 1):
@@ -143,9 +143,9 @@ def _with_leading_axis(model: Dataset, length: int, load: Callable, time_axis: i
     return stacked
 
 
-def stack_groups(datasets: list[Dataset]) -> list[Dataset]:
+def stack_groups(datasets: list[StoredArray]) -> list[StoredArray]:
     """Joins cfg_100/pion, cfg_110/pion and so on, or pion/100, pion/110, into pion."""
-    groups: dict[tuple[str, ...], list[tuple[int, Dataset]]] = defaultdict(list)
+    groups: dict[tuple[str, ...], list[tuple[int, StoredArray]]] = defaultdict(list)
     for dataset in datasets:
         parts = dataset.name.split("/")
         numbers = {
@@ -157,7 +157,7 @@ def stack_groups(datasets: list[Dataset]) -> list[Dataset]:
         if len(dataset.shape) == 1 and len(labelled) == 1 and not dataset.problem:
             del parts[labelled[0]]
             groups[tuple(parts)].append((numbers[labelled[0]], dataset))
-    replaced: dict[Dataset, Dataset | None] = {}
+    replaced: dict[StoredArray, StoredArray | None] = {}
     for rest, members in groups.items():
         if len(members) > 1:
             members.sort(key=lambda member: member[0])
@@ -168,7 +168,7 @@ def stack_groups(datasets: list[Dataset]) -> list[Dataset]:
     return [kept for dataset in datasets if (kept := replaced.get(dataset, dataset))]
 
 
-def _stack_rows(name: str, rows: Sequence[Dataset]) -> Dataset:
+def _stack_rows(name: str, rows: Sequence[StoredArray]) -> StoredArray:
     def load(index: Index) -> np.ndarray:
         return np.stack([row.load(()) for row in rows])[index]
 

@@ -9,10 +9,11 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from ..notation import with_error
-from ..result.printing import level_names, number
+from ..result.printing import number
+from ..result.summary import ordinary_levels
 from . import tables
 from .channels import Channel, read_channels
-from .figures import campaign
+from .figures import by_channel
 from .page import Page, Picture, embedded
 from .templating import fill
 
@@ -29,17 +30,13 @@ _HISTOGRAMS = (
 
 
 def _index_row(channel: Channel) -> dict[str, Any]:
-    energies = {
-        name: with_error(level["energy"], level["error"])
-        for name, level in zip(level_names(channel.spectrum), channel.spectrum, strict=True)
-    }
+    energies = [with_error(level["energy"], level["error"]) for level in ordinary_levels(channel.spectrum)]
     fit = channel.fit
     cells = [
-        energies.get("E0", "-"),
-        energies.get("E1", "-"),
+        *[*energies, "-", "-"][:2],
         with_error(fit.get("chi2_per_dof"), fit.get("chi2_per_dof_error")),
         number(fit.get("p_value"), 2),
-        len(channel.summary.get("correlators", ())) or "-",
+        len(channel.correlators) or "-",
         channel.n_config or "-",
     ]
     return {"channel": channel, "cells": cells, "spectrum": tables.spectrum(channel.spectrum)}
@@ -54,7 +51,7 @@ def campaign_page(folder: Path) -> Page:
         pictures.append(Picture(stem, title, caption, embedded(figure)))
 
     if any(channel.spectrum for channel in channels):
-        draw = functools.partial(campaign.spectrum_by_channel, top=campaign.highest_energy(channels))
+        draw = functools.partial(by_channel.spectrum_by_channel, top=by_channel.highest_energy(channels))
         n_parts = -(-len(channels) // CHANNELS_IN_A_FIGURE)
         size = -(-len(channels) // n_parts)
         for part, start in enumerate(range(0, len(channels), size), 1):
@@ -62,7 +59,7 @@ def campaign_page(folder: Path) -> Page:
             title = "Spectrum by channel" + f", {part} of {n_parts}" * (n_parts > 1)
             add(stem, title, _SPECTRUM, draw(channels[start : start + size]))
     if fitted := [channel for channel in channels if channel.fit.get("chi2_per_dof") is not None]:
-        add("chi2_histograms", "Quality of the fits", _HISTOGRAMS, campaign.chi2_histograms(fitted))
+        add("chi2_histograms", "Quality of the fits", _HISTOGRAMS, by_channel.chi2_histograms(fitted))
     counts = Counter(channel.verdict for channel in channels)
     html = fill(
         "campaign.html",

@@ -5,11 +5,11 @@ import io
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from ..errors import InputError
-from ..hdf5 import DamagedFile, is_foreign
+from ..files.container import DamagedFile, is_foreign
 from ..result import load_result
+from ..result.summary import CorrelatorEntry, FitEntry, LevelEntry, Summary, nothing_fitted
 
 _COLUMNS = ("channel", "status", "verdict", "message")
 # The apostrophes that keep spreadsheets from reading a cell as a formula.
@@ -20,25 +20,27 @@ _GUARD = re.compile(r"""(^|;)'(?=[ "]*[=+@-])""")
 class Channel:
     name: str
     status: str
-    # Empty where there is no result, and then so is the summary.
+    # Empty where there is no result.
     verdict: str = ""
     messages: list[str] = field(default_factory=list)
-    summary: dict[str, Any] = field(default_factory=dict)
+    summary: Summary | None = None
     fraction: float = 1.0
 
     @property
-    def spectrum(self) -> list[dict[str, Any]]:
-        return self.summary.get("spectrum", [])
+    def spectrum(self) -> list[LevelEntry]:
+        return self.summary["spectrum"] if self.summary else []
 
     @property
-    def fit(self) -> dict[str, Any]:
-        return self.summary.get("fit", {})
+    def fit(self) -> FitEntry:
+        return self.summary["fit"] if self.summary else nothing_fitted()
+
+    @property
+    def correlators(self) -> list[CorrelatorEntry]:
+        return list(self.summary["correlators"].values()) if self.summary else []
 
     @property
     def n_config(self) -> int | None:
-        return max(
-            (entry["n_config"] for entry in self.summary.get("correlators", {}).values()), default=None
-        )
+        return max((entry["n_config"] for entry in self.correlators), default=None)
 
 
 def _rows(path: Path) -> list[dict[str, str]]:

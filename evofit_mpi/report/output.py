@@ -6,8 +6,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from ..atomic import require_writable, write_atomically
 from ..errors import InputError
+from ..files.atomic import require_writable, write_atomically
 from .figures.canvas import rendered
 
 # How each kind of file begins; for the page, see base.html.

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from ..result import Result
 from . import tables
-from .figures import catalogue
+from .figures import gallery
 from .output import file_stem
 from .page import Page, Picture, embedded
 from .templating import fill
@@ -28,17 +28,17 @@ def _subject(view: View) -> str:
 def result_page(result: Result) -> Page:
     view, pictures = View(result), []
     drawings: dict[str, Callable[[], Figure]] = {}
-    for name in catalogue.names_on_page(view) if view.states else []:
-        title = catalogue.FIGURES[name].title
-        if reason := catalogue.why_absent(name, view):
+    for name in gallery.names_on_page(view) if view.states else []:
+        title = gallery.FIGURES[name].title
+        if reason := gallery.why_absent(name, view):
             pictures.append(Picture(name, title, f"No figure, as {reason}."))
         else:
-            drawings[name] = functools.cache(functools.partial(catalogue.draw, name, view))
-            pictures.append(Picture(name, title, catalogue.caption(name, view), embedded(drawings[name]())))
+            drawings[name] = functools.cache(functools.partial(gallery.draw, name, view))
+            pictures.append(Picture(name, title, gallery.caption(name, view), embedded(drawings[name]())))
     if len(view.curves) > 1:
         for d, curve in enumerate(view.curves):
             stem = f"effective_mass-{d}-{file_stem(curve.name)}".rstrip("-")
-            drawings[stem] = functools.partial(catalogue.draw, "effective_mass", view, curve.name)
+            drawings[stem] = functools.partial(gallery.draw, "effective_mass", view, curve.name)
     summary = view.summary
     html = fill(
         "result.html",

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ..model.spin import Spin
 from ..notation import with_error
 from ..result.printing import level_names, number
-
-Summary = dict[str, Any]
+from ..result.summary import FitEntry, LevelEntry, Provenance, RivalEntry, Summary
 
 
 @dataclass(frozen=True)
@@ -24,17 +24,17 @@ def percent(share: float | None) -> str:
     return "-" if share is None else f"{100 * share:.3g}%"
 
 
-def _spin(spin: Summary) -> str:
+def _spin(spin: Spin) -> str:
     spins = " or ".join(f"{j}{spin['pc']}" for j in spin["spins"]) or "?"
     return f"J = {spins}, seen in {', '.join(spin['irreps'])}" + f" ({spin['note']})" * spin["ambiguous"]
 
 
-def spectrum(levels: Sequence[Summary]) -> Table:
+def spectrum(levels: list[LevelEntry]) -> Table:
     rows = []
     for name, level in zip(level_names(levels), levels, strict=True):
         remarks = ["oscillating"] * level["oscillating"]
         remarks += [f"unresolved: {level['flaw']}"] * (not level["resolved"])
-        remarks += [_spin(level["spin"])] if level.get("spin") else []
+        remarks += [_spin(spin)] if (spin := level.get("spin")) else []
         errors = number(level["stat_error"], 2), number(level["sys_error"], 2)
         rows.append([name, with_error(level["energy"], level["error"]), *errors, "; ".join(remarks)])
     faint = [n for n, level in enumerate(levels) if not level["resolved"]]
@@ -42,7 +42,7 @@ def spectrum(levels: Sequence[Summary]) -> Table:
     return Table("Spectrum", headings, rows, "In lattice units. The error in brackets is the total.", faint)
 
 
-def quality(fit: Summary) -> str:
+def quality(fit: FitEntry) -> str:
     floor = "" if fit["chi2_floor"] is None else f" (floor {number(fit['chi2_floor'])})"
     reduced = with_error(fit["chi2_per_dof"], fit["chi2_per_dof_error"])
     return (
@@ -65,7 +65,7 @@ def best_form(summary: Summary) -> Table:
     return Table("Best single form", ["correlator", *headings], rows, note)
 
 
-def _energies(fit: Summary) -> str:
+def _energies(fit: RivalEntry) -> str:
     states = zip(fit["energies"], fit["errors"], fit["oscillating"], strict=True)
     return ", ".join(with_error(energy, error) + " osc." * flag for energy, error, flag in states)
 
@@ -147,7 +147,7 @@ def _setting(value: Any) -> str:
     return "not set" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def record(summary: Summary, settings: Summary, provenance: Summary) -> list[Table]:
+def record(summary: Summary, settings: dict[str, Any], provenance: Provenance) -> list[Table]:
     """What it takes to repeat the fit."""
     run, files = summary["run"], provenance["files"]
     rows = [[key.replace("_", " "), _setting(value)] for key, value in run.items() if key != "seconds"]

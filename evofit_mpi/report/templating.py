@@ -7,6 +7,7 @@ import jinja2
 
 from .._version import VERSION
 from ..notation import printable
+from ..result.summary import Summary
 from . import tables
 
 
@@ -31,7 +32,7 @@ def fill(template: str, **values: Any) -> str:
     return _environment().get_template(template).render(version=VERSION, **values)
 
 
-def notebook_html(summary: tables.Summary) -> str:
+def notebook_html(summary: Summary) -> str:
     shown = (
         [tables.spectrum(summary["spectrum"]), tables.best_form(summary)] if summary["fit"]["states"] else []
     )

@@ -2,14 +2,17 @@
 
 import fnmatch
 import functools
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
+from ..model.terms import Kind, TimeForm
 from ..result import Result
 from ..result.printing import level_names
+from ..result.summary import LevelEntry, level_numbers
 from .curves import Curve
 
 # Enough for a smooth 68% band.
@@ -21,19 +24,20 @@ def numbers(values: Any) -> np.ndarray:
     return np.array(values, dtype=float)
 
 
-def column(entries: list[dict[str, Any]], key: str) -> np.ndarray:
+def column(entries: Sequence[Mapping[str, Any]], key: str) -> np.ndarray:
     return numbers([entry.get(key) for entry in entries])
 
 
-def chi2_per_dof(entries: list[dict[str, Any]]) -> np.ndarray:
+def chi2_per_dof(entries: Sequence[Mapping[str, Any]]) -> np.ndarray:
     dof = column(entries, "dof")
     return column(entries, "chi2") / np.where(dof > 0, dof, np.nan)
 
 
 @dataclass(frozen=True)
-class Level:
-    # Its place in the spectrum, and its name there: E0, Eo1, E?
+class DrawnLevel:
+    # Its place in the spectrum, its number among the resolved levels of its kind, and its name: E0, Eo1, E?
     index: int
+    number: int | None
     name: str
     energy: float
     error: float
@@ -43,14 +47,18 @@ class Level:
     correlators: list[str]
 
 
-def levels_of(spectrum: list[dict[str, Any]]) -> list[Level]:
+def levels_of(spectrum: list[LevelEntry]) -> list[DrawnLevel]:
     """Those that have an energy."""
     levels = []
-    for index, (name, entry) in enumerate(zip(level_names(spectrum), spectrum, strict=True)):
-        energy, error, stat_error = numbers([entry[key] for key in ("energy", "error", "stat_error")])
+    for index, (number, name, entry) in enumerate(
+        zip(level_numbers(spectrum), level_names(spectrum), spectrum, strict=True)
+    ):
+        energy, error, stat_error = numbers([entry["energy"], entry["error"], entry["stat_error"]])
         if np.isfinite(energy):
             flags = entry["oscillating"], entry["resolved"]
-            levels.append(Level(index, name, energy, error, stat_error, *flags, entry["correlators"]))
+            levels.append(
+                DrawnLevel(index, number, name, energy, error, stat_error, *flags, entry["correlators"])
+            )
     return levels
 
 
@@ -58,10 +66,10 @@ class View:
     def __init__(self, result: Result) -> None:
         self.summary, self.arrays = result.to_dict(), result.arrays
         self.settings, self.provenance = result.settings, result.provenance
-        self.states: list[dict[str, Any]] = self.summary["fit"]["states"]
+        self.states = self.summary["fit"]["states"]
         self.levels = levels_of(self.summary["spectrum"])
 
-    def leading_levels(self, most: int) -> list[Level]:
+    def leading_levels(self, most: int) -> list[DrawnLevel]:
         """The lowest resolved levels; or, with none resolved, the lowest level."""
         return [level for level in self.levels if level.resolved][:most] or self.levels[:1]
 
@@ -72,18 +80,17 @@ class View:
         energies, amplitudes = self.arrays["fit/energy_samples"], self.arrays["fit/amplitude_samples"]
         refits = np.flatnonzero(np.isfinite(energies).all(axis=1))[:MOST_REFITS]
         energies = np.vstack([column(self.states, "energy"), energies[refits]])
-        oscillating, curves = column(self.states, "oscillating") > 0, []
+        kind, curves = np.where(column(self.states, "oscillating"), Kind.OSCILLATING, Kind.ORDINARY), []
         for d, (name, entry) in enumerate(self.summary["correlators"].items()):
             held = [n for n, state in enumerate(self.states) if name in state["amplitudes"]]
             central = column([self.states[n]["amplitudes"][name] for n in held], "value")
             curves.append(
                 Curve(
                     name=name,
-                    period=entry["period"] or 0,
-                    oscillating=oscillating[held],
+                    time_form=TimeForm(entry["model"], entry["period"]),
+                    kind=kind[held],
                     energies=energies[:, held],
                     amplitudes=np.vstack([central, amplitudes[refits, d][:, held]]),
-                    model=entry["model"],
                     tmin=entry["tmin"],
                     tmax=entry["tmax"],
                     n_points=entry["n_points"],

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ..atomic import write_atomically
+from ..files.atomic import write_atomically
 from ..result import Result
 from .campaign_page import campaign_page
 from .output import check_page, write_figures

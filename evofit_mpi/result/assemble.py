@@ -1,211 +1,225 @@
-"""From the outcome of a run to a result: the summary, the arrays and the verdict."""
-
-import datetime
-import functools
-import hashlib
-import importlib.metadata
-import math
-import platform
-import time
-from typing import Any
+"""From the outcome of a fit to its summary and its arrays."""
 
 import numpy as np
 
-from .._version import VERSION
-from ..analysis import verdict
-from ..analysis.agreement import island_agreement
-from ..analysis.constrained import constrained_fit
-from ..analysis.outcome import Outcome
-from ..analysis.recurrence import recurrence
-from ..analysis.rivals import Rival
+from ..findings import Findings
+from ..infer.agreement import Agreement
+from ..infer.average.rivals import Rival
+from ..infer.matrix.gevp import Rotation
+from ..infer.operators import Operators
+from ..infer.outcome import Outcome
 from ..kernels import layout
-from ..prepare.findings import Findings
-from ..prepare.problem import Problem
+from ..model.spin import assign_spin
+from ..model.terms import Kind
 from ..settings import Settings
-from ..spectroscopy.operators import Operators
-from ..spectroscopy.spin import assign_spin
-from .best_form import best_form
-from .result import Result
-
-JSON_FORMAT = 1
-_LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "h5py", "mpi4py")
+from . import summary as entries
+from .summary import JSON_FORMAT, RunEntry, Summary, in_order, nothing_fitted, plain
 
 
-def plain(value: Any) -> Any:
-    """As strict JSON holds it: no NumPy types, and null for what is not finite."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-@functools.cache
-def _versions() -> dict[str, str]:
-    versions = {"evofit": VERSION, "python": platform.python_version()}
-    for name in _LIBRARIES:
-        versions[name] = next((d.version for d in importlib.metadata.distributions(name=name)), "absent")
-    return versions
-
-
-def _provenance(files: list[str], fingerprints: dict[str, str]) -> dict[str, Any]:
+def _correlators(outcome: Outcome) -> dict[str, entries.CorrelatorEntry]:
     return {
-        "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
-        "versions": dict(_versions()),
-        "files": files,
-        "fingerprint": hashlib.sha256(repr(fingerprints).encode()).hexdigest(),
-        "fingerprints": fingerprints,
-    }
-
-
-def _correlators(problem: Problem) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    summary, arrays = {}, {}
-    used = np.concatenate([block.matrix.any(axis=1) for block in problem.blocks])
-    for d, dataset in enumerate(problem.datasets):
-        summary[dataset.name] = {
-            "model": dataset.model,
-            "period": dataset.period,
+        dataset.name: {
+            "model": dataset.time_form.name,
+            "period": dataset.time_form.period,
             "tmin": dataset.tmin,
             "tmax": dataset.tmax,
-            "n_config": dataset.sampling.n_config,
-            "bin": dataset.sampling.bin,
-            "n_points": used[problem.rows[d]].sum(),
+            "n_config": dataset.ensemble.n_config,
+            "bin": dataset.ensemble.bin,
+            "n_points": n_points,
             "signed": dataset.signed,
             "oscillating": dataset.oscillating,
         }
-        unit = dataset.deviations / np.where(dataset.error > 0, dataset.error, 1.0)
-        arrays[f"data/{d}/times"], arrays[f"data/{d}/mean"] = dataset.times, dataset.scale * dataset.mean
-        arrays[f"data/{d}/error"], arrays[f"data/{d}/correlation"] = (
-            abs(dataset.scale) * dataset.error,
-            unit.T @ unit,
-        )
-    return summary, arrays
-
-
-def _rival(rival: Rival, problem: Problem) -> dict[str, Any]:
-    return {
-        "cut": rival.cut,
-        "tmin": min(dataset.tmin for dataset in problem.datasets) + rival.cut,
-        "chi2": rival.chi2,
-        "dof": rival.dof,
-        "n_terms": rival.form.n_terms,
-        "score": rival.score,
-        "energies": rival.form.energy,
-        "errors": rival.error,
-        "oscillating": rival.form.oscillating,
+        for dataset, n_points in zip(outcome.datasets, outcome.n_points, strict=True)
     }
 
 
-def _spectrum(outcome: Outcome, irreps: dict[str, str], failed: bool) -> list[dict[str, Any]]:
-    names, spectrum = [dataset.name for dataset in outcome.problem.datasets], []
+def _spectrum(outcome: Outcome, irreps: dict[str, str]) -> list[entries.LevelEntry]:
+    names, spectrum = [dataset.name for dataset in outcome.datasets], []
     for level in outcome.levels:
-        flaw = level.flaw or ("belongs to a failed fit" if failed else "")
-        entry: dict[str, Any] = {
+        entry: entries.LevelEntry = {
             "energy": level.energy,
             "error": level.error,
             "stat_error": level.stat_error,
             "sys_error": level.sys_error,
-            "oscillating": level.oscillating,
-            "resolved": not flaw,
-            "flaw": flaw,
+            "oscillating": level.kind == Kind.OSCILLATING,
+            "resolved": level.resolved,
+            "flaw": level.flaw or "",
             "correlators": [names[d] for d in np.flatnonzero(outcome.best.form.amplitude[:, level.state])],
         }
         if irreps:
             seen = {irreps[name] for name in entry["correlators"]}
-            entry["spin"] = None if flaw else assign_spin(seen, {irreps[name] for name in names})
+            entry["spin"] = assign_spin(seen, {irreps[name] for name in names}) if level.resolved else None
         spectrum.append(entry)
     return spectrum
 
 
-def _describe(
-    outcome: Outcome, operators: Operators, findings: Findings
-) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    problem, best, settings = outcome.problem, outcome.best, outcome.problem.settings
-    fit, arrays, term_errors = best_form(outcome)
-    correlators, data_arrays = _correlators(problem)
-    findings.notes += [
-        f"{name}: late slices are averaged together into {entry['n_points']} points in all, as many as its "
-        "configurations support (--tmax, --svdcut and --shrinkage turn that off)"
-        for name, entry in correlators.items()
-        if entry["n_points"] <= entry["tmax"] - entry["tmin"]
-    ]
-    n_resamples, n_failed = len(outcome.refits.chi2), int(np.isnan(outcome.refits.chi2).sum())
-    verdict.judge_fit(problem, best.form, best.chi2, fit["p_value"], fit["chi2_floor"], findings)
-    verdict.judge_spectrum(outcome.levels, findings)
-    if not findings.failures:
-        verdict.judge_plateau(problem, best.form, findings)
-    verdict.judge_refits(n_failed, n_resamples, settings.average, findings)
-    if not operators.irreps and settings.matrix is None:
-        verdict.judge_sharing(problem, best.form, findings)
-    summary = {
-        "spectrum": _spectrum(outcome, operators.irreps, bool(findings.failures)),
-        "fit": fit,
-        "correlators": correlators,
-        "covariance": {
-            "kind": settings.covariance,
-            "methods": list(dict.fromkeys(block.whitening.method for block in problem.blocks)),
-            "condition": max(block.whitening.condition for block in problem.blocks),
-            "chi2_scale": problem.chi2_scale,
-            "variance_scale": problem.variance_scale(best.form),
-            "redundancy": outcome.redundancy,
-        },
-        "bootstrap": {"resamples": n_resamples, "failed": n_failed},
-        "agreement": island_agreement(problem, outcome.evolution, best),
-        "rivals": [{"weight": weight} | _rival(rival, problem) for weight, rival in outcome.weighted_rivals],
-        "stability": [_rival(rival, problem) for rival in _best_of_each_size(outcome.scanned or [best])],
+def _fit(outcome: Outcome) -> entries.FitEntry:
+    best, form = outcome.best, outcome.best.form
+    return {
+        "chi2": best.chi2,
+        "dof": best.dof,
+        "p_value": best.p_value,
+        "chi2_floor": best.chi2_floor,
+        "chi2_expected": best.chi2_expected,
+        "chi2_per_dof": best.chi2 / best.dof,
+        "chi2_per_dof_error": best.chi2_error / best.dof,
+        "fitness": -outcome.evolution.history[:, -1, layout.COST].min(),
+        "states": [
+            {
+                "energy": form.energy[n],
+                "error": best.energy_error[n],
+                "oscillating": form.oscillating[n],
+                "amplitudes": {
+                    outcome.datasets[d].name: {
+                        "value": best.amplitude[d, n],
+                        "error": best.amplitude_error[d, n],
+                    }
+                    for d in np.flatnonzero(form.amplitude[:, n])
+                },
+            }
+            for n in range(form.n_states)
+        ],
     }
-    if outcome.reruns is not None:
-        summary["recurrence"] = recurrence(outcome.reruns, outcome.levels, list(correlators))
-    if settings.constrained:
-        summary["constrained"] = constrained_fit(outcome, term_errors)
-    history = outcome.evolution.history
+
+
+def _rival(rival: Rival, outcome: Outcome) -> entries.RivalEntry:
+    return {
+        "cut": rival.cut,
+        "tmin": min(dataset.tmin for dataset in outcome.datasets) + rival.cut,
+        "chi2": rival.chi2,
+        "dof": rival.dof,
+        "n_terms": rival.form.n_terms,
+        "score": rival.score,
+        "energies": rival.form.energy.tolist(),
+        "errors": rival.error.tolist(),
+        "oscillating": rival.form.oscillating.tolist(),
+    }
+
+
+def _agreement(agreement: Agreement) -> entries.AgreementEntry:
+    return {
+        "same_form": agreement.same_form,
+        "same_ground_state": agreement.same_ground_state,
+        "best": [
+            {
+                "fitness": best.fitness,
+                "chi2": best.chi2,
+                "dof": best.dof,
+                "energies": best.form.energy.tolist(),
+                "oscillating": best.form.oscillating.tolist(),
+            }
+            for best in agreement.best
+        ],
+    }
+
+
+def _gevp(rotation: Rotation) -> entries.GevpEntry:
+    return {
+        "t0": rotation.t0,
+        "td": rotation.td,
+        "operators": rotation.operators,
+        "pruned": len(rotation.operators) - rotation.vectors.shape[1],
+        "vectors": rotation.vectors.T.tolist(),
+        "mixing": [
+            {"levels": list(m.levels), "t": m.time, "value": m.value, "error": m.error}
+            for m in rotation.mixing
+        ],
+    }
+
+
+def _add_outcome(summary: Summary, outcome: Outcome, irreps: dict[str, str], settings: Settings) -> None:
+    best, covariance = outcome.best, outcome.covariance
+    summary["spectrum"], summary["fit"] = _spectrum(outcome, irreps), _fit(outcome)
+    summary["correlators"] = _correlators(outcome)
+    summary["covariance"] = {
+        "kind": settings.covariance,
+        "methods": covariance.methods,
+        "condition": covariance.condition,
+        "chi2_scale": covariance.chi2_scale,
+        "variance_scale": covariance.variance_scale,
+        "redundancy": covariance.redundancy,
+    }
+    summary["bootstrap"] = {"resamples": len(best.chi2_samples), "failed": best.n_failed_refits}
+    summary["agreement"] = _agreement(outcome.agreement)
+    summary["rivals"] = [{"weight": weight, **_rival(rival, outcome)} for weight, rival in outcome.rivals]
+    summary["stability"] = [_rival(rival, outcome) for rival in outcome.stability]
+    if recurrence := outcome.recurrence:
+        summary["recurrence"] = {
+            "resamples": recurrence.n_resamples,
+            "states": [
+                {"energy": level.energy, "frequency": recurrence.frequency[n], "error": recurrence.error[n]}
+                for n, level in enumerate(outcome.levels)
+            ],
+            "forms": [
+                {
+                    "frequency": frequency,
+                    "oscillating": form.oscillating.tolist(),
+                    "holds": {
+                        dataset.name: np.flatnonzero(row).tolist()
+                        for dataset, row in zip(outcome.datasets, form.amplitude, strict=True)
+                    },
+                }
+                for frequency, form in recurrence.forms
+            ],
+        }
+    if constrained := outcome.constrained:
+        summary["constrained"] = {
+            "chi2": constrained.chi2,
+            "prior_chi2": constrained.prior_chi2,
+            "states": [
+                {
+                    "energy": constrained.energy[n],
+                    "error": constrained.error[n],
+                    "prior": constrained.prior[n],
+                    "prior_width": constrained.prior_width[n],
+                    "oscillating": oscillating,
+                }
+                for n, oscillating in enumerate(best.form.oscillating)
+            ],
+        }
+
+
+def summarise(
+    outcome: Outcome | None, operators: Operators, findings: Findings, settings: Settings, run: RunEntry
+) -> Summary:
+    """`outcome` is None where no correlator had anything to fit."""
+    summary: Summary = {
+        "format": JSON_FORMAT,
+        "verdict": findings.verdict,
+        "spectrum": [],
+        "fit": nothing_fitted(),
+        "correlators": {},
+        "rivals": [],
+        "stability": [],
+        "warnings": findings.failures + findings.doubts + findings.warnings,
+        "notes": findings.notes,
+        "run": run,
+    }
+    if outcome:
+        _add_outcome(summary, outcome, operators.irreps, settings)
+    if operators.gevp:
+        summary["gevp"] = _gevp(operators.gevp)
+    return plain(in_order(summary))
+
+
+def arrays_of(outcome: Outcome | None) -> dict[str, np.ndarray]:
+    if outcome is None:
+        return {"spectrum/samples": np.zeros((0, 0))}
+    history, levels = outcome.evolution.history, outcome.levels
     present = np.arange(layout.MAX_STATES) < history[..., layout.N_STATES, None]
-    arrays |= data_arrays | {
-        "spectrum/samples": np.reshape(
-            [level.samples for level in outcome.levels], (len(outcome.levels), -1)
-        ).T,
+    arrays = {
+        "spectrum/samples": np.reshape([level.samples for level in levels], (len(levels), -1)).T,
+        "fit/energy_samples": outcome.best.energy_samples,
+        "fit/amplitude_samples": outcome.best.amplitude_samples,
+        "fit/chi2_samples": outcome.best.chi2_samples,
         "history/organisms": history,
         "history/fitness": -history[..., layout.COST],
         "history/chi2_per_dof": history[..., layout.CHI2] / history[..., layout.DOF],
-        "history/energies": np.where(present, history[..., layout.ENERGIES : layout.OSCILLATING], np.nan),
-        "history/oscillating": present & (history[..., layout.OSCILLATING : layout.HEAD] > 0),
+        "history/energies": np.where(present, history[..., layout.ENERGIES : layout.KINDS], np.nan),
+        "history/oscillating": present & (history[..., layout.KINDS : layout.HEAD] == Kind.OSCILLATING),
     }
-    return summary, arrays
-
-
-def _best_of_each_size(rivals: list[Rival]) -> list[Rival]:
-    best = {(r.cut, r.form.n_states): r for r in sorted(rivals, key=lambda rival: -rival.score)}
-    return [best[key] for key in sorted(best)]
-
-
-def assemble(
-    outcome: Outcome | None,
-    operators: Operators,
-    findings: Findings,
-    settings: Settings,
-    run: dict[str, Any],
-    files: list[str],
-    fingerprints: dict[str, str],
-) -> Result:
-    """`outcome` is None where no correlator had anything to fit."""
-    start = time.perf_counter()
-    if outcome is None:
-        findings.failures.append(
-            "No correlator holds a decaying signal. Check --select, --column and --tmin."
-        )
-        fit: dict[str, Any] = dict.fromkeys(("chi2", "dof", "p_value", "chi2_floor")) | {"states": []}
-        found: dict[str, Any] = {"spectrum": [], "fit": fit, "correlators": {}, "rivals": [], "stability": []}
-        arrays = {"spectrum/samples": np.zeros((0, 0))}
-        run |= {"generations": 0}
-    else:
-        found, arrays = _describe(outcome, operators, findings)
-        run |= {"generations": outcome.evolution.n_generations, "stopped": outcome.evolution.reason}
-        run |= {"migrants_across_ranks": outcome.n_migrants_across_ranks}
-    summary = {"format": JSON_FORMAT, "verdict": verdict.verdict(findings), **found}
-    summary |= {"gevp": operators.gevp} if operators.gevp else {}
-    summary |= {"warnings": findings.failures + findings.doubts + findings.warnings, "notes": findings.notes}
-    provenance = _provenance(files, fingerprints)
-    run["seconds"]["summarise"] = time.perf_counter() - start
-    return Result(plain(summary | {"run": run}), settings.decisive(), provenance, arrays)
+    for d, dataset in enumerate(outcome.datasets):
+        arrays[f"data/{d}/times"], arrays[f"data/{d}/mean"] = dataset.times, dataset.scale * dataset.mean
+        arrays[f"data/{d}/error"] = abs(dataset.scale) * dataset.error
+        arrays[f"data/{d}/correlation"] = dataset.correlation
+    return arrays

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..findings import Verdict
+from .summary import Summary
 
 # A prior needs a width, so what is exact gets this share of its scale.
 PINNED = 1e-8
@@ -30,14 +32,14 @@ def _correlation(samples: np.ndarray) -> np.ndarray:
     return correlation
 
 
-def _check(summary: Mapping[str, Any], n_resamples: int, n_parameters: int, widen: float) -> None:
+def _check(summary: Summary, n_resamples: int, n_parameters: int, widen: float) -> None:
     if not 0 < widen < math.inf:
         raise InputError(f"to_gvar(): widen={widen!r} is no factor for the errors. Give a positive number.")
     if not n_resamples:
         raise InputError(
             "to_gvar(): the correlations come from resamples, and there are none. Raise `bootstrap`."
         )
-    if summary["verdict"] == "failed":
+    if summary["verdict"] == Verdict.FAILED:
         warnings.warn("to_gvar(): the fit failed, so these numbers mean little.", stacklevel=4)
     if n_resamples <= n_parameters:
         warnings.warn(
@@ -47,7 +49,7 @@ def _check(summary: Mapping[str, Any], n_resamples: int, n_parameters: int, wide
         )
 
 
-def as_gvars(summary: Mapping[str, Any], arrays: Mapping[str, np.ndarray], widen: float) -> Any:
+def as_gvars(summary: Summary, arrays: Mapping[str, np.ndarray], widen: float) -> Any:
     try:
         import gvar
     except ImportError:

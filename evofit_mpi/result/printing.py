@@ -2,19 +2,19 @@
 
 import io
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
 
 from rich import box
 from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from ..model.spin import Spin
 from ..notation import printable, with_error
+from .summary import LevelEntry, RivalEntry, Summary, level_numbers
 
 PLAIN_WIDTH = 110
 MOST_RIVALS, MOST_NOTES = 5, 24
 _COLOURS = {"good": "green", "doubtful": "yellow", "failed": "red"}
-Summary = dict[str, Any]
 
 
 def line(text: str, style: str = "") -> Text:
@@ -35,17 +35,15 @@ def number(value: float | None, digits: int = 4) -> str:
     return "-" if value is None else f"{value:.{digits}g}"
 
 
-def level_names(levels: Sequence[Summary]) -> list[str]:
+def level_names(levels: list[LevelEntry]) -> list[str]:
     """E0, E1, ... and Eo0, Eo1, ... for oscillating states. Only resolved levels get a number."""
-    names, counts = [], {False: 0, True: 0}
-    for level in levels:
-        kind, resolved = level["oscillating"], level.get("resolved", True)
-        names.append(f"{'Eo' if kind else 'E'}{counts[kind] if resolved else '?'}")
-        counts[kind] += resolved
-    return names
+    return [
+        f"{'Eo' if level['oscillating'] else 'E'}{'?' if n is None else n}"
+        for level, n in zip(levels, level_numbers(levels), strict=True)
+    ]
 
 
-def _spin(spin: Summary) -> str:
+def _spin(spin: Spin) -> str:
     spins = " or ".join(f"{j}{spin['pc']}" for j in spin["spins"]) or "?"
     return f"in {', '.join(spin['irreps'])}: J = {spins}" + (
         f", ambiguous: {spin['note']}" if spin["ambiguous"] else ""
@@ -58,7 +56,7 @@ def _spectrum(summary: Summary) -> Iterator[RenderableType]:
         remarks = ["oscillating"] * level["oscillating"] + [f"unresolved: {level['flaw']}"] * (
             not level["resolved"]
         )
-        remarks += [_spin(level["spin"])] if level.get("spin") else []
+        remarks += [_spin(spin)] if (spin := level.get("spin")) else []
         errors = number(level["stat_error"], 2), number(level["sys_error"], 2)
         rows.append([name, with_error(level["energy"], level["error"]), *errors, "; ".join(remarks)])
     yield line("Spectrum", "bold")
@@ -85,7 +83,7 @@ def _best_form(summary: Summary) -> Iterator[RenderableType]:
     yield table(["energy", "", "correlator", "amplitude"], ([row[1], row[0], *row[2:]] for row in rows))
 
 
-def _energies(entry: Summary) -> str:
+def _energies(entry: RivalEntry) -> str:
     triples = zip(entry["energies"], entry["errors"], entry["oscillating"], strict=True)
     return "  ".join(with_error(energy, error) + "o" * flag for energy, error, flag in triples)
 
@@ -176,7 +174,7 @@ def print_summary(summary: Summary, console: Console) -> None:
     sections = [
         (_notes, summary["notes"]),
         (_correlators, summary["correlators"]),
-        (_gevp, summary.get("gevp") and summary["gevp"]["mixing"]),
+        (_gevp, "gevp" in summary and summary["gevp"]["mixing"]),
         (_best_form, summary["fit"]["states"]),
         (_rivals, len(summary["rivals"]) > 1),
         (_constrained, summary.get("constrained")),

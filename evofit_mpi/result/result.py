@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..hdf5 import read_file, write_file
+from ..files.container import read_file, write_file
+from .summary import LevelEntry, Provenance, Summary, ordinary_levels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,19 +18,31 @@ FORMAT = 1
 
 
 class Result:
-    """What a fit found. docs/result.md describes the summary and the arrays."""
+    """What a fit found. `fit` and `load_result` make one; docs/result.md describes the summary and the arrays.
+
+    Parameters
+    ----------
+    summary
+        What `to_dict` returns.
+    settings
+        Every setting that the result depends on, by name. Kept as the attribute `settings`.
+    provenance
+        The time, library versions, input files and fingerprints of the data. Kept as `provenance`.
+    arrays
+        Resamples, the data as fitted, and the history of the search, by name. Kept as `arrays`.
+    """
 
     def __init__(
         self,
-        summary: dict[str, Any],
+        summary: Summary,
         settings: dict[str, Any],
-        provenance: dict[str, Any],
+        provenance: Provenance,
         arrays: Mapping[str, np.ndarray],
     ) -> None:
         self._summary = summary
         self.settings, self.provenance, self.arrays = settings, provenance, arrays
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Summary:
         """The summary that `--json` prints."""
         return copy.deepcopy(self._summary)
 
@@ -39,16 +52,14 @@ class Result:
         return self._summary["verdict"]
 
     @property
-    def spectrum(self) -> list[dict[str, Any]]:
+    def spectrum(self) -> list[LevelEntry]:
         """The levels in ascending order, unresolved ones included and flagged."""
         return copy.deepcopy(self._summary["spectrum"])
 
     @property
-    def ground_state(self) -> dict[str, Any] | None:
+    def ground_state(self) -> LevelEntry | None:
         """The first resolved level that does not oscillate."""
-        return next(
-            (level for level in self.spectrum if level["resolved"] and not level["oscillating"]), None
-        )
+        return next(iter(ordinary_levels(self.spectrum)), None)
 
     @property
     def bootstrap_samples(self) -> np.ndarray:
@@ -56,6 +67,7 @@ class Result:
         return self.arrays["spectrum/samples"].copy()
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result file to `path`, for `load_result` and `evofit show`."""
         documents = {"summary": self._summary, "settings": self.settings, "provenance": self.provenance}
         write_file(Path(path), "result", FORMAT, documents, self.arrays)
 
@@ -65,7 +77,7 @@ class Result:
         The names are spectrum, effective_mass, residuals, residual_map, correlators, stability, rivals,
         bootstrap, history and islands.
         """
-        from ..report.figures.catalogue import draw
+        from ..report.figures.gallery import draw
         from ..report.view import View
 
         return draw(name, View(self), select)
@@ -101,6 +113,17 @@ class Result:
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
-    """Read a result file back."""
+    """Read a result file back.
+
+    Parameters
+    ----------
+    path
+        A file that `fit`, `Result.save` or the command line wrote, in this release or an earlier one.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, altered, no result, or from a later release.
+    """
     documents, arrays = read_file(Path(path), "result", FORMAT)
     return Result(documents["summary"], documents["settings"], documents["provenance"], arrays)

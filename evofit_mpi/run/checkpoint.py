@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..evolve.archipelago import Snapshot
-from ..hdf5 import DamagedFile, read_file, write_file
+from ..files.container import DamagedFile, read_file, write_file
 
 log = logging.getLogger("evofit_mpi")
 FORMAT = 1

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..read import Correlator
+from ..data.correlator import Correlator
 from ..settings import FIELDS
 
 
@@ -15,10 +15,11 @@ def fingerprints(correlators: Sequence[Correlator]) -> dict[str, str]:
     """SHA-256 of each correlator's values as read, whatever file and layout they came from."""
     result = {}
     # Labels of ensembles can hold paths; only which correlators share one matters.
-    ensembles = list(dict.fromkeys(correlator.ensemble for correlator in correlators))
+    ensembles = list(dict.fromkeys(correlator.ensemble.label for correlator in correlators))
     for correlator in correlators:
-        chain = (correlator.ordered, correlator.n_measured, correlator.replicas)
-        layout = (correlator.samples.shape, correlator.first_time, ensembles.index(correlator.ensemble))
+        ensemble = correlator.ensemble
+        chain = (ensemble.ordered, ensemble.n_measured, ensemble.replicas)
+        layout = (correlator.samples.shape, correlator.first_time, ensembles.index(ensemble.label))
         digest = hashlib.sha256(json.dumps([layout, chain], default=float).encode())
         digest.update(np.ascontiguousarray(correlator.samples, "<f8").data)
         result[correlator.name] = digest.hexdigest()

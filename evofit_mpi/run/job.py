@@ -39,6 +39,7 @@ class Job:
         self._output = None if settings.output is None else Path(settings.output)
         self._interval = None if self._output is None else settings.checkpoint_interval
         monitor.save_in(self._interval)
+        self.n_migrants_across_ranks = 0
 
     def _save(self) -> None:
         if (output := self._output) is not None:
@@ -74,7 +75,7 @@ class Job:
         self, archipelago: Archipelago, premise: str, settlers: Callable[[], Sequence[np.ndarray]]
     ) -> Snapshot:
         stored = self._progress.evolution if self._still_holds("evolution", premise) else None
-        if stored is not None and stored.reason:
+        if stored is not None and stored.finished:
             return stored
         if stored is not None:
             archipelago.restore(stored)
@@ -86,7 +87,8 @@ class Job:
         self._progress.evolution = snapshot = archipelago.run(
             self._monitor, save, () if stored else settlers()
         )
-        if not snapshot.reason:
+        self.n_migrants_across_ranks = archipelago.n_migrants_across_ranks
+        if not snapshot.finished:
             raise self._stop(f"after generation {snapshot.n_generations}")
         return snapshot
 

@@ -7,27 +7,31 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..analysis.bootstrap import Bootstrap
-from ..analysis.contest import Windows, final_fit, scan_rivals
-from ..analysis.mixture import mix
-from ..analysis.outcome import Outcome
-from ..analysis.recurrence import Rerun
 from ..evolve.archipelago import Archipelago
 from ..evolve.partition import merged_settlers
 from ..evolve.rates import make_rates
+from ..findings import Findings
+from ..infer.average.bootstrap import Bootstrap
+from ..infer.average.weights import weigh
+from ..infer.average.window_scan import Windows, scan_rivals
+from ..infer.final_fit import final_fit
+from ..infer.operators import choose_operators
+from ..infer.outcome import Outcome
+from ..infer.recurrence import Rerun
+from ..infer.spectrum_fit import conclude
+from ..infer.windows.datasets import prepare
 from ..kernels.library import library
 from ..monitor import Monitor
 from ..parallel import Team
-from ..prepare.datasets import prepare
-from ..prepare.findings import Findings
-from ..prepare.goodness import redundancy
-from ..prepare.problem import Problem
 from ..result import Result
-from ..result.assemble import assemble
+from ..result.assemble import arrays_of, summarise
+from ..result.summary import RunEntry
 from ..settings import Settings
-from ..spectroscopy.operators import choose_operators
+from ..statistics.goodness import redundancy
+from ..statistics.problem import Problem
 from .checkpoint import remove_checkpoints
 from .job import Job, Stopwatch
+from .provenance import provenance
 from .start import begin, input_paths
 
 log = logging.getLogger("evofit_mpi")
@@ -42,7 +46,8 @@ def load_kernels(team: Team) -> None:
     library()
 
 
-def _analyse(problem: Problem, team: Team, job: Job, clock: Stopwatch) -> Outcome:
+def _analyse(problem: Problem, team: Team, job: Job, clock: Stopwatch, findings: Findings) -> Outcome | None:
+    """The outcome, on the root alone."""
     settings, datasets = problem.settings, problem.datasets
     assert settings.seed is not None
     with clock.phase("evolve"):
@@ -51,7 +56,16 @@ def _analyse(problem: Problem, team: Team, job: Job, clock: Stopwatch) -> Outcom
         archipelago = Archipelago(team, problem, rates, settings.seed)
         premise = repr(
             [
-                (d.name, d.model, d.period, d.tmin, d.tmax, d.signed, d.oscillating, d.sampling.bin)
+                (
+                    d.name,
+                    d.time_form.name,
+                    d.time_form.period,
+                    d.tmin,
+                    d.tmax,
+                    d.signed,
+                    d.oscillating,
+                    d.ensemble.bin,
+                )
                 for d in datasets
             ]
         )
@@ -61,11 +75,11 @@ def _analyse(problem: Problem, team: Team, job: Job, clock: Stopwatch) -> Outcom
     with clock.phase("rivals"):
         windows = Windows(problem)
         scanned = scan_rivals(team, windows, best, evolution, excess) if settings.average else []
-        members = mix(best, scanned, windows, excess) if settings.average else []
+        members = weigh(best, scanned, windows, excess) if settings.average else []
     with clock.phase("bootstrap"):
         n_resamples = settings.bootstrap
         if n_resamples is None:
-            n_resamples = RESAMPLES_PER_CONFIGURATION * max(dataset.sampling.n_config for dataset in datasets)
+            n_resamples = RESAMPLES_PER_CONFIGURATION * max(dataset.ensemble.n_config for dataset in datasets)
         bootstrap = Bootstrap(windows, best, members, settings.seed, n_resamples)
         forms = [(m.rival.cut, m.form.n_states, m.form.n_terms, f"{m.weight:.3g}") for m in members]
         premise, n_chunks = (
@@ -81,17 +95,12 @@ def _analyse(problem: Problem, team: Team, job: Job, clock: Stopwatch) -> Outcom
             reruns = job.scatter(
                 "evolve-bootstrap", "", Rerun(problem, rates, bootstrap.resampler).run_chunk, n_resamples
             )
-    return Outcome(
-        problem,
-        excess,
-        evolution,
-        best,
-        scanned,
-        members,
-        refits,
-        reruns,
-        archipelago.n_migrants_across_ranks,
-    )
+    with clock.phase("summarise"):
+        return (
+            conclude(problem, excess, evolution, best, scanned, members, refits, reruns, findings)
+            if team.is_root
+            else None
+        )
 
 
 def run_fit(data: Any, settings: Settings, team: Team, monitor: Monitor) -> Result:
@@ -111,8 +120,12 @@ def run_fit(data: Any, settings: Settings, team: Team, monitor: Monitor) -> Resu
             operators = choose_operators(reading.correlators, settings, findings)
             datasets = prepare(operators.correlators, settings, team, findings, operators.signed)
             problem = Problem(datasets, settings) if datasets else None
-        outcome = None
-        if problem is not None:
+        outcome, job = None, Job(team, settings, monitor, progress)
+        if problem is None:
+            findings.failures.append(
+                "No correlator holds a decaying signal. Check --select, --column and --tmin."
+            )
+        else:
             if team.is_root:
                 log.info(
                     "fitting %d points of %d correlator(s) on %s island(s)",
@@ -120,17 +133,24 @@ def run_fit(data: Any, settings: Settings, team: Team, monitor: Monitor) -> Resu
                     len(datasets),
                     settings.islands,
                 )
-            outcome = _analyse(problem, team, Job(team, settings, monitor, progress), clock)
+            outcome = _analyse(problem, team, job, clock, findings)
 
         def finish() -> Result:
-            run = {
-                "seed": settings.seed,
-                "islands": settings.islands,
-                "ranks": team.size,
-                "seconds": clock.seconds,
-            }
-            result = assemble(
-                outcome, operators, findings, settings, run, input_paths(data), progress.fingerprints
+            run = RunEntry(
+                seed=settings.seed,
+                islands=settings.islands or 1,
+                ranks=team.size,
+                seconds=clock.seconds,
+                generations=0,
+            )
+            if outcome:
+                run["generations"], run["stopped"] = outcome.evolution.n_generations, outcome.evolution.reason
+                run["migrants_across_ranks"] = job.n_migrants_across_ranks
+            result = Result(
+                summarise(outcome, operators, findings, settings, run),
+                settings.decisive(),
+                provenance(input_paths(data), progress.fingerprints),
+                arrays_of(outcome),
             )
             if settings.output is not None:
                 result.save(settings.output)

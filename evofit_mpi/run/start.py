@@ -7,14 +7,13 @@ import secrets
 from pathlib import Path
 from typing import Any
 
-from ..analysis.constrained import FEWEST_ISLANDS
-from ..atomic import require_writable
+from ..data.matrix import narrowed_to_matrix
 from ..errors import InputError
-from ..hdf5 import is_foreign
+from ..files.atomic import require_writable
+from ..files.container import is_foreign
 from ..read import Reading, read_correlators
 from ..read.paths import expand
 from ..settings import Settings
-from ..spectroscopy.matrix import narrowed_to_matrix
 from .checkpoint import Progress, checkpoint_paths, load_checkpoint, remove_checkpoints
 from .identity import changes, fingerprints
 
@@ -67,10 +66,7 @@ def begin(data: Any, settings: Settings, n_ranks: int) -> tuple[Reading, Setting
         seed=fallback["seed"] if settings.seed is None else settings.seed,
         islands=settings.islands or fallback["islands"],
     )
-    if settings.constrained and (settings.islands or 1) < FEWEST_ISLANDS:
-        raise InputError(
-            f"--constrained takes its priors from the islands. Add --islands {FEWEST_ISLANDS}, or more."
-        )
+    settings.require_islands_for_priors("options")
     fresh = Progress(settings.decisive(), fingerprints(reading.correlators))
     if output and stored:
         if changed := changes(stored.settings, stored.fingerprints, fresh.settings, fresh.fingerprints):

@@ -9,13 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from .checking import checked
+from .evolution import EvolutionOptions, IslandOptions
+from .execution import RunOptions, SeedOptions
 from .fitting import ModelOptions, SpectroscopyOptions, StatisticsOptions
 from .reading import ReadOptions
-from .running import RunOptions, SeedOptions
-from .search import EvolutionOptions, IslandOptions
+from .validation import checked
 
 TOML_FORMAT = 1
+ISLANDS_FOR_PRIORS = 4
 GROUPS = (
     ReadOptions,
     ModelOptions,
@@ -62,6 +63,14 @@ class Settings(
         return {
             name: list(v) if isinstance(v, tuple) else v for name, v in values.items() if name not in passing
         }
+
+    def require_islands_for_priors(self, place: str) -> None:
+        """Once the number of islands is settled."""
+        if self.constrained and (self.islands or 1) < ISLANDS_FOR_PRIORS:
+            raise InputError(
+                f"{place}: constrained takes its priors from the islands. "
+                f"Add islands = {ISLANDS_FOR_PRIORS}, or more (--islands)."
+            )
 
 
 FIELDS = {field.name: field for field in dataclasses.fields(Settings)}

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..kernels.limits import MAX_STATES
+from ..limits import MAX_STATES
 from .declare import option
 
 

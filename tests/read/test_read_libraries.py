@@ -44,12 +44,12 @@ def test_replicas_are_joined_and_thinned_one_by_one(handed_over):
     idl = [range(1, 37, 2), [*range(1, 12), 20]]
     slices = [pe.Obs([values[:18], values[18:]], ["A|r2", "A|r10"], idl=idl) for values in SAMPLES.T]
     data = handed_over(pe.Corr(slices))
-    assert only(data).replicas == (18, 12)
+    assert only(data).ensemble.replicas == (18, 12)
     assert_allclose(only(data).samples, SAMPLES, rtol=1e-13)
     thinned = only(data, skip=2, stride=2)
-    assert thinned.replicas == (8, 5)
+    assert thinned.ensemble.replicas == (8, 5)
     assert_allclose(thinned.samples, np.vstack([SAMPLES[2:18:2], SAMPLES[20::2]]), rtol=1e-13)
-    assert only(data, fraction=0.5).replicas == ()
+    assert only(data, fraction=0.5).ensemble.replicas == ()
 
 
 def test_padding_sets_the_first_time_and_a_hole_is_refused(handed_over):
@@ -62,7 +62,7 @@ def test_padding_sets_the_first_time_and_a_hole_is_refused(handed_over):
 
 def test_other_configurations_or_ensembles_are_not_aligned(handed_over):
     data = {"a": corr(), "b": corr(2 * SAMPLES), "c": corr(idl=range(2, 32)), "d": corr(name="B")}
-    a, b, c, d = (correlator.ensemble for correlator in read(handed_over(data)).correlators)
+    a, b, c, d = (correlator.ensemble.label for correlator in read(handed_over(data)).correlators)
     assert a == b and len({a, c, d}) == 3
 
 
@@ -94,7 +94,7 @@ def test_gvars_keep_the_correlations_between_correlators():
     averages = gvar.dataset.avg_data({"pion": SAMPLES, "kaon": SAMPLES[:, :8] ** 2})
     reading = read(averages)
     pion, kaon = reading.correlators
-    assert pion.ensemble == kaon.ensemble and not pion.ordered and reading.warnings == []
+    assert pion.ensemble.label == kaon.ensemble.label and not pion.ensemble.ordered and reading.warnings == []
     joined, expected = np.hstack([pion.samples, kaon.samples]), np.append(averages["pion"], averages["kaon"])
     assert_allclose(joined.mean(axis=0), gvar.mean(expected), rtol=1e-12)
     assert_allclose(np.cov(joined.T) / len(joined), gvar.evalcov(expected), rtol=1e-8)

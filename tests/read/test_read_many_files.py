@@ -42,7 +42,11 @@ def test_a_file_for_each_configuration_in_numeric_order(tmp_path, form):
     for data in (tmp_path, str(tmp_path / "pion.*.dat"), sorted(paths)):
         reading = read(data)
         (correlator,) = reading.correlators
-        assert (correlator.name, correlator.ensemble, reading.warnings) == ("pion", "12 configurations", [])
+        assert (correlator.name, correlator.ensemble.label, reading.warnings) == (
+            "pion",
+            "12 configurations",
+            [],
+        )
         assert_array_equal(correlator.samples, SAMPLES)
 
 

@@ -26,13 +26,13 @@ def test_jackknife_samples_give_back_the_configurations():
     for stored in (JACKKNIFE, np.vstack([MEAN, JACKKNIFE]), JACKKNIFE.T):
         reading = read(stored, samples="jackknife", skip=10)
         assert_allclose(reading.correlators[0].samples, SAMPLES[10:], rtol=1e-11)
-        assert reading.correlators[0].ordered and reading.warnings == []
+        assert reading.correlators[0].ensemble.ordered and reading.warnings == []
 
 
 def test_bootstrap_samples_keep_their_covariance():
     correlator = only(BOOTSTRAP, samples="bootstrap", n_config=60)
     assert_moments(correlator, BOOTSTRAP.mean(axis=0), np.cov(BOOTSTRAP.T))
-    assert (correlator.ordered, correlator.n_measured) == (False, 60)
+    assert (correlator.ensemble.ordered, correlator.ensemble.n_measured) == (False, 60)
     assert "--n-config" in read(BOOTSTRAP, samples="bootstrap").warnings[0]
     with pytest.raises(InputError, match="--skip"):
         read(BOOTSTRAP, samples="bootstrap", stride=2)
@@ -71,8 +71,12 @@ def test_a_mean_with_its_covariance(tmp_path, scale):
         (correlator,) = reading.correlators
         assert_moments(correlator, mean, covariance)
         assert_array_equal(correlator.samples, readings[0].correlators[0].samples)
-        assert (correlator.ordered, correlator.n_measured, reading.warnings) == (False, math.inf, [])
-    assert only(stacked, samples="mean", n_config=60).n_measured == 60
+        assert (correlator.ensemble.ordered, correlator.ensemble.n_measured, reading.warnings) == (
+            False,
+            math.inf,
+            [],
+        )
+    assert only(stacked, samples="mean", n_config=60).ensemble.n_measured == 60
 
 
 def test_a_mean_with_errors_only(tmp_path):
@@ -91,7 +95,7 @@ def test_a_mean_with_errors_only(tmp_path):
 def test_a_long_table_of_means_has_an_ensemble_for_each_key(tmp_path):
     rows = [(r, t, MEAN[t] / r, ERRORS[t]) for r in (1, 2) for t in range(24)]
     first, second = read(saved(tmp_path, [("R", "T", "Mean", "Error"), *rows])).correlators
-    assert first.ensemble != second.ensemble
+    assert first.ensemble.label != second.ensemble.label
     assert_moments(second, MEAN / 2, np.diag(ERRORS**2))
 
 
@@ -135,7 +139,9 @@ def test_interleaved_imaginary_parts_get_a_warning():
 
 def labels(data, **options):
     reading = read(data, **options)
-    return {correlator.name: correlator.ensemble for correlator in reading.correlators}, reading.warnings
+    return {
+        correlator.name: correlator.ensemble.label for correlator in reading.correlators
+    }, reading.warnings
 
 
 def test_different_counts_are_different_ensembles_even_if_thinned_to_one_count():

@@ -47,7 +47,11 @@ def test_every_layout_in_every_form_gives_the_same_samples(tmp_path, layout, for
     reading = read(saved(tmp_path, SAVED_AS[form](LAYOUTS[layout](SAMPLES))))
     (correlator,) = reading.correlators
     assert_array_equal(correlator.samples, SAMPLES)
-    assert (correlator.name, correlator.first_time, correlator.ensemble) == ("pion", 0, "24 configurations")
+    assert (correlator.name, correlator.first_time, correlator.ensemble.label) == (
+        "pion",
+        0,
+        "24 configurations",
+    )
     assert reading.warnings == []
 
 

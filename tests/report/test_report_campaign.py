@@ -9,7 +9,7 @@ from report_support import PLAIN, edited, noise, plain, read_page, samples
 
 from evofit_mpi import InputError
 from evofit_mpi.report.channels import Channel, read_channels
-from evofit_mpi.report.figures.campaign import by_amount_of_data, chi2_histograms
+from evofit_mpi.report.figures.by_channel import by_amount_of_data, chi2_histograms
 from evofit_mpi.report.writing import write_report
 
 pytestmark = pytest.mark.filterwarnings("error")

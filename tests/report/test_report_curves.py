@@ -18,9 +18,10 @@ from evofit_mpi.synthetic import Recipe
 @pytest.mark.parametrize("step", [1, 2])
 @pytest.mark.parametrize("mass", [0.02, 0.4, 3.0])
 def test_one_state_has_a_flat_effective_mass(model, step, mass):
-    values = Recipe((mass,), ((-2.0,),), n_time=32, model=model).signal()[0, :16]
+    recipe = Recipe((mass,), ((-2.0,),), n_time=32, model=model)
+    values = recipe.signal()[0, :16]
     curve = dataclasses.replace(
-        View(plain()).curves[0], model=model, times=np.arange(16), oscillating=np.array([step == 2])
+        View(plain()).curves[0], time_form=recipe.time_form, times=np.arange(16), kind=np.array([step - 1])
     )
     assert_allclose(curve.effective_mass(values), np.full(16 - step, mass), rtol=1e-7)
 

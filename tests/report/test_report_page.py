@@ -9,7 +9,7 @@ import evofit_mpi
 from evofit_mpi import InputError
 from evofit_mpi.notation import printable, with_error
 from evofit_mpi.report import tables
-from evofit_mpi.report.figures import catalogue
+from evofit_mpi.report.figures import gallery
 from evofit_mpi.report.figures.canvas import rendered
 from evofit_mpi.report.view import MOST_PANELS, View
 
@@ -27,9 +27,9 @@ def test_the_command_writes_the_page_beside_the_result_and_every_figure(tmp_path
     done = evofit("report", "fit.h5", "--figures", "for/paper", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert "Warning" not in done.stderr and "fit.html" in done.stdout
-    names = [name for name in catalogue.FIGURES if name != "residual_map"]
+    names = [name for name in gallery.FIGURES if name != "residual_map"]
     page = read_page(tmp_path / "fit.html")
-    assert page.images == [catalogue.FIGURES[name].title for name in names]
+    assert page.images == [gallery.FIGURES[name].title for name in names]
     assert f"Verdict: {result.verdict}" in page.text and "term_cost" in page.text
     assert all(with_error(level["energy"], level["error"]) in page.text for level in result.spectrum)
     files = {path.name: path.read_bytes()[:5] for path in (tmp_path / "for/paper").iterdir()}
@@ -77,7 +77,7 @@ def test_bad_places_to_write_are_refused(tmp_path, monkeypatch, path, options, m
 
 
 def test_names_stay_text(tmp_path, monkeypatch):
-    monkeypatch.setattr(catalogue, "names_on_page", lambda view: ["residuals", "residual_map", "correlators"])
+    monkeypatch.setattr(gallery, "names_on_page", lambda view: ["residuals", "residual_map", "correlators"])
 
     def warn(summary, arrays, settings):
         summary["warnings"] = summary["notes"] = settings["select"] = AWKWARD
@@ -105,8 +105,8 @@ def test_of_many_correlators_the_worst_get_panels_and_all_are_mapped():
     assert titles(result.plot("residuals", select="op15[01]")) == ["op150", "op151"]
     pulls = result.plot("residual_map").axes[0].images[0].get_array()
     assert len(pulls) == 160 and pulls.mean(axis=1).argmax() == 117
-    assert "residual_map" in catalogue.names_on_page(View(result))
-    assert "8 correlators of 160" in catalogue.caption("residuals", View(result))
+    assert "residual_map" in gallery.names_on_page(View(result))
+    assert "8 correlators of 160" in gallery.caption("residuals", View(result))
 
 
 def test_the_history_follows_the_fittest_of_many_islands():

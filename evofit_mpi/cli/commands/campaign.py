@@ -12,8 +12,9 @@ from rich.console import RenderableType
 from ...campaign.checking import Task, check_plan
 from ...campaign.plan import Plan, checked_group_size, read_plan
 from ...campaign.running import Tally, run_campaign
-from ...campaign.summary import Row, Status, summary_path
+from ...campaign.summary_csv import Row, Status, summary_path
 from ...errors import EXIT_BAD_INPUT, EXIT_CHECKPOINT, EXIT_FITTED, EXIT_NO_FIT
+from ...findings import Verdict
 from ...notation import with_error
 from ...result.printing import line, number, show, table
 from ...settings import check_options
@@ -71,7 +72,7 @@ def _cells(row: Row) -> list[object]:
 def _print_table(plan: Plan, tally: Tally, session: Session) -> None:
     headings = ["channel", "status", "verdict", "E0", "E1", "χ²/n_dof", "p"]
     show([table(headings, map(_cells, tally.rows)), line("")], session.console)
-    failed_fits = (row for row in tally.rows if row.verdict == "failed")
+    failed_fits = (row for row in tally.rows if row.verdict == Verdict.FAILED)
     show((line(f"{row.channel}: {row.message}", "red") for row in failed_fits), session.console)
     counts = ", ".join(
         f"{count} {status}" for status, count in Counter(row.status for row in tally.rows).items()
@@ -96,7 +97,7 @@ def _exit_status(rows: Sequence[Row]) -> int:
         return EXIT_CHECKPOINT
     if Status.FAILED in statuses:
         return EXIT_BAD_INPUT
-    return EXIT_NO_FIT if any(row.verdict == "failed" for row in rows) else EXIT_FITTED
+    return EXIT_NO_FIT if any(row.verdict == Verdict.FAILED for row in rows) else EXIT_FITTED
 
 
 def run(arguments: Namespace, session: Session) -> int:

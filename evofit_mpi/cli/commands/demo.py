@@ -17,8 +17,10 @@ def run(arguments: Namespace, session: Session) -> int:
     rows = []
     for energy, amplitudes in zip(recipe.energies, np.transpose(recipe.amplitudes), strict=True):
         holders = " ".join(name for name, amplitude in zip(data, amplitudes, strict=True) if amplitude)
-        level = min(result.spectrum, key=lambda level: abs(level["energy"] - energy), default=None)
-        if level is not None:
+        level = min(
+            result.spectrum, key=lambda level: abs((level["energy"] or np.inf) - energy), default=None
+        )
+        if level is not None and level["energy"] is not None:
             pull = f"{(level['energy'] - energy) / level['error']:+.1f}σ" if level["error"] else "-"
             rows.append(
                 [

@@ -2,6 +2,7 @@ from argparse import Namespace
 from typing import Any
 
 from ...errors import EXIT_FITTED, EXIT_NO_FIT
+from ...findings import Verdict
 from ...result import Result
 from ...result.printing import print_summary
 from ...run.pipeline import run_fit
@@ -21,7 +22,7 @@ def fit_and_print(data: Any, arguments: Namespace, session: Session) -> Result:
 
 
 def exit_status(result: Result) -> int:
-    return EXIT_NO_FIT if result.verdict == "failed" else EXIT_FITTED
+    return EXIT_NO_FIT if result.verdict == Verdict.FAILED else EXIT_FITTED
 
 
 def run(arguments: Namespace, session: Session) -> int:

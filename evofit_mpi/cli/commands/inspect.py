@@ -1,15 +1,15 @@
 from argparse import Namespace
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
 from ...errors import EXIT_FITTED
+from ...findings import Findings
+from ...infer.overview import Overview, mass_groups, overview
 from ...notation import listed_groups, with_error
-from ...prepare.findings import Findings
-from ...prepare.overview import mass_groups, overview
 from ...read import survey
-from ...result.assemble import JSON_FORMAT, plain
 from ...result.printing import line, number, show, table
+from ...result.summary import JSON_FORMAT, plain
 from ...settings import make_settings
 from ..parser import given_settings
 from ..session import Session
@@ -17,8 +17,15 @@ from ..session import Session
 HEADINGS = ["correlator", "shape", "times", "symmetry", "τ_int", "bin", "signal/noise", "to t", "m_eff"]
 
 
+class Inspection(TypedDict):
+    format: int
+    correlators: dict[str, Overview]
+    notes: list[str]
+    warnings: list[str]
+
+
 @np.errstate(all="ignore")
-def _inspect(arguments: Namespace) -> dict[str, Any]:
+def _inspect(arguments: Namespace) -> Inspection:
     settings = make_settings(given_settings(arguments))
     reading = survey(arguments.files, settings)
     findings = Findings(list(reading.notes), list(reading.warnings))
@@ -31,12 +38,10 @@ def _inspect(arguments: Namespace) -> dict[str, Any]:
             f"By their effective masses these groups share no ground state: {listed}. Fit one at a time with --select."
         )
     warnings = findings.doubts + findings.warnings
-    return plain(
-        {"format": JSON_FORMAT, "correlators": entries, "notes": findings.notes, "warnings": warnings}
-    )
+    return plain(Inspection(format=JSON_FORMAT, correlators=entries, notes=findings.notes, warnings=warnings))
 
 
-def _row(name: str, entry: dict[str, Any]) -> list[object]:
+def _row(name: str, entry: Overview) -> list[object]:
     periodic = f", T={entry['period']}" if entry["period"] else ""
     return [
         name,

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...atomic import require_writable, write_atomically
 from ...errors import EXIT_FITTED, InputError
+from ...files.atomic import require_writable, write_atomically
 from ...result.printing import line, show, table
 from ...synthetic import PAPER_TESTS, Recipe, synthesise
 from ..session import Session

@@ -2,17 +2,7 @@
 
 import math
 
-from ..layout import (
-    CHI2,
-    COST,
-    DOF,
-    ENERGIES,
-    FORM,
-    MAX_STATES,
-    N_STATES,
-    STATUS,
-    UNSCORED,
-)
+from ..layout import CHI2, COST, DOF, ENERGIES, FORM, MAX_STATES, N_STATES, STATUS, UNSCORED
 from .crossover import breed
 from .genotype import append_term, copy_values, count_dof, terms_of
 from .lanes import Pointer, Record, advance, as_floats, as_integers, as_words, kernel

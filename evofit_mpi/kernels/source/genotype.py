@@ -13,14 +13,14 @@ from ..layout import (
     FORM,
     HEAD,
     INDICES,
+    KINDS,
     MAX_STATES,
     N_STATES,
     N_TERMS,
-    OSCILLATING,
     TERM_LIST,
 )
+from .basis import as_dataset
 from .lanes import Pointer, Record, advance, kernel
-from .model import as_dataset
 from .random import scramble
 
 # Two opposite terms whose sum is smaller than this share of the larger one only mimic a derivative.
@@ -58,7 +58,7 @@ def count_dof(problem: Record, organism: Pointer) -> int:
 
 @kernel
 def must_be_positive(problem: Record, organism: Pointer, dataset: int, state: int) -> bool:
-    return not advance(as_dataset(problem.datasets), dataset).signed and not organism[OSCILLATING + state]
+    return not advance(as_dataset(problem.datasets), dataset).signed and not organism[KINDS + state]
 
 
 @kernel
@@ -124,7 +124,7 @@ def reduce_genotype(problem: Record, organism: Pointer) -> None:
             swap_pairs(advance(organism, ENERGIES), at - 1, at)
             at -= 1
     for state in range(n_used, n_states):
-        organism[ENERGIES + state] = organism[OSCILLATING + state] = 0.0
+        organism[ENERGIES + state] = organism[KINDS + state] = 0.0
     organism[N_STATES] = n_used
 
 
@@ -150,7 +150,7 @@ def cancels(dataset: Record, organism: Pointer, terms: Pointer) -> bool:
             second = state_of(organism, terms, j)
             f = organism[ENERGIES + second]
             b = terms[AMPLITUDES + j] * math.exp(-f * lead)
-            if a * b < 0.0 and organism[OSCILLATING + first] == organism[OSCILLATING + second]:
+            if a * b < 0.0 and organism[KINDS + first] == organism[KINDS + second]:
                 one, other = (
                     a * a * overlap(2 * e, dataset.n_points),
                     b * b * overlap(2 * f, dataset.n_points),
@@ -168,7 +168,7 @@ def record_score(problem: Record, rates: Record, organism: Pointer, chi2: float)
     n_states, dof = int(organism[N_STATES]), count_dof(problem, organism)
     form, cancelling = np.uint64(0), False
     for state in range(n_states):
-        form = scramble(form + np.uint64(1.0 + organism[OSCILLATING + state]))
+        form = scramble(form + np.uint64(1.0 + organism[KINDS + state]))
     for d in range(problem.n_datasets):
         terms, held = terms_of(organism, d), 0
         for term in range(int(terms[N_TERMS])):

@@ -5,7 +5,7 @@ Ordinary and oscillating amplitudes have separate totals, since one cannot stand
 
 import math
 
-from ..layout import AMPLITUDES, ENERGIES, INDICES, N_STATES, N_TERMS, OSCILLATING
+from ..layout import AMPLITUDES, ENERGIES, INDICES, KINDS, N_STATES, N_TERMS
 from .genotype import append_term, count_dof, delete_term, reduce_genotype, terms_of
 from .lanes import Pointer, Record, kernel
 from .random import below, uniform
@@ -37,7 +37,7 @@ def share_amplitude(organism: Pointer, terms: Pointer, state: int, random: Point
     """Give the dataset a term for `state`, paid for by its other terms."""
     share, taken = 0.01 + 0.5 * uniform(random), 0.0
     for term in range(int(terms[N_TERMS])):
-        if organism[OSCILLATING + int(terms[INDICES + term])] == organism[OSCILLATING + state]:
+        if organism[KINDS + int(terms[INDICES + term])] == organism[KINDS + state]:
             part = share * terms[AMPLITUDES + term]
             terms[AMPLITUDES + term] -= part
             taken += part
@@ -57,9 +57,7 @@ def neighbour(organism: Pointer, terms: Pointer, state: int, direction: int, hel
     """The next state of the same kind in this direction, among those `held` by the dataset if asked."""
     other = state + direction
     while 0 <= other < organism[N_STATES]:
-        if organism[OSCILLATING + other] == organism[OSCILLATING + state] and (
-            not held or find_term(terms, other) >= 0
-        ):
+        if organism[KINDS + other] == organism[KINDS + state] and (not held or find_term(terms, other) >= 0):
             return other
         other += direction
     return -1
@@ -103,7 +101,7 @@ def add_state(problem: Record, rates: Record, organism: Pointer, random: Pointer
     if state >= rates.max_states:
         return
     organism[ENERGIES + state] = guess_energy(problem, organism, random)
-    organism[OSCILLATING + state] = 1.0 if rates.oscillating and uniform(random) < 0.5 else 0.0
+    organism[KINDS + state] = 1.0 if rates.oscillating and uniform(random) < 0.5 else 0.0
     organism[N_STATES] = state + 1
     first, density = below(random, problem.n_datasets), uniform(random)
     for offset in range(problem.n_datasets):

@@ -10,9 +10,9 @@ from ..layout import (
     ENERGIES,
     INDEX_BITS,
     INDICES,
+    KINDS,
     N_STATES,
     N_TERMS,
-    OSCILLATING,
     STATUS,
     UNSCORED,
     WANTS_LOCAL_STEP,
@@ -98,7 +98,7 @@ def apply_move(problem: Record, rates: Record, organism: Pointer, move: int, ran
         perturb(problem, rates, organism, random)
     elif move == SWITCH_OSCILLATION and rates.oscillating:
         state = below(random, n_states)
-        organism[OSCILLATING + state] = 1.0 - organism[OSCILLATING + state]
+        organism[KINDS + state] = 1.0 - organism[KINDS + state]
     elif move == FLIP_INDEX_BITS:
         for term in range(n_terms):
             terms[INDICES + term] = flip_bits(int(terms[INDICES + term]), INDEX_BITS, rates.p_bit, random)

@@ -3,6 +3,16 @@
 import math
 
 from ..layout import MAX_STATES
+from .basis import (
+    as_block,
+    as_dataset,
+    dot,
+    subtract_then_dot,
+    tabulate_powers,
+    whiten,
+    write_shape,
+    write_slope,
+)
 from .lanes import (
     Lanes,
     LanesPointer,
@@ -15,16 +25,6 @@ from .lanes import (
     kernel,
     splat,
     where,
-)
-from .model import (
-    as_block,
-    as_dataset,
-    dot,
-    subtract_then_dot,
-    tabulate_powers,
-    whiten,
-    write_shape,
-    write_slope,
 )
 
 # A column that keeps less of its squared norm than this repeats the earlier ones.

@@ -4,20 +4,20 @@ from ..layout import (
     AMPLITUDES,
     CONVERGED,
     ENERGIES,
+    KINDS,
     LANES,
     MAX_STATES,
     N_STATES,
     N_TERMS,
-    OSCILLATING,
     SCORED,
     STATUS,
     UNSCORED,
     WANTS_RECOUPLING,
 )
+from .basis import chi2_as_given
 from .genotype import append_term, record_score, reduce_genotype, state_of, terms_of
 from .lanes import Pointer, Record, advance, as_floats, as_integers, as_lanes, as_words, kernel, splat
 from .levenberg import minimise
-from .model import chi2_as_given
 from .random import uniform
 
 # A fall in χ² below this is not worth another step during evolution.
@@ -30,7 +30,7 @@ def load(problem: Record, rates: Record, work: Record, organism: Pointer, lane: 
     for state in range(n):
         at, present = state * LANES + lane, state < n_states
         as_floats(work.energy)[at] = organism[ENERGIES + state] if present else 1.0
-        as_floats(work.sign)[at] = -1.0 if present and organism[OSCILLATING + state] else 1.0
+        as_floats(work.sign)[at] = -1.0 if present and organism[KINDS + state] else 1.0
     # Recoupling offers every state to every dataset, and the solver keeps the terms that pay their cost.
     offer_all = (
         organism[STATUS] == WANTS_RECOUPLING

@@ -1,5 +1,5 @@
 """Text files: decoded, split into cells, gathered into a table, and read by its layout."""
 
-from .layout import text_datasets
+from .arrangement import text_datasets
 
 __all__ = ["text_datasets"]

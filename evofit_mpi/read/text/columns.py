@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ...data.ensemble import ConfigId
 from ...errors import InputError
-from ..dataset import ConfigId
 from ..decay import fall_of, log_sizes
 from .table import Block, Table
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...settings.reading import ReadOptions
-from ..dataset import Dataset, held, unusable
 from ..naming import listed
+from ..stored_array import StoredArray, held, unusable
 from .columns import Column, with_role
 from .grid import arrange
 from .table import Block, Table
@@ -25,7 +25,7 @@ def long_datasets(
     time: Column,
     options: ReadOptions,
     n_files: int,
-) -> list[Dataset]:
+) -> list[StoredArray]:
     others = [column for column in columns if column is not time]
     labels = [column for column in others if column.number != options.column and _is_label(column, time)]
     measured = [column for column in others if column not in labels]

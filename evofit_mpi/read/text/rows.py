@@ -6,9 +6,9 @@ import numpy as np
 
 from ...errors import InputError
 from ...settings.reading import ReadOptions
-from ..dataset import Dataset, held
 from ..decay import fall_along
 from ..naming import listed
+from ..stored_array import StoredArray, held
 from .columns import Column, as_matrix, with_role
 from .heading import number_in
 from .table import Block, Table
@@ -16,7 +16,7 @@ from .table import Block, Table
 
 def row_dataset(
     name: str, table: Table, block: Block, columns: list[Column], options: ReadOptions
-) -> Dataset:
+) -> StoredArray:
     labels, slices = _split_columns(columns, table, block, options)
     values = as_matrix(slices)
     chosen = [column for column in slices if column.number == options.column]
@@ -90,7 +90,7 @@ def _locator(source: str, lines: np.ndarray, values: np.ndarray) -> Callable[[in
     return locate
 
 
-def _take_labels(dataset: Dataset, labels: list[Column], table: Table) -> None:
+def _take_labels(dataset: StoredArray, labels: list[Column], table: Table) -> None:
     counters = [column for column in labels if column.is_integer]
     counter = with_role(labels, "config") or max(counters, key=lambda c: len(c.distinct), default=None)
     if counter is not None and counter.varies:
@@ -101,7 +101,7 @@ def _take_labels(dataset: Dataset, labels: list[Column], table: Table) -> None:
         dataset.notes.append(f"column {listed(unused)} is ignored")
 
 
-def _take_times(dataset: Dataset, slices: list[Column], table: Table, values: np.ndarray) -> None:
+def _take_times(dataset: StoredArray, slices: list[Column], table: Table, values: np.ndarray) -> None:
     times = [time for column in slices if (time := number_in(column.name)) is not None]
     # Over a table with time running down, the header numbers the configurations.
     down = dataset.time_axis is None and fall_along(values[:128], 0) > fall_along(values[:128], 1)

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ...data.ensemble import ConfigId
 from ...errors import InputError
 from ...settings.reading import ReadOptions
-from ..dataset import ConfigId
 from ..naming import CONFIG_LABEL, listed
 from .decoding import Lines
 from .dialect import Dialect, sniff, split_comment

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from ...notation import printable, with_error
-from ..view import Level
+from ..view import DrawnLevel
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"
@@ -79,13 +79,13 @@ def legend(figure: Figure, handles: Sequence[Artist] = (), most_columns: int = 5
         )
 
 
-def symbol(level: Level) -> str:
+def symbol(level: DrawnLevel) -> str:
     if not level.resolved:
         return "unresolved"
-    return rf"$E_{{{level.name.lstrip('Eo')}}}" + (r"^\mathrm{osc}$" if level.oscillating else "$")
+    return rf"$E_{{{level.number}}}" + (r"^\mathrm{osc}$" if level.oscillating else "$")
 
 
-def quoted(level: Level) -> str:
+def quoted(level: DrawnLevel) -> str:
     return (f"{level.name} = " if level.resolved else "unresolved: ") + with_error(level.energy, level.error)
 
 
@@ -97,7 +97,7 @@ def kind_name(oscillating: bool) -> str:
     return "oscillating state" if oscillating else "ordinary state"
 
 
-def level_band(axes: Axes, level: Level, label: str, vertical: bool = False) -> None:
+def level_band(axes: Axes, level: DrawnLevel, label: str, vertical: bool = False) -> None:
     span, line = (axes.axvspan, axes.axvline) if vertical else (axes.axhspan, axes.axhline)
     error = np.nan_to_num(level.error)
     span(level.energy - error, level.energy + error, color=ORANGE, alpha=0.3, lw=0, label=label)

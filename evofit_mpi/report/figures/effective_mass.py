@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..curves import Curve
-from ..view import Level, View, worst_fitted
+from ..view import DrawnLevel, View, worst_fitted
 from . import canvas
 
 _ONE_SIGMA = (0.1587, 0.8413)
@@ -21,7 +21,7 @@ def _band(masses: np.ndarray) -> np.ndarray:
     return band
 
 
-def _plateau(mass: np.ndarray, error: np.ndarray, fit: np.ndarray, level: Level | None) -> np.ndarray:
+def _plateau(mass: np.ndarray, error: np.ndarray, fit: np.ndarray, level: DrawnLevel | None) -> np.ndarray:
     """Values that the enlarged panel must hold: the more precise of the points where the fit has settled."""
     known = np.flatnonzero(np.isfinite(mass) & np.isfinite(fit))
     if not len(known):
@@ -34,7 +34,7 @@ def _plateau(mass: np.ndarray, error: np.ndarray, fit: np.ndarray, level: Level 
     return np.r_[mass[late] - error[late], mass[late] + error[late], band]
 
 
-def _draw(whole: Axes, enlarged: Axes, curve: Curve, level: Level | None) -> None:
+def _draw(whole: Axes, enlarged: Axes, curve: Curve, level: DrawnLevel | None) -> None:
     times, (mass, error) = curve.times[: -curve.step], curve.measured_mass()
     inside = curve.in_window[: -curve.step] & curve.in_window[curve.step :]
     outside = ~inside & (times <= curve.tmax + SLICES_PAST_WINDOW) & np.isfinite(mass)

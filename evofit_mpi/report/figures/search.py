@@ -66,7 +66,7 @@ def history(view: View) -> Figure:
             generations, *extremes, color=canvas.GREY, alpha=0.3, lw=0, label="range of the islands"
         )
     bottom.plot(generations, reduced[leader], "o-", color=canvas.INK, mfc="w", ms=size, lw=0.7)
-    final = numbers([view.summary["fit"][key] for key in ("chi2_per_dof", "chi2_per_dof_error")])
+    final = numbers([view.summary["fit"]["chi2_per_dof"], view.summary["fit"]["chi2_per_dof_error"]])
     bottom_final.errorbar(0, *final, fmt="o", color=canvas.INK, mfc="w", ms=4, capsize=3, lw=0.9)
     canvas.chi2_axis(bottom, np.r_[reduced.ravel(), final[0], final.sum()])
     bottom.set_xlabel("generation")
@@ -80,7 +80,8 @@ def islands(view: View) -> Figure:
     bests = view.summary["agreement"]["best"]
     places = np.repeat(np.arange(len(bests)), [len(best["energies"]) for best in bests])
     energy, oscillating = (
-        np.concatenate([numbers(b[key]) for b in bests]) for key in ("energies", "oscillating")
+        np.concatenate([numbers(best["energies"]) for best in bests]),
+        np.concatenate([best["oscillating"] for best in bests]),
     )
     figure = canvas.new_figure(4.6)
     top, bottom = figure.subplots(2, sharex=True, height_ratios=[2.2, 1])

@@ -8,19 +8,19 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ...notation import with_error
-from ..view import Level, View, numbers
+from ..view import DrawnLevel, View, numbers
 from . import canvas
 
 MOST_HISTOGRAMS = 8
 
 
-def level_style(level: Level) -> dict[str, Any]:
+def level_style(level: DrawnLevel) -> dict[str, Any]:
     return canvas.kind_style(level.oscillating) | (
         {} if level.resolved else {"color": canvas.GREY, "mfc": "w"}
     )
 
 
-def level_legend(levels: list[Level]) -> list[Line2D]:
+def level_legend(levels: list[DrawnLevel]) -> list[Line2D]:
     kinds = {canvas.kind_name(x.oscillating) if x.resolved else "unresolved": level_style(x) for x in levels}
     if list(kinds) == [canvas.kind_name(False)]:
         return []

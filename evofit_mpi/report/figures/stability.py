@@ -7,18 +7,18 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ...result.printing import number
-from ..view import Level, View, chi2_per_dof, column, numbers
+from ...result.summary import RivalEntry
+from ..view import DrawnLevel, View, chi2_per_dof, column, numbers
 from . import canvas
 
 MOST_LEVELS, MOST_RIVALS = 3, 12
 BAND = "quoted level, total error"
 _MARKERS = "osDPX*h"
-Fits = list[dict[str, Any]]
 
 
-def estimates(fits: Fits, level: Level) -> tuple[np.ndarray, np.ndarray]:
+def estimates(fits: list[RivalEntry], level: DrawnLevel) -> tuple[np.ndarray, np.ndarray]:
     """For En, each fit's nth determined state of that kind. The nearest would make any level look stable."""
-    rank = int(level.name.lstrip("Eo")) if level.resolved else 0
+    rank = level.number or 0
     found = np.full((2, len(fits)), np.nan)
     for i, fit in enumerate(fits):
         states = numbers([fit["energies"], fit["errors"]])
@@ -29,7 +29,7 @@ def estimates(fits: Fits, level: Level) -> tuple[np.ndarray, np.ndarray]:
     return found[0], found[1]
 
 
-def _limits(level: Level, energy: np.ndarray, error: np.ndarray) -> tuple[float, float]:
+def _limits(level: DrawnLevel, energy: np.ndarray, error: np.ndarray) -> tuple[float, float]:
     """Around the level, wide enough for the fits that come near it."""
     width = level.error if level.error > 0 else 0.01 * level.energy
     near = (abs(energy - level.energy) < 8 * width) & (error < 4 * width)
@@ -81,7 +81,7 @@ def stability(view: View) -> Figure:
     return figure
 
 
-def _form(fit: dict[str, Any]) -> str:
+def _form(fit: RivalEntry) -> str:
     n_oscillating = sum(fit["oscillating"])
     states = _states(len(fit["energies"]) - n_oscillating) + f" + {n_oscillating} osc." * (n_oscillating > 0)
     return f"t ≥ {fit['tmin']}, {states}, χ²/dof {number(fit['chi2'], 3)}/{fit['dof']}"

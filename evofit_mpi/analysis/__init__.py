@@ -1,1 +1,0 @@
-"""From the islands' organisms to a spectrum: final fit, rival forms, bootstrap, average, verdict."""

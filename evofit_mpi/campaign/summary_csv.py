@@ -1,0 +1,99 @@
+"""One row for each channel, and summary.csv."""
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, fields
+from enum import StrEnum
+from pathlib import Path
+from typing import Any
+
+from ..files.atomic import write_atomically
+from ..notation import printable
+from ..result import Result
+from ..result.summary import ordinary_levels
+
+# In some languages a spreadsheet starts a new cell at each semicolon.
+_FORMULA_START = re.compile(r'(^|;)(?=[ "]*[=+@-])')
+
+
+class Status(StrEnum):
+    # There is a result, whatever its verdict.
+    DONE = "done"
+    # Bad data, or a result that could not be written.
+    FAILED = "failed"
+    STOPPED = "stopped"
+    WAITING = "waiting"
+
+
+@dataclass(frozen=True)
+class Row:
+    """E0 and E1 are the two lowest resolved levels that do not oscillate."""
+
+    channel: str
+    status: Status
+    verdict: str | None = None
+    E0: float | None = None
+    E0_error: float | None = None
+    E1: float | None = None
+    E1_error: float | None = None
+    n_resolved: int | None = None
+    chi2: float | None = None
+    dof: int | None = None
+    p_value: float | None = None
+    n_correlators: int | None = None
+    n_config: int | None = None
+    seed: int | None = None
+    message: str = ""
+
+
+def result_row(name: str, result: Result) -> Row:
+    summary = result.to_dict()
+    resolved = [level for level in summary["spectrum"] if level["resolved"]]
+    levels: dict[str, Any] = {}
+    for n, level in enumerate(ordinary_levels(resolved)[:2]):
+        levels |= {f"E{n}": level["energy"], f"E{n}_error": level["error"]}
+    return Row(
+        name,
+        Status.DONE,
+        result.verdict,
+        **levels,
+        n_resolved=len(resolved),
+        chi2=summary["fit"]["chi2"],
+        dof=summary["fit"]["dof"],
+        p_value=summary["fit"]["p_value"],
+        n_correlators=len(summary["correlators"]),
+        n_config=max((one["n_config"] for one in summary["correlators"].values()), default=None),
+        seed=summary["run"]["seed"],
+        message=" ".join(summary["warnings"]),
+    )
+
+
+def summary_path(folder: Path) -> Path:
+    return folder / "summary.csv"
+
+
+def is_summary(path: Path) -> bool:
+    """Whether a campaign wrote this file, be it saved again by a spreadsheet."""
+    try:
+        with open(path, "rb") as file:
+            start = file.read(40)
+    except OSError:
+        return False
+    return not start or all(column in start for column in (b"channel", b"status", b"verdict"))
+
+
+def _cell(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    # Spreadsheets take a leading apostrophe to mean text.
+    return _FORMULA_START.sub(r"\1'", printable(value))
+
+
+def write_summary(folder: Path, rows: Sequence[Row]) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(field.name for field in fields(Row))
+    writer.writerows(map(_cell, asdict(row).values()) for row in rows)
+    write_atomically(summary_path(folder), text.getvalue().encode())

@@ -1,0 +1,1 @@
+"""Correlators and their matrices, and the ensemble that they were measured on."""

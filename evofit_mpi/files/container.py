@@ -1,0 +1,103 @@
+"""evofit's own HDF5 files: JSON texts and named arrays, versioned, checksummed and written atomically."""
+
+import hashlib
+import io
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from .atomic import write_atomically
+
+_COMPRESS_ABOVE = 4096
+
+
+class DamagedFile(InputError):
+    """Not readable, or not what was written."""
+
+
+def _checksum(texts: Mapping[str, str], arrays: Mapping[str, np.ndarray]) -> str:
+    digest = hashlib.sha256(json.dumps(texts, sort_keys=True).encode())
+    for name in sorted(arrays):
+        digest.update(f"{name}{arrays[name].shape}".encode())
+        digest.update(arrays[name].astype("<f8").tobytes())
+    return digest.hexdigest()
+
+
+def write_file(
+    path: Path,
+    kind: str,
+    version: int,
+    documents: Mapping[str, Any],
+    arrays: Mapping[str, np.ndarray],
+    keep_previous_as: Path | None = None,
+) -> None:
+    import h5py
+
+    texts = {name: json.dumps(document, allow_nan=False) for name, document in documents.items()}
+    # Built in memory, so that HDF5 takes no lock and a full disk cannot leave half a file.
+    buffer = io.BytesIO()
+    with h5py.File(buffer, "w") as file:
+        file.attrs.update(evofit=kind, format=version, checksum=_checksum(texts, arrays))
+        for name, text in texts.items():
+            file[name] = text
+        for name, array in arrays.items():
+            # Noise does not compress; organisms, which are mostly zeros, do.
+            sparse = array.size > _COMPRESS_ABOVE and np.count_nonzero(array) < 0.7 * array.size
+            file.create_dataset(name, data=array, compression=1 if sparse else None)
+    write_atomically(path, buffer.getvalue(), keep_previous_as)
+
+
+def read_file(path: Path, kind: str, newest_version: int) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    import h5py
+
+    texts: dict[str, str] = {}
+    arrays: dict[str, np.ndarray] = {}
+
+    def take(name: str, item: Any) -> None:
+        if isinstance(item, h5py.Dataset):
+            if item.dtype.kind == "O":
+                texts[name] = item.asstr()[()]
+            else:
+                arrays[name] = np.asarray(item[()])
+
+    try:
+        handle = open(path, "rb")  # noqa: SIM115
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    try:
+        with handle, h5py.File(handle, "r") as file:
+            attributes = dict(file.attrs)
+            ours = str(attributes.get("evofit")) == kind
+            newer = ours and int(attributes["format"]) > newest_version
+            if ours and not newer:
+                file.visititems(take)
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, MemoryError, OverflowError):
+        raise DamagedFile(
+            f"{path}: is damaged, or is no evofit {kind}. Name a file that evofit wrote."
+        ) from None
+    if not ours:
+        raise DamagedFile(f"{path}: is no evofit {kind}. Name a file that evofit wrote.")
+    if newer:
+        raise InputError(
+            f"{path}: has {kind} format {attributes['format']}, newer than this evofit's. Upgrade evofit."
+        )
+    if attributes.get("checksum") != _checksum(texts, arrays):
+        raise DamagedFile(f"{path}: has changed since it was written. Restore a copy, or run the fit again.")
+    return {name: json.loads(text) for name, text in texts.items()}, arrays
+
+
+def is_foreign(path: Path) -> bool:
+    """Whether this is an HDF5 file that evofit did not write: most likely someone's data."""
+    if not path.is_file():
+        return False
+    import h5py
+
+    try:
+        with open(path, "rb") as handle, h5py.File(handle, "r") as file:
+            return "evofit" not in file.attrs and len(file) > 0
+    except (OSError, RuntimeError):
+        return False

@@ -1,0 +1,26 @@
+"""What a fit tells the user beside its numbers."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+
+class Verdict(StrEnum):
+    GOOD = "good"
+    DOUBTFUL = "doubtful"
+    FAILED = "failed"
+
+
+@dataclass
+class Findings:
+    # What was inferred, and why.
+    notes: list[str] = field(default_factory=list)
+    # Worth a look, though the result stands.
+    warnings: list[str] = field(default_factory=list)
+    # Reasons for the verdict doubtful.
+    doubts: list[str] = field(default_factory=list)
+    # Reasons for the verdict failed.
+    failures: list[str] = field(default_factory=list)
+
+    @property
+    def verdict(self) -> Verdict:
+        return Verdict.FAILED if self.failures else Verdict.DOUBTFUL if self.doubts else Verdict.GOOD

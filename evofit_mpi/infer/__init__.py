@@ -1,0 +1,1 @@
+"""From correlators to levels and a verdict."""

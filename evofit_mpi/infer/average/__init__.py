@@ -1,0 +1,1 @@
+"""The model average over forms and windows."""

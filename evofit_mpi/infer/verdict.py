@@ -1,0 +1,119 @@
+"""Whether the result can be published, and if not, what to do."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..findings import Findings
+from ..model.form import Form
+from ..model.terms import Kind
+from ..notation import listed_groups
+from ..statistics.problem import Problem
+from .average.matching import confusable, lowest_held
+from .level import Flaw, Level
+
+# p-values below which a fit is doubtful, and failed.
+POOR_FIT, NO_FIT = 5e-3, 1e-5
+# E t, and the ground state's share of the correlator, at the last slice with a signal.
+LEAST_DECAY, LEAST_PURITY = 2.0, 0.9
+MOST_FAILED_REFITS = 0.05
+# A floor this far below the fit's χ², for each dataset, leaves room for a state that the search missed.
+FLOOR_GAP = 20.0
+
+
+def _worst_dataset(problem: Problem, form: Form) -> str:
+    residual = problem.residuals(form)
+    return problem.datasets[int(np.argmax([np.mean(residual[rows] ** 2) for rows in problem.rows]))].name
+
+
+def judge_fit(
+    problem: Problem, form: Form, chi2: float, p_value: float, floor: float | None, findings: Findings
+) -> None:
+    if p_value < POOR_FIT:
+        worst = f", and {_worst_dataset(problem, form)} fits worst" if len(problem.datasets) > 1 else ""
+        fact = f"χ² = {chi2:.4g} for {problem.dof(form)} degrees of freedom, p = {p_value:.1g}{worst}"
+        advice = "Check the time form (--model, --period), the window (--tmin, --tmax), --oscillating and --signed."
+        if p_value < NO_FIT:
+            findings.failures.append(f"No allowed form describes the data: {fact}. {advice}")
+        else:
+            findings.doubts.append(f"The fit is poor: {fact}. {advice}")
+    if floor is not None and problem.chi2_scale * (chi2 - floor) > FLOOR_GAP * len(problem.datasets):
+        findings.doubts.append(
+            f"More states could lower χ² from {chi2:.4g} to {floor:.4g}. "
+            "Raise --generations, --islands or --max-states."
+        )
+    for block in problem.blocks:
+        if block.whitening.singular:
+            findings.doubts.append(
+                f"{problem.datasets[block.members[0]].name}: the covariance is singular, so some slices or "
+                "correlators repeat others. Leave those out, or set --svdcut."
+            )
+
+
+def judge_spectrum(levels: Sequence[Level], findings: Findings) -> None:
+    ordinary = [level for level in levels if level.kind == Kind.ORDINARY]
+    if not any(level.resolved for level in ordinary or levels):
+        why = f": the lowest state {(ordinary or levels)[0].flaw}" if levels else ""
+        findings.failures.append(
+            f"No ground state is resolved{why}. The data may be too noisy, or no sum of states."
+        )
+    elif not ordinary:
+        findings.doubts.append(
+            "Every state oscillates, so there is no ground state. Check for a factor (-1)^t."
+        )
+    elif not ordinary[0].resolved:
+        findings.doubts.append(
+            f"The state at {ordinary[0].energy:.3g}, below the first resolved one, {ordinary[0].flaw}. It may be the "
+            "true ground state, or stand in for a wrong time form (--model, --period)."
+        )
+
+
+def judge_plateau(problem: Problem, form: Form, findings: Findings) -> None:
+    """Without a stretch that the ground state has to itself, no fit can tell it from a mix of close states."""
+    ground, reach, purity = form.ground, 0, 0.0
+    for dataset, shape, amplitude in zip(problem.datasets, problem.shapes, form.amplitude, strict=True):
+        strong = np.flatnonzero((np.abs(dataset.mean) > 3 * dataset.error)[dataset.window()])
+        if amplitude[ground] and len(strong):
+            terms = np.abs(shape.columns(form.energy, form.kind)[0][strong[-1]] * amplitude)
+            alike = terms[confusable(form)[ground]].sum()
+            reach, purity = max(reach, dataset.tmin + strong[-1]), max(purity, terms[ground] / alike)
+    if form.energy[ground] * reach < LEAST_DECAY or purity < LEAST_PURITY:
+        findings.doubts.append(
+            f"The signal ends at t = {reach}, before the ground state stands alone: it has decayed by only "
+            f"exp(-{form.energy[ground] * reach:.2g}) and makes up {purity:.0%} of the correlator. It may be a mix of "
+            "close states, with errors too small. A longer time extent or better operators would settle it."
+        )
+
+
+def judge_refits(n_failed: int, n_resamples: int, averaged: bool, findings: Findings) -> None:
+    """An averaged spectrum does not rest on the best form's refits."""
+    if n_failed > MOST_FAILED_REFITS * n_resamples:
+        (findings.warnings if averaged else findings.doubts).append(
+            f"{n_failed} of {n_resamples} bootstrap refits of the best single form did not converge, so its "
+            "errors are uncertain. Try a later --tmin or fewer states (--max-states)."
+        )
+
+
+def judge_sharing(problem: Problem, form: Form, findings: Findings) -> None:
+    """Warn if the datasets fall into groups that have no low state in common."""
+    held = form.amplitude != 0
+    lowest = lowest_held(form)
+    linked = held[:, lowest] | held[:, lowest].T | np.eye(len(held), dtype=bool)
+    for _ in range(len(held).bit_length()):
+        linked = linked @ linked
+    groups = [
+        [problem.datasets[d].name for d in np.flatnonzero(row)] for row in np.unique(linked, axis=0)[::-1]
+    ]
+    if len(groups) > 1:
+        listed = listed_groups(groups)
+        findings.doubts.append(
+            f"These groups of correlators share no ground state, and the spectrum mixes them: {listed}. "
+            "Fit one at a time with --select."
+        )
+
+
+def disowned_if_failed(levels: Sequence[Level], findings: Findings) -> list[Level]:
+    """A failed fit resolves nothing."""
+    flaw = Flaw.FAILED_FIT if findings.failures else None
+    return [dataclasses.replace(level, flaw=level.flaw or flaw) for level in levels]

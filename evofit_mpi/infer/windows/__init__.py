@@ -1,0 +1,1 @@
+"""Each correlator's time form, bin size and window."""

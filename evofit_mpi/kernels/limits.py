@@ -1,4 +1,0 @@
-"""Sizes fixed at compile time. Free of imports, since `evofit --help` reads them."""
-
-INDEX_BITS = 4
-MAX_STATES = 2**INDEX_BITS

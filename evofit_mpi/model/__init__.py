@@ -1,0 +1,1 @@
+"""What is fitted: kinds of term, time forms, and forms."""

@@ -1,1 +1,0 @@
-"""From correlators to a whitened problem: fold, bin, choose windows, whiten."""

@@ -1,0 +1,23 @@
+"""What reading produces."""
+
+from dataclasses import dataclass, field
+
+from ..data.correlator import Correlator
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A correlator that a file holds, known without loading its values where the format allows."""
+
+    name: str
+    n_config: int
+    n_time: int
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The selected correlators, how they were understood (`notes`), and what looks wrong."""
+
+    correlators: list[Correlator]
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)

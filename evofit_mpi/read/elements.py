@@ -1,0 +1,111 @@
+"""Naming the correlators in each dataset, and choosing among them."""
+
+import math
+import re
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from ..errors import InputError
+from ..settings.reading import ReadOptions
+from .axes import Axes, find_axes
+from .naming import listed
+from .remarks import Remarks
+from .stored_array import StoredArray
+
+_MOST_CORRELATORS_IN_A_DATASET = 100_000
+_NAMES_SHOWN = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Element:
+    """One correlator of a dataset. A dataset with a problem has one element, without axes."""
+
+    dataset: StoredArray
+    axes: Axes | None
+    indices: tuple[int, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return self.names[0]
+
+    @property
+    def names(self) -> list[str]:
+        suffix = "".join(f"/{index}" for index in self.indices)
+        return [name + suffix for name in (self.dataset.name, *self.dataset.aliases)]
+
+
+def select(datasets: list[StoredArray], options: ReadOptions, remarks: Remarks) -> list[Element]:
+    """The chosen correlators in the order of the data, whatever the order of the patterns."""
+    if not options.select:
+        wanted = [dataset for dataset in datasets if not dataset.incidental] or datasets
+        if len(wanted) < len(datasets):
+            left_out = listed(f"'{dataset.name}'" for dataset in datasets if dataset.incidental)
+            remarks.note("", f"left out, as not correlators: {left_out}")
+        return [element for dataset in wanted for element in _elements(dataset, options)]
+    candidates = [
+        element
+        for dataset in datasets
+        if dataset.whole_file or any(_may_match(dataset, pattern) for pattern in options.select)
+        for element in _elements(dataset, options)
+    ]
+    broken_files = {element for element in candidates if element.dataset.whole_file}
+    chosen = set(broken_files)
+    for pattern in options.select:
+        matches = _matches(candidates, pattern)
+        if not matches and not broken_files:
+            raise InputError(f"--select '{pattern}' matches nothing. There are: {_offer(datasets, options)}")
+        chosen.update(matches)
+    return [element for element in candidates if element in chosen]
+
+
+def _may_match(dataset: StoredArray, pattern: str) -> bool:
+    """Spares looking into arrays whose names rule them out."""
+    start = re.split(r"[*?\[]", pattern.lstrip("/"))[0]
+    names = (name.lstrip("/") for name in (dataset.name, *dataset.aliases))
+    return any(name.startswith(start) or start.startswith(name + "/") for name in names)
+
+
+def _matches(elements: list[Element], pattern: str) -> list[Element]:
+    for spelling in dict.fromkeys((pattern, pattern.strip("/"))):
+        if exact := [e for e in elements if e.name == spelling] or [
+            e for e in elements if spelling in e.names
+        ]:
+            return exact
+    correlators = [element for element in elements if not element.dataset.incidental]
+    # Last, the name of a group or of a dataset with further axes stands for all that it holds.
+    for glob in (pattern, pattern.strip("/"), pattern.strip("/") + "/*"):
+        if found := [e for e in correlators if any(fnmatchcase(name, glob) for name in e.names)]:
+            return found
+    return [e for e in correlators if e.axes is None and pattern.startswith(e.name + "/")]
+
+
+def _elements(dataset: StoredArray, options: ReadOptions) -> list[Element]:
+    if dataset.problem:
+        return [Element(dataset, None)]
+    try:
+        axes = find_axes(dataset, options)
+    except InputError as error:
+        dataset.problem = str(error)
+        return [Element(dataset, None)]
+    further = [n for axis, n in enumerate(dataset.shape) if axis not in (axes.config, axes.time)]
+    if math.prod(further) > _MOST_CORRELATORS_IN_A_DATASET:
+        dataset.problem = (
+            f"{dataset.place}: shape {dataset.shape} makes {math.prod(further):,} correlators, and the limit "
+            f"is {_MOST_CORRELATORS_IN_A_DATASET:,} in one dataset; check --time-axis and --config-axis"
+        )
+        return [Element(dataset, None)]
+    return [Element(dataset, axes, indices) for indices in np.ndindex(*further)]
+
+
+def _offer(datasets: list[StoredArray], options: ReadOptions) -> str:
+    wanted = [dataset for dataset in datasets if not dataset.incidental] or datasets
+    names = [dataset.name for dataset in wanted]
+    for position, dataset in enumerate(wanted[:_NAMES_SHOWN]):
+        if len(dataset.shape) > 2:
+            elements = _elements(dataset, options)
+            names[position] = " to ".join(dict.fromkeys((elements[0].name, elements[-1].name)))
+        if dataset.aliases:
+            names[position] += f" ({dataset.aliases[0]})"
+    return listed(names, _NAMES_SHOWN)

@@ -1,0 +1,136 @@
+"""The three ways in: catalogue the data, select, then load and convert."""
+
+import math
+from collections.abc import Iterator
+from contextlib import closing
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..settings.reading import ReadOptions
+from .axes import Axes
+from .catalogue import Catalogue
+from .contents import Entry, Reading
+from .convert import Converter
+from .elements import Element, select
+from .history import kept_rows
+from .remarks import Remarks
+from .resampled import n_pseudo_configurations
+from .stored_array import Index, StoredArray
+from .streams import check_size
+
+
+def read_correlators(data: Any, options: ReadOptions) -> Reading:
+    """The selected correlators, or an InputError that says what is wrong and where.
+
+    `data` is a path (file, folder or glob), a sequence of paths, an array, an array of gvars,
+    a pyerrors Corr, or a mapping of names to arrays, gvars or Corrs.
+    """
+    return _read(data, options, tolerant=False)
+
+
+def survey(data: Any, options: ReadOptions) -> Reading:
+    """Like `read_correlators`, but an unusable dataset is only a warning while others can be read."""
+    return _read(data, options, tolerant=True)
+
+
+def list_entries(paths: Any, options: ReadOptions) -> list[Entry]:
+    """Names and sizes of the selected correlators; of a binary array only a corner is read.
+
+    An unusable dataset is listed with size zero, so that its problem surfaces when it is read.
+    """
+    remarks = Remarks()
+    with closing(Catalogue(options, remarks)) as catalogue:
+        elements = select(catalogue.datasets(paths), options, remarks)
+    for element in elements:
+        if element.dataset.whole_file:
+            raise InputError(element.dataset.problem)
+    return [_entry(element, options) for element in elements]
+
+
+def _entry(element: Element, options: ReadOptions) -> Entry:
+    dataset, axes = element.dataset, element.axes
+    if axes is None:
+        return Entry(element.name, 0, 0)
+    n_rows, n_time = dataset.shape[axes.config], dataset.shape[axes.time]
+    check_size(8 * n_rows * n_time, f"{dataset.place}: the array", options)
+    if dataset.kind != "samples" or options.samples == "mean":
+        return Entry(element.name, n_pseudo_configurations(n_time), n_time)
+    try:
+        return Entry(
+            element.name, len(kept_rows(n_rows, dataset.replicas, options, dataset.place)[0]), n_time
+        )
+    except InputError:
+        return Entry(element.name, 0, n_time)
+
+
+def _read(data: Any, options: ReadOptions, tolerant: bool) -> Reading:
+    remarks = Remarks()
+    converter = Converter(options, remarks)
+    failures: list[InputError] = []
+
+    def fail(error: InputError) -> None:
+        if not tolerant:
+            raise error
+        failures.append(error)
+        remarks.warn("", f"not read: {error}")
+
+    with closing(Catalogue(options, remarks)) as catalogue:
+        elements = select(catalogue.datasets(data), options, remarks)
+        for element in elements:
+            if element.axes is None:
+                hint = (
+                    ". --select can leave it out"
+                    if len(elements) > 1 and not element.dataset.whole_file
+                    else ""
+                )
+                fail(InputError(f"{element.dataset.problem}{hint}"))
+        usable = [(element, element.axes) for element in elements if element.axes is not None]
+        _prepare(usable, options)
+        for (dataset, axes), group in groupby(usable, key=lambda pair: (pair[0].dataset, pair[1])):
+            _pass_on_remarks(dataset, axes, remarks)
+            try:
+                for element, values in _load(dataset, axes, [element for element, _ in group]):
+                    try:
+                        converter.add(element, values)
+                    except InputError as error:
+                        fail(error)
+            except InputError as error:
+                fail(error)
+    correlators = converter.finish()
+    if not correlators:
+        raise failures[0]
+    return Reading(correlators, remarks.notes, remarks.warnings)
+
+
+def _prepare(usable: list[tuple[Element, Axes]], options: ReadOptions) -> None:
+    n_values = 0
+    for element, axes in usable:
+        dataset = element.dataset
+        n_values += dataset.shape[axes.config] * dataset.shape[axes.time]
+        check_size(8 * n_values, f"{dataset.place}: the selection", options)
+        if dataset.reserve:
+            dataset.reserve()
+
+
+def _pass_on_remarks(dataset: StoredArray, axes: Axes, remarks: Remarks) -> None:
+    for note in filter(None, [*dataset.notes, axes.note]):
+        remarks.note(dataset.name, note)
+    for warning in dataset.warnings:
+        remarks.warn(dataset.name, warning)
+
+
+def _load(dataset: StoredArray, axes: Axes, elements: list[Element]) -> Iterator[tuple[Element, np.ndarray]]:
+    """Each element as [configuration, time]. One read of the whole is quicker if much of it is wanted."""
+    n_wanted = len(elements) * dataset.shape[axes.config] * dataset.shape[axes.time]
+    load = dataset.load(()).__getitem__ if 4 * n_wanted >= math.prod(dataset.shape) else dataset.load
+    for element in elements:
+        further = iter(element.indices)
+        index: Index = tuple(
+            slice(None) if axis in (axes.config, axes.time) else next(further)
+            for axis in range(len(dataset.shape))
+        )
+        values = load(index)
+        yield element, values if axes.config < axes.time else values.T

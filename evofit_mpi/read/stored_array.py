@@ -1,0 +1,100 @@
+"""What every format hands on: named arrays that are loaded only when selected."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from ..data.ensemble import ConfigId
+
+Index = tuple[int | slice, ...]
+
+
+@dataclass(eq=False)
+class StoredArray:
+    """An array in a file or in memory. Each index of its further axes is one correlator."""
+
+    name: str
+    source: str
+    shape: tuple[int, ...]
+    load: Callable[[Index], np.ndarray]
+    # "mean": the first axis holds the mean, then its errors or the rows of its covariance.
+    # "gvar": the first axis has length one, and the values are gvars.
+    kind: Literal["samples", "mean", "gvar"] = "samples"
+    # None where the format does not say.
+    config_axis: int | None = None
+    time_axis: int | None = None
+    first_time: int | None = None
+    ids: tuple[ConfigId, ...] | None = None
+    replicas: tuple[int, ...] = ()
+    # Other names that --select accepts.
+    aliases: tuple[str, ...] = ()
+    # The format itself rules out jackknife and bootstrap samples.
+    surely_configurations: bool = False
+    # Named after its file, for want of a name inside it.
+    anonymous: bool = False
+    integer: bool = False
+    # Bookkeeping stored beside the correlators: left out unless selected by its exact name.
+    incidental: bool = False
+    # Why it cannot be used. That stops a run only if the dataset is selected.
+    problem: str | None = None
+    # Stands for a file that could not be read, so any selected name may have been in it.
+    whole_file: bool = False
+    # Where the value at (configuration, time slice) is written.
+    locate: Callable[[int, int], str] | None = None
+    # Called on all selected datasets before any is loaded, so that shared files are read once.
+    reserve: Callable[[], None] | None = None
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def place(self) -> str:
+        return self.source if self.anonymous else f"{self.source}, '{self.name}'"
+
+
+def held(name: str, source: str, values: np.ndarray, **known: Any) -> StoredArray:
+    """A dataset whose values are already in memory."""
+    return StoredArray(name, source, values.shape, values.__getitem__, **known)
+
+
+def unusable(name: str, source: str, problem: str, **known: Any) -> StoredArray:
+    return held(name, source, np.empty((0, 0)), problem=problem, **known)
+
+
+def complex_fields(dtype: np.dtype) -> tuple[str, str] | None:
+    """The real and imaginary fields of a compound type."""
+    names = {name.lower(): name for name in dtype.names or () if dtype[name].kind == "f"}
+    for real, imaginary in (("re", "im"), ("r", "i"), ("real", "imag"), ("real", "imaginary")):
+        if real in names and imaginary in names:
+            return names[real], names[imaginary]
+    return None
+
+
+def typed(name: str, source: str, shape: tuple[int, ...], dtype: np.dtype, read: Callable) -> StoredArray:
+    """A dataset of any element type; `read` takes an index and returns the stored elements."""
+    fields = complex_fields(dtype)
+
+    def load(index: Index) -> np.ndarray:
+        values = np.asarray(read(index))
+        if fields is None:
+            return values
+        joined = values[fields[0]].astype(complex)
+        joined.imag = values[fields[1]]
+        return joined
+
+    dataset = StoredArray(name, source, shape, load, integer=dtype.kind in "iu")
+    if dtype.hasobject:
+        dataset.problem = (
+            f"{source}, '{name}': holds Python objects (a pickle) or strings, which are never loaded; "
+            "save a plain array of numbers"
+        )
+    elif fields is None and dtype.kind not in "fciu":
+        dataset.problem = (
+            f"{source}, '{name}': has elements of type {dtype}; real, complex or (re, im) numbers are needed"
+        )
+    elif 0 in shape or not shape:
+        dataset.problem = f"{source}, '{name}': has shape {shape}; [configuration, time] is needed"
+    # A pickle may be the very data, and must not be passed over quietly.
+    dataset.incidental = dataset.problem is not None and not (dtype.hasobject and shape)
+    return dataset

@@ -1,0 +1,115 @@
+"""Whether a table has a row for each configuration or a row for each time slice."""
+
+from pathlib import Path
+
+from ...errors import InputError
+from ...settings.reading import ReadOptions
+from ..axes import infer_time_axis
+from ..decay import fall_along
+from ..naming import stem_of
+from ..stored_array import StoredArray, unusable
+from .columns import Column, as_matrix, columns_of, with_role
+from .long import long_datasets
+from .rows import row_dataset
+from .table import Block, Table, read_table
+
+# A row with no more values than this is likelier to be one time slice than a whole correlator.
+_FEW_COLUMNS = 6
+_PROBE_ROWS = 128
+
+
+def text_datasets(path: Path, options: ReadOptions, n_files: int) -> list[StoredArray]:
+    """`n_files` is the length of the numbered series that the file belongs to."""
+    table = read_table(path, options)
+    datasets = []
+    for block in table.blocks:
+        name = block.tag or stem_of(path)
+        try:
+            found = _block_datasets(name, table, block, options, n_files)
+        except InputError as error:
+            found = [unusable(name, table.source, str(error))]
+        for dataset in found:
+            dataset.anonymous = not block.tag
+            dataset.notes[:0] = table.notes
+            dataset.warnings[:0] = table.warnings
+        datasets += found
+    return datasets
+
+
+def _block_datasets(
+    name: str, table: Table, block: Block, options: ReadOptions, n_files: int
+) -> list[StoredArray]:
+    if block.problem:
+        raise InputError(block.problem)
+    columns = columns_of(table, block)
+    time = None if options.layout == "rows" else _time_column(columns, table, options, n_files)
+    if time is not None:
+        return long_datasets(name, table, block, columns, time, options, n_files)
+    if options.layout == "long":
+        raise InputError(f"{table.source}: no column holds whole-numbered times; name it with --column-names")
+    return [row_dataset(name, table, block, columns, options)]
+
+
+def _time_column(columns: list[Column], table: Table, options: ReadOptions, n_files: int) -> Column | None:
+    named = [column for column in columns if column.role == "time"]
+    if named:
+        # Beside a varying t, a constant T is the extent of the lattice.
+        time = max(named, key=lambda column: (column.varies, column.name == "t"))
+        if time.varies or len(columns) <= _FEW_COLUMNS:
+            return time
+    integers = [c for c in columns if c.is_integer and c.role is None]
+    integers = [column for column in integers if column.varies]
+    reals = [column for column in columns if not column.is_integer and column.role != "config"]
+    if not integers:
+        return None
+    if not reals:
+        # Values that are whole numbers too: only the leading columns can be indices.
+        integers, reals = integers[:-1][:2], integers[2:] or integers[-1:]
+    value = next((column for column in reals if column.number == options.column), None)
+    if value is None:
+        richest = max(len(column.distinct) for column in reals[: 2 * _FEW_COLUMNS])
+        value = next(column for column in reals if 2 * len(column.distinct) > richest)
+    if repeating := [c for c in integers if len(c.distinct) <= 0.6 * len(c.values)]:
+        return _repeating_time(repeating, reals, value, table, options)
+    counter = next((column for column in integers if column.number < value.number), None)
+    if counter and _rows_are_times(counter, reals, value, table, options, n_files):
+        return counter
+    return None
+
+
+def _repeating_time(
+    candidates: list[Column], reals: list[Column], value: Column, table: Table, options: ReadOptions
+) -> Column | None:
+    falls = {column: fall for column in candidates if (fall := column.fall_of(value))}
+    many = len(reals) > _FEW_COLUMNS and options.layout != "long"
+    if not falls:
+        return None if many else max(candidates, key=lambda column: column.n_changes)
+    time = max(falls, key=falls.__getitem__)
+    if many and len(reals) > len(time.distinct) and fall_along(as_matrix(reals, _PROBE_ROWS), 1):
+        return None
+    for rival, fall in falls.items():
+        if fall > min(1, falls[time] / 2) and rival.n_pairs(time) > 1.5 * len(time.distinct):
+            raise InputError(
+                f"{table.source}: the values decay with both column {rival} and column {time}; name the "
+                "columns in a header or with --column-names, such as --column-names R,t,value"
+            )
+    return time
+
+
+def _rows_are_times(
+    counter: Column, reals: list[Column], value: Column, table: Table, options: ReadOptions, n_files: int
+) -> bool:
+    """A column that counts the rows holds either times or configuration numbers."""
+    if options.layout == "long" or options.samples == "mean" or len(reals) <= 2:
+        return True
+    if options.time_axis is not None:
+        return options.time_axis in (0, -2)
+    if with_role([counter, *reals], "error") or (n_files > 1 and options.column is not None):
+        return True
+    matrix = as_matrix(reals, _PROBE_ROWS)
+    if len(reals) <= _FEW_COLUMNS:
+        down = counter.fall_of(value)
+        return down > 1 and down > fall_along(matrix, 1) / 3
+    if len(reals) == len(counter.values) + 1 and (abs(matrix[:3, 1:4] - matrix[:3, 1:4].T) == 0).all():
+        return True
+    return infer_time_axis(matrix, [0, 1], (len(counter.values), len(reals)), table.source) == 0

@@ -1,0 +1,138 @@
+"""The figures of one result: their names, their captions, and when there is nothing to draw."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from matplotlib.figure import Figure
+
+from ...errors import InputError
+from ..view import MOST_PANELS, View
+from . import effective_mass, residuals, search, spectrum, stability
+
+
+@dataclass(frozen=True)
+class Entry:
+    title: str
+    draw: Callable[..., Figure]
+    caption: str
+    # Whether `draw` takes a selection of correlators.
+    by_correlator: bool = False
+
+
+FIGURES = {
+    "spectrum": Entry(
+        "Levels",
+        spectrum.spectrum,
+        "Thick bars are statistical errors; capped bars add the systematic error from the choice of form and "
+        "window. Grey levels are not resolved and should not be quoted.",
+    ),
+    "effective_mass": Entry(
+        "Effective mass",
+        effective_mass.effective_mass,
+        "The mass of the one state, in the correlator's time form, that has the ratio G(t)/G(t+1); or "
+        "G(t)/G(t+2), two-step, where states oscillate. Points are missing where a slice is within 2σ of "
+        "zero or no mass has that ratio. Triangles stand for points off the scale.",
+        by_correlator=True,
+    ),
+    "residuals": Entry(
+        "Residuals",
+        residuals.residuals,
+        "The data against the best single form, with bands at 1σ and 2σ. Neighbouring slices are "
+        "correlated, so a good fit may lie on one side of many of them. Where crosses are drawn, each is a "
+        "slice's residual given the earlier ones: they should scatter independently, and their squares sum "
+        "to χ².",
+        by_correlator=True,
+    ),
+    "residual_map": Entry(
+        "Residuals of all correlators",
+        residuals.residual_map,
+        "One row for each correlator, in the order of the table of correlators. Grey is outside its window.",
+        by_correlator=True,
+    ),
+    "correlators": Entry(
+        "Data and fit",
+        residuals.correlators,
+        "Every stored slice, after folding and binning, in the units of the input.",
+        by_correlator=True,
+    ),
+    "stability": Entry(
+        "Stability",
+        stability.stability,
+        "The best fit for each start of the window and each number of states, with linearised errors. A "
+        "level is stable if the fits with an acceptable χ² agree with the band. States are matched by "
+        "counting from the lowest, leaving out those whose error exceeds their energy.",
+    ),
+    "rivals": Entry(
+        "Rival forms",
+        stability.rivals,
+        "The forms and windows with the most weight in the average, and what each gives for the lowest "
+        "levels. The band comes from bootstrap refits of all forms, which can be skewed, so it need not be "
+        "centred on the points.",
+    ),
+    "bootstrap": Entry(
+        "Bootstrap",
+        spectrum.bootstrap,
+        "The resamples of the resolved levels, which show their statistical error only. A skewed or split "
+        "histogram means that a symmetric error describes the level poorly. Resampling adds noise to data "
+        "that already hold it, so χ² of the resamples lies above that of the fit.",
+    ),
+    "history": Entry(
+        "Evolution",
+        search.history,
+        "The energies and χ²/dof of the fittest organism of each generation, over all islands, and at the "
+        "right the final fit with its errors. χ²/dof can rise where a form with fewer parameters takes the "
+        "lead.",
+    ),
+    "islands": Entry(
+        "Agreement between islands",
+        search.islands,
+        "Each island's best organism, refitted. Islands exchange migrants, so they are independent checks "
+        "only with --p-mig 0.",
+    ),
+}
+
+
+def why_absent(name: str, view: View) -> str:
+    """Empty if the figure can be drawn."""
+    if not view.states:
+        return "nothing was fitted"
+    if name in ("spectrum", "stability", "rivals", "bootstrap") and not view.levels:
+        return "the fit has no levels"
+    if name in ("stability", "rivals") and not view.summary.get(name):
+        return "no other fits were kept"
+    if name == "bootstrap" and not len(view.arrays["spectrum/samples"]):
+        return "the fit was made with --bootstrap 0"
+    if name == "islands" and len(view.summary["agreement"]["best"]) < 2:
+        return "the search ran on one island; --islands 4 gives some to compare"
+    return ""
+
+
+def names_on_page(view: View) -> list[str]:
+    return [name for name in FIGURES if name != "residual_map" or len(view.curves) > MOST_PANELS]
+
+
+def caption(name: str, view: View) -> str:
+    entry, summary, count = FIGURES[name], view.summary, len(view.curves)
+    if entry.by_correlator and name != "residual_map" and count > MOST_PANELS:
+        return f"The {MOST_PANELS} correlators of {count} with the largest residuals. {entry.caption}"
+    if name == "rivals" and len(summary["rivals"]) > stability.MOST_RIVALS:
+        shown = sum(rival["weight"] or 0 for rival in summary["rivals"][: stability.MOST_RIVALS])
+        return f"{entry.caption} These hold {shown:.0%} of the weight of {len(summary['rivals'])} forms."
+    if name == "islands":
+        agreement = summary["agreement"]
+        return (
+            f"Of {len(agreement['best'])} islands, {agreement['same_form']} agree on the form and "
+            f"{agreement['same_ground_state']} on the ground state. {entry.caption}"
+        )
+    return entry.caption
+
+
+def draw(name: str, view: View, select: str | None = None) -> Figure:
+    if name not in FIGURES:
+        raise InputError(f"plot(): there is no figure {name!r}. Choose from {', '.join(FIGURES)}.")
+    if reason := why_absent(name, view):
+        raise InputError(f"plot(): this result has no figure {name!r}, as {reason}.")
+    entry = FIGURES[name]
+    if select is not None and not entry.by_correlator:
+        raise InputError(f"plot(): the figure {name!r} is not drawn by correlator. Leave out select.")
+    return entry.draw(view, select) if entry.by_correlator else entry.draw(view)

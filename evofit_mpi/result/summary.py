@@ -1,0 +1,233 @@
+"""The summary: these types define the JSON. docs/result.md says what each key means."""
+
+import math
+from enum import StrEnum
+from typing import Any, NotRequired, TypedDict, TypeVar
+
+import numpy as np
+
+from ..model.spin import Spin
+
+JSON_FORMAT = 1
+# Strict JSON has null for what is not finite.
+Number = float | None
+Document = TypeVar("Document")
+
+
+class LevelEntry(TypedDict):
+    energy: Number
+    error: Number
+    stat_error: Number
+    sys_error: Number
+    oscillating: bool
+    resolved: bool
+    flaw: str
+    correlators: list[str]
+    spin: NotRequired[Spin | None]
+
+
+class AmplitudeEntry(TypedDict):
+    value: Number
+    error: Number
+
+
+class StateEntry(TypedDict):
+    energy: Number
+    error: Number
+    oscillating: bool
+    amplitudes: dict[str, AmplitudeEntry]
+
+
+class FitEntry(TypedDict):
+    chi2: Number
+    dof: int | None
+    p_value: Number
+    chi2_floor: Number
+    chi2_expected: NotRequired[Number]
+    chi2_per_dof: NotRequired[Number]
+    chi2_per_dof_error: NotRequired[Number]
+    fitness: NotRequired[Number]
+    states: list[StateEntry]
+
+
+class CorrelatorEntry(TypedDict):
+    model: str
+    period: int | None
+    tmin: int
+    tmax: int
+    n_config: int
+    bin: int
+    n_points: int
+    signed: bool
+    oscillating: bool
+
+
+class CovarianceEntry(TypedDict):
+    kind: str
+    methods: list[str]
+    condition: Number
+    chi2_scale: Number
+    variance_scale: Number
+    redundancy: Number
+
+
+class BootstrapEntry(TypedDict):
+    resamples: int
+    failed: int
+
+
+class IslandEntry(TypedDict):
+    fitness: Number
+    chi2: Number
+    dof: int
+    energies: list[Number]
+    oscillating: list[bool]
+
+
+class AgreementEntry(TypedDict):
+    same_form: int
+    same_ground_state: int
+    best: list[IslandEntry]
+
+
+class RivalEntry(TypedDict):
+    # Absent under "stability".
+    weight: NotRequired[Number]
+    cut: int
+    tmin: int
+    chi2: Number
+    dof: int
+    n_terms: int
+    score: Number
+    energies: list[Number]
+    errors: list[Number]
+    oscillating: list[bool]
+
+
+class RecurringLevel(TypedDict):
+    energy: Number
+    frequency: float
+    error: Number
+
+
+class RecurringForm(TypedDict):
+    frequency: float
+    oscillating: list[bool]
+    holds: dict[str, list[int]]
+
+
+class RecurrenceEntry(TypedDict):
+    resamples: int
+    states: list[RecurringLevel]
+    forms: list[RecurringForm]
+
+
+class ConstrainedState(TypedDict):
+    energy: Number
+    error: Number
+    prior: Number
+    prior_width: Number
+    oscillating: bool
+
+
+class ConstrainedEntry(TypedDict):
+    chi2: Number
+    prior_chi2: Number
+    states: list[ConstrainedState]
+
+
+class MixingEntry(TypedDict):
+    levels: list[int]
+    t: int
+    value: Number
+    error: Number
+
+
+class GevpEntry(TypedDict):
+    t0: int
+    td: int
+    operators: list[str]
+    pruned: int
+    vectors: list[list[Number]]
+    mixing: list[MixingEntry]
+
+
+class RunEntry(TypedDict):
+    seed: int | None
+    islands: int
+    ranks: int
+    seconds: dict[str, float]
+    generations: int
+    stopped: NotRequired[str]
+    migrants_across_ranks: NotRequired[int]
+
+
+class Summary(TypedDict):
+    format: int
+    verdict: str
+    spectrum: list[LevelEntry]
+    fit: FitEntry
+    correlators: dict[str, CorrelatorEntry]
+    # These three are absent where no correlator had a signal.
+    covariance: NotRequired[CovarianceEntry]
+    bootstrap: NotRequired[BootstrapEntry]
+    agreement: NotRequired[AgreementEntry]
+    rivals: list[RivalEntry]
+    stability: list[RivalEntry]
+    recurrence: NotRequired[RecurrenceEntry]
+    constrained: NotRequired[ConstrainedEntry]
+    gevp: NotRequired[GevpEntry]
+    warnings: list[str]
+    notes: list[str]
+    run: RunEntry
+
+
+class Provenance(TypedDict):
+    created: str
+    versions: dict[str, str]
+    files: list[str]
+    fingerprint: str
+    fingerprints: dict[str, str]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, StrEnum):
+        return value.value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def plain(document: Document) -> Document:
+    """As strict JSON holds it: no NumPy types, and null for what is not finite."""
+    return _plain(document)
+
+
+def in_order(summary: Summary) -> Summary:
+    """With its keys as they are declared."""
+    keys = list(Summary.__annotations__)
+    ordered: Any = dict(sorted(summary.items(), key=lambda item: keys.index(item[0])))
+    return ordered
+
+
+def level_numbers(spectrum: list[LevelEntry]) -> list[int | None]:
+    """Each resolved level's number among those of its kind."""
+    numbers: list[int | None] = []
+    counts = {False: 0, True: 0}
+    for level in spectrum:
+        numbers.append(counts[level["oscillating"]] if level["resolved"] else None)
+        counts[level["oscillating"]] += level["resolved"]
+    return numbers
+
+
+def ordinary_levels(spectrum: list[LevelEntry]) -> list[LevelEntry]:
+    """E0, E1, ...: those that are resolved and do not oscillate."""
+    return [level for level in spectrum if level["resolved"] and not level["oscillating"]]
+
+
+def nothing_fitted() -> FitEntry:
+    return {"chi2": None, "dof": None, "p_value": None, "chi2_floor": None, "states": []}

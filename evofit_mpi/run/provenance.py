@@ -1,0 +1,30 @@
+"""When, with what and from what a result was made."""
+
+import datetime
+import functools
+import hashlib
+import importlib.metadata
+import platform
+
+from .._version import VERSION
+from ..result.summary import Provenance
+
+_LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "h5py", "mpi4py")
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    versions = {"evofit": VERSION, "python": platform.python_version()}
+    for name in _LIBRARIES:
+        versions[name] = next((d.version for d in importlib.metadata.distributions(name=name)), "absent")
+    return versions
+
+
+def provenance(files: list[str], fingerprints: dict[str, str]) -> Provenance:
+    return {
+        "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+        "versions": dict(_versions()),
+        "files": files,
+        "fingerprint": hashlib.sha256(repr(fingerprints).encode()).hexdigest(),
+        "fingerprints": fingerprints,
+    }

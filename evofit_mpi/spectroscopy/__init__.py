@@ -1,1 +1,0 @@
-"""Many operators: correlator matrices, the variational method, and spins."""

@@ -1,0 +1,1 @@
+"""Covariance, the whitened problem, goodness of fit and linearised errors."""

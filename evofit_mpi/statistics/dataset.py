@@ -1,0 +1,68 @@
+"""A correlator as the fit sees it."""
+
+import functools
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..data.ensemble import Ensemble
+from ..kernels.solver import Shape
+from ..model.terms import TimeForm, propagator
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Folded and binned samples [bin, time] from `first_time`, divided by `scale`."""
+
+    name: str
+    samples: np.ndarray
+    first_time: int
+    scale: float
+    ensemble: Ensemble
+    tmin: int
+    tmax: int
+    time_form: TimeForm = field(default_factory=TimeForm)
+    signed: bool = False
+    oscillating: bool = False
+
+    @functools.cached_property
+    def mean(self) -> np.ndarray:
+        return self.samples.mean(axis=0)
+
+    @functools.cached_property
+    def deviations(self) -> np.ndarray:
+        return self.ensemble.deviations(self.samples)
+
+    @functools.cached_property
+    def error(self) -> np.ndarray:
+        return np.linalg.norm(self.deviations, axis=0)
+
+    @property
+    def correlation(self) -> np.ndarray:
+        unit = self.deviations / np.where(self.error > 0, self.error, 1.0)
+        return unit.T @ unit
+
+    @property
+    def times(self) -> np.ndarray:
+        return self.first_time + np.arange(self.samples.shape[1])
+
+    @property
+    def n_slices(self) -> int:
+        return self.tmax - self.tmin + 1
+
+    def window(self, cut: int = 0) -> slice:
+        return slice(self.tmin + cut - self.first_time, self.tmax + 1 - self.first_time)
+
+    @property
+    def origin(self) -> int:
+        """Amplitudes refer to the slice before the window: t = 0 for the paper's window."""
+        return self.tmin - 1
+
+    def shape(self, cut: int = 0) -> Shape:
+        height = float(np.abs(self.mean[self.window(cut)]).max())
+        return Shape(self.tmin + cut, self.n_slices - cut, self.origin, self.time_form, self.signed, height)
+
+    def physical_factor(self, energy: np.ndarray, kind: np.ndarray) -> np.ndarray:
+        """Turns amplitudes of the fit into the Z of Z (±1)^t exp(-E t), in the input's units."""
+        with np.errstate(over="ignore"):
+            return self.scale * propagator(energy, kind, -self.origin)

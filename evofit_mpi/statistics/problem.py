@@ -1,0 +1,148 @@
+"""Datasets in their windows, whitened and ready for the kernels."""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..data.ensemble import Ensemble
+from ..errors import InputError
+from ..kernels.solver import Fits, Solver
+from ..model.form import Form
+from ..model.terms import Kind
+from ..settings import Settings
+from .covariance import Whitening, merged_slices, point_budget, whiten
+from .dataset import Dataset
+
+MOST_SLICES_IN_A_BLOCK = 4096
+
+
+@dataclass(frozen=True)
+class Block:
+    """Datasets under one covariance matrix."""
+
+    members: range
+    rows: slice
+    ensemble: Ensemble
+    # Square and lower triangular, with a row of zeros for each slice that was merged into a later one.
+    matrix: np.ndarray
+    n_points: int
+    whitening: Whitening
+
+
+def _merging(dataset: Dataset, cut: int, settings: Settings) -> np.ndarray:
+    """[point, slice]: averages late slices where there are more than the samples can support.
+
+    Unlike a regulated covariance, this keeps Hotelling's distribution exact.
+    """
+    n_slices = dataset.n_slices - cut
+    users_choice = settings.svdcut or settings.shrinkage or settings.covariance == "diagonal"
+    if users_choice or settings.tmax is not None or not settings.finite_sample:
+        return np.eye(n_slices)
+    edges = merged_slices(n_slices, int(min(n_slices, point_budget(dataset.ensemble.n_independent))))
+    merging = np.zeros((len(edges) - 1, n_slices))
+    merging[np.repeat(np.arange(len(edges) - 1), np.diff(edges)), np.arange(n_slices)] = 1.0
+    return merging / dataset.error[dataset.window(cut)]
+
+
+def _block(
+    datasets: Sequence[Dataset], members: range, cut: int, first_row: int, settings: Settings
+) -> Block:
+    parts = [datasets[d] for d in members]
+    if (n_slices := sum(part.n_slices for part in parts)) > MOST_SLICES_IN_A_BLOCK:
+        fix = "Use --covariance block, or --select fewer" if len(parts) > 1 else "Set --tmax"
+        raise InputError(
+            f"{parts[0].name}: one covariance would span {n_slices} time slices, and the limit is "
+            f"{MOST_SLICES_IN_A_BLOCK}. {fix}."
+        )
+    mergings = [_merging(part, cut, settings) for part in parts]
+    merging = np.zeros((sum(len(m) for m in mergings), sum(m.shape[1] for m in mergings)))
+    row = column = 0
+    for m in mergings:
+        merging[row : row + len(m), column : column + m.shape[1]] = m
+        row, column = row + len(m), column + m.shape[1]
+    deviations = np.hstack([part.deviations[:, part.window(cut)] for part in parts]) @ merging.T
+    ensemble, diagonal = parts[0].ensemble, settings.covariance == "diagonal"
+    whitening = whiten(deviations, ensemble.n_independent, diagonal, settings.svdcut, settings.shrinkage)
+    matrix = np.zeros((column, column))
+    matrix[np.cumsum(np.count_nonzero(merging, axis=1)) - 1] = whitening.matrix @ merging
+    return Block(members, slice(first_row, first_row + column), ensemble, matrix, row, whitening)
+
+
+class Problem:
+    """`cut` leaves out that many slices at the start of every window."""
+
+    def __init__(self, datasets: Sequence[Dataset], settings: Settings, cut: int = 0) -> None:
+        self.datasets, self.settings, self.cut = list(datasets), settings, cut
+        self.shapes = [dataset.shape(cut) for dataset in datasets]
+        ends = np.cumsum([shape.n_points for shape in self.shapes])
+        self.rows = [slice(end - shape.n_points, end) for shape, end in zip(self.shapes, ends, strict=True)]
+        labels = [dataset.ensemble.label for dataset in datasets]
+        joint = settings.covariance == "joint"
+        starts = [d for d in range(len(datasets)) if d == 0 or not joint or labels[d] != labels[d - 1]]
+        self.blocks = [
+            _block(datasets, range(start, end), cut, self.rows[start].start, settings)
+            for start, end in zip(starts, [*starts[1:], len(datasets)], strict=True)
+        ]
+        self.ensembles = [
+            [b for b, block in enumerate(self.blocks) if block.ensemble.label == label]
+            for label in dict.fromkeys(labels)
+        ]
+        self.data = self.whitened(np.concatenate([dataset.mean[dataset.window(cut)] for dataset in datasets]))
+        matrices = [block.matrix for block in self.blocks]
+        self.solver = Solver(self.shapes, matrices, settings.min_energy, settings.max_energy)
+        self.n_points = self.solver.n_points
+        self.kinds = [Kind.ORDINARY] + [Kind.OSCILLATING] * any(dataset.oscillating for dataset in datasets)
+
+    def whitened(self, values: np.ndarray) -> np.ndarray:
+        """The last axis runs over the slices of all windows."""
+        return np.concatenate([values[..., block.rows] @ block.matrix.T for block in self.blocks], axis=-1)
+
+    @functools.cached_property
+    def noise(self) -> list[np.ndarray]:
+        """For each block, whitened deviations Z [bin, row]; ZᵀZ is the covariance of `data`."""
+        return self.whitened_deviations([dataset.deviations for dataset in self.datasets])
+
+    def whitened_deviations(self, deviations: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """From one array [bin, time] for each dataset, one [bin, row] for each block."""
+        raw = [
+            part[:, dataset.window(self.cut)] for part, dataset in zip(deviations, self.datasets, strict=True)
+        ]
+        return [np.hstack([raw[d] for d in block.members]) @ block.matrix.T for block in self.blocks]
+
+    @functools.cached_property
+    def chi2_scale(self) -> float:
+        """Undoes the excess of χ² that comes from inverting a noisy covariance: (N-p-2)/(N-1)."""
+        if not self.settings.finite_sample:
+            return 1.0
+        scales = []
+        for block in self.blocks:
+            n, p = block.ensemble.n_independent, block.whitening.n_adapting
+            scales.append(1.0 if math.isinf(n) else max(n - p - 2, 1.0) / (n - 1))
+        return float(np.average(scales, weights=[block.n_points for block in self.blocks]))
+
+    def variance_scale(self, form: Form) -> float:
+        """What resampling at a fixed covariance misses: (N-1)(N-2) / ((N-p+k-1)(N-p+k-2))."""
+        if not self.settings.finite_sample:
+            return 1.0
+        scales = []
+        for block in self.blocks:
+            n, p = block.ensemble.n_independent, block.whitening.n_adapting
+            k = np.count_nonzero(form.amplitude[block.members]) + form.n_states / len(self.blocks)
+            spare = max(n - max(p - k, 0.0), 3.0)
+            scales.append(1.0 if math.isinf(n) else (n - 1) * (n - 2) / ((spare - 1) * (spare - 2)))
+        return float(np.mean(scales))
+
+    def dof(self, form: Form) -> int:
+        return self.n_points - form.n_states - form.n_terms
+
+    def residuals(self, form: Form) -> np.ndarray:
+        """Whitened; their squares sum to χ²."""
+        pairs = zip(self.shapes, form.amplitude, strict=True)
+        model = np.concatenate([shape.columns(form.energy, form.kind)[0] @ row for shape, row in pairs])
+        return self.data - self.whitened(model)
+
+    def fit(self, forms: Sequence[Form], term_cost: float = 0.0, tolerance: float = 1e-6) -> Fits:
+        return self.solver.fit(self.data, forms, term_cost=term_cost / self.chi2_scale, tolerance=tolerance)

@@ -1,0 +1,135 @@
+"""Telling a launcher from a direct start, and refusing one that does not fit the MPI library."""
+
+import json
+import os
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+from cluster_support import CHECKOUT, run
+from launching import evofit, evofit_json, run_python
+
+from evofit_mpi.parallel.launcher import find_launcher
+
+BATCH = {"SLURM_JOB_ID": "7", "SLURM_NTASKS": "8", "SLURM_PROCID": "0", "PMIX_MCA_gds": "hash"}
+STEP = BATCH | {"SLURM_STEP_ID": "0", "SLURM_STEP_NUM_TASKS": "8", "SLURM_PROCID": "3"}
+
+
+@pytest.mark.parametrize(
+    ("environment", "expected"),
+    [
+        ({}, None),
+        (BATCH, None),
+        ({"PBS_JOBID": "1.server", "PBS_NP": "8"}, None),
+        (STEP | {"SLURM_STEP_ID": "4294967290"}, None),
+        (STEP | {"SLURM_STEP_NUM_TASKS": "1"}, None),
+        (STEP | {"EVOFIT_NO_MPI": "1"}, None),
+        (STEP, (3, 8)),
+        (STEP | {"PMIX_RANK": "3"}, (3, 8)),
+        (STEP | {"PMI_RANK": "20", "PMI_SIZE": "64"}, (20, 64)),
+        (STEP | {"OMPI_COMM_WORLD_RANK": "1", "OMPI_COMM_WORLD_SIZE": "2", "PMIX_RANK": "1"}, (1, 2)),
+        ({"PALS_RANKID": "5"}, (5, None)),
+    ],
+)
+def test_the_environment_tells_the_task_and_their_number(environment, expected):
+    launcher = find_launcher(environment)
+    assert (launcher and (launcher.task, launcher.n_tasks)) == expected
+
+
+def test_help_imports_nothing_heavy():
+    done = run_python("-X", "importtime", "-m", "evofit_mpi", "campaign", "--help")
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "--max-time" in done.stdout
+    assert "argparse" in imported
+    assert not imported & {"numpy", "numba", "llvmlite", "mpi4py", "h5py", "rich"}
+
+
+LIBRARY_USE = """
+import os, signal, sys
+import numpy, scipy.linalg, threadpoolctl
+
+def state():
+    threads = [pool["num_threads"] for pool in threadpoolctl.threadpool_info()]
+    return dict(os.environ), threads, list(map(signal.getsignal, signal.valid_signals())), sys.excepthook
+
+before = state()
+import evofit_mpi, cluster_support
+evofit_mpi.fit(cluster_support.ensemble())
+assert state() == before
+assert "mpi4py.MPI" not in sys.modules
+"""
+
+
+def test_the_library_changes_no_global_state():
+    path = str(Path(__file__).parents[1] / "support")
+    done = run_python("-c", LIBRARY_USE, env=os.environ | {"OPENBLAS_NUM_THREADS": "2", "PYTHONPATH": path})
+    assert done.returncode == 0, done.stderr
+
+
+def test_a_direct_start_inside_an_allocation_needs_no_mpi():
+    facts = evofit_json("doctor", env=os.environ | BATCH | {"MPI4PY_LIBMPI": "/absent/libmpi.so"})
+    assert (facts["launcher"], facts["world_size"], facts["mpi_library"]) == (None, 1, None)
+    assert "no MPI library" in facts["warnings"][0]
+
+
+def assert_one_error(done, text, folder):
+    assert done.returncode == 2, done.stderr
+    assert done.stderr.count("evofit: error") == 1
+    assert text in done.stderr
+    assert "Traceback" not in done.stderr
+    assert not os.listdir(folder)
+
+
+@pytest.mark.mpi
+def test_a_missing_library_under_a_launcher_is_one_clear_error(tmp_path):
+    environment = os.environ | {"MPI4PY_LIBMPI": "/absent/libmpi.so"}
+    done = evofit("demo", "-o", "r.h5", ranks=2, cwd=tmp_path, env=environment)
+    assert_one_error(done, "Load your site's MPI module", tmp_path)
+
+
+@pytest.mark.parametrize("library", ["MPICH", "Open MPI"])
+def test_the_other_librarys_launcher_is_refused_before_anything_is_written(tmp_path, library):
+    hydra, open_mpi = Path(sys.executable).with_name("mpiexec.hydra"), shutil.which("mpiexec.openmpi")
+    if not (hydra.exists() and open_mpi):
+        pytest.skip("needs both PyPI's MPICH and Debian's openmpi-bin")
+    environment = {name: value for name, value in os.environ.items() if name != "MPI4PY_LIBMPI"}
+    environment |= {"OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self", "OMPI_MCA_oob_tcp_if_include": "lo"}
+    launcher = [open_mpi, "--allow-run-as-root", "--oversubscribe"]
+    if library == "Open MPI":
+        launcher, environment["MPI4PY_LIBMPI"] = [hydra], "libmpi.so.40"
+    done = run(
+        *launcher,
+        "-n",
+        3,
+        sys.executable,
+        "-m",
+        "evofit_mpi",
+        "demo",
+        "-o",
+        "r.h5",
+        cwd=tmp_path,
+        env=environment,
+    )
+    assert_one_error(done, f"started 3 tasks, but {library}", tmp_path)
+
+
+@pytest.mark.mpi
+def test_doctor_sees_every_rank_and_holds_each_to_one_thread():
+    facts = evofit_json("doctor", ranks=3, env=os.environ | {"OPENBLAS_NUM_THREADS": "2"})
+    (node,) = facts["nodes"].values()
+    assert (facts["world_size"], node["ranks"], facts["threads_per_rank"]) == (3, 3, 1)
+    assert any("runs 3 ranks on" in text for text in facts["warnings"]) == (node["cores"] < 3)
+    assert "MPI" in facts["mpi_library"]
+    assert all(map(os.path.isfile, facts["kernel_cache"]))
+
+
+def test_local_sh_runs_the_demo_or_the_command_given(tmp_path):
+    if "MPI4PY_LIBMPI" in os.environ or not (CHECKOUT / ".venv/bin/mpiexec").exists():
+        pytest.skip("needs PyPI's MPICH in the checkout's .venv")
+    demo = run(CHECKOUT / "jobscripts/local.sh", cwd=tmp_path)
+    assert demo.returncode == 0, demo.stderr
+    assert demo.stdout.count("Truth beside result") == 1
+    assert "on 2 islands" in demo.stdout
+    doctor = run(CHECKOUT / "jobscripts/local.sh", "doctor", "--json", env=os.environ | {"RANKS": "1"})
+    assert json.loads(doctor.stdout)["world_size"] == 1

@@ -1,0 +1,77 @@
+"""The manual's commands run, its settings are the product's, and its links lead somewhere."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from launching import evofit, run_python
+
+from evofit_mpi.kernels.library import library
+from evofit_mpi.settings import FIELDS
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.DOTALL | re.MULTILINE)
+
+
+def test_the_readme_and_the_tutorial_in_a_fresh_checkout(tmp_path):
+    if subprocess.run(
+        [sys.executable, "-m", "pip", "index", "versions", "mpich"], capture_output=True
+    ).returncode:
+        pytest.skip("no package index can be reached")
+    for name in ("evofit_mpi", "jobscripts"):
+        shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("setup.cfg", "pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, tmp_path)
+    # All but the command that runs this very test.
+    script = "".join(blocks("README.md", "sh") + blocks("docs/tutorial.md", "sh")).replace(
+        "tests/run.sh", "true"
+    )
+    shared = {"EVOFIT_CACHE_DIR": str(library().path.parent), "PIP_NO_COMPILE": "0"}
+    done = subprocess.run(
+        ["bash", "-euc", script], cwd=tmp_path, env=os.environ | shared, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert "Truth beside result" in done.stdout and done.stdout.count("Verdict: good") >= 5
+    written = {path.name for path in (tmp_path / "tutorial").rglob("*")}
+    assert {"meson.html", "meson.json", "spectrum.pdf", "summary.csv", "c1.h5"} <= written
+
+
+def test_the_python_examples(tmp_path):
+    pytest.importorskip("corrfitter")
+    assert evofit("synth", "--seed", 1, cwd=tmp_path).returncode == 0
+    done = run_python("-c", "".join(blocks("docs/python.md", "python")), cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.startswith(("0.30", "0.29")) and (tmp_path / "plateau.pdf").exists()
+
+
+def test_every_setting_is_listed_with_its_meaning_and_default():
+    rows = re.findall(
+        r"^\| `(\w+)` \| (.*?) \|([^|]*)\|", (ROOT / "docs/settings.md").read_text(), re.MULTILINE
+    )
+    assert {name for name, _, _ in rows} == set(FIELDS)
+    for name, meaning, shown in rows:
+        default = FIELDS[name].default
+        assert meaning.startswith(FIELDS[name].metadata["rule"].help)
+        expected = (
+            "" if default in (None, ()) else f"{default:g}" if isinstance(default, float) else str(default)
+        )
+        assert shown.strip() == expected.lower()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text()):
+        text = (page.parent / target if target else page).read_text()
+        headings = {
+            re.sub(r"[^\w-]", "", h.lower().replace(" ", "-"))
+            for h in re.findall(r"^#+ (.*)", text, re.MULTILINE)
+        }
+        assert not anchor or anchor in headings

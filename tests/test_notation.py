@@ -1,0 +1,30 @@
+"""Numbers as physicists print them."""
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from evofit_mpi.notation import with_error
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (0.4162, 0.00012, "0.41620(12)"),
+        (0.99, 0.16, "0.99(16)"),
+        (1.0, 0.0996, "1.00(10)"),
+        (12.34, 1.5, "12.3(1.5)"),
+        (1234.0, 250.0, "1230(250)"),
+        (-3.2e-9, 1.1e-10, "-3.20(11)e-09"),
+    ],
+)
+def test_notation(value, error, text):
+    assert with_error(value, error) == text
+
+
+@settings(deadline=None, derandomize=True, database=None)
+@given(st.floats(1e-30, 1e30), st.floats(1e-8, 0.5))
+def test_gvar_reads_the_notation_back(value, share):
+    read = pytest.importorskip("gvar").gvar(with_error(value, share * value))
+    assert abs(read.mean - value) <= 0.06 * share * value
+    assert read.sdev == pytest.approx(share * value, rel=0.06)

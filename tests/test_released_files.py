@@ -1,0 +1,48 @@
+"""Files that a release wrote go on opening. The fixtures are never rewritten."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import evofit_mpi
+from evofit_mpi.campaign.plan import read_plan
+from evofit_mpi.settings import make_settings
+
+RELEASED = Path(__file__).resolve().parent / "released" / "format-1"
+
+
+def test_a_result():
+    result = evofit_mpi.load_result(RELEASED / "result.h5")
+    assert result.to_dict() == json.loads((RELEASED / "result.json").read_text())
+    assert result.bootstrap_samples.shape == (20, 2) and "Verdict: good" in repr(result)
+
+
+def test_a_checkpoint(tmp_path):
+    shutil.copy(RELEASED / "result.h5.checkpoint", tmp_path)
+    options = {"config": RELEASED / "settings.toml", "output": tmp_path / "result.h5", "resume": True}
+    resumed, stored = (
+        evofit_mpi.fit(RELEASED / "data.npy", **options),
+        evofit_mpi.load_result(RELEASED / "result.h5"),
+    )
+    # The settings name no seed, so it can only have come from the checkpoint.
+    assert resumed.settings["seed"] == stored.settings["seed"]
+    assert np.array_equal(
+        resumed.arrays["history/organisms"][:, :4], stored.arrays["history/organisms"][:, :4]
+    )
+    assert resumed.ground_state["energy"] == pytest.approx(
+        stored.ground_state["energy"], abs=stored.ground_state["error"]
+    )
+
+
+def test_settings_and_a_plan():
+    assert make_settings({}, RELEASED / "settings.toml").bootstrap == 20
+    (entry,) = read_plan(RELEASED / "plan.toml").entries
+    assert (entry.name, entry.files, entry.fractions, entry.options["seed"]) == (
+        "two",
+        ("data.npy",),
+        (1, 0.5),
+        1,
+    )
