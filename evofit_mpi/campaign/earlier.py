@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 from ..errors import InputError
+from ..files.keeping import set_aside
 from ..result import Result, load_result
 from ..run.checkpoint import remove_checkpoints
 from ..run.identity import changes, fingerprints
@@ -36,8 +37,10 @@ def current_row(channel: Channel) -> Row | None:
         if result := _result_if_current(path, channel):
             remove_checkpoints(path)
         elif result := _result_if_current(outdated, channel):
+            set_aside(path)
             outdated.replace(path)
         elif os.path.exists(path):
+            set_aside(outdated)
             path.replace(outdated)
     except OSError as error:
         raise InputError(

@@ -4,11 +4,13 @@ import contextlib
 import hashlib
 import os
 import uuid
+from collections.abc import Callable
 from pathlib import Path
 
 from ..errors import InputError
 
 _PROBE_BYTES = 4096
+_ATTEMPTS = 5
 
 
 def _temporary_prefix(path: Path) -> str:
@@ -30,24 +32,35 @@ def remove_leftovers(path: Path) -> None:
                 path.with_name(name).unlink(missing_ok=True)
 
 
+def write_through(path: Path, content: bytes, put_in_place: Callable[[Path], None]) -> None:
+    """Write a temporary file beside `path`, and hand it to `put_in_place` once it is whole."""
+    for attempts_left in reversed(range(_ATTEMPTS)):
+        temporary = _temporary_beside(path)
+        try:
+            with open(temporary, "wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            return put_in_place(temporary)
+        except OSError as error:
+            # Another job that starts on this path takes the temporary file for a leftover.
+            if not (isinstance(error, FileNotFoundError) and attempts_left):
+                raise InputError(
+                    f"{path}: cannot be written ({error.strerror}). Earlier files are untouched; "
+                    "free some space or choose another place."
+                ) from None
+        finally:
+            with contextlib.suppress(OSError):
+                temporary.unlink()
+
+
 def write_atomically(path: Path, content: bytes, keep_previous_as: Path | None = None) -> None:
-    temporary = _temporary_beside(path)
-    try:
-        with open(temporary, "wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
+    def replace(temporary: Path) -> None:
         if keep_previous_as is not None and path.exists():
             os.replace(path, keep_previous_as)
         os.replace(temporary, path)
-    except OSError as error:
-        raise InputError(
-            f"{path}: cannot be written ({error.strerror}). Earlier files are untouched; "
-            "free some space or choose another place."
-        ) from None
-    finally:
-        with contextlib.suppress(OSError):
-            temporary.unlink()
+
+    write_through(path, content, replace)
 
 
 def require_writable(path: Path) -> None:

@@ -1,8 +1,10 @@
-"""evofit's own HDF5 files: JSON texts and named arrays, versioned, checksummed and written atomically."""
+"""evofit's own HDF5 files: JSON texts and named arrays, versioned and checksummed."""
 
+import contextlib
 import hashlib
 import io
 import json
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from .atomic import write_atomically
+from .atomic import require_writable
 
 _COMPRESS_ABOVE = 4096
 
@@ -27,14 +29,8 @@ def _checksum(texts: Mapping[str, str], arrays: Mapping[str, np.ndarray]) -> str
     return digest.hexdigest()
 
 
-def write_file(
-    path: Path,
-    kind: str,
-    version: int,
-    documents: Mapping[str, Any],
-    arrays: Mapping[str, np.ndarray],
-    keep_previous_as: Path | None = None,
-) -> None:
+def encoded(kind: str, version: int, documents: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> bytes:
+    """The content of a file."""
     import h5py
 
     texts = {name: json.dumps(document, allow_nan=False) for name, document in documents.items()}
@@ -48,7 +44,7 @@ def write_file(
             # Noise does not compress; organisms, which are mostly zeros, do.
             sparse = array.size > _COMPRESS_ABOVE and np.count_nonzero(array) < 0.7 * array.size
             file.create_dataset(name, data=array, compression=1 if sparse else None)
-    write_atomically(path, buffer.getvalue(), keep_previous_as)
+    return buffer.getvalue()
 
 
 def read_file(path: Path, kind: str, newest_version: int) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
@@ -90,14 +86,30 @@ def read_file(path: Path, kind: str, newest_version: int) -> tuple[dict[str, Any
     return {name: json.loads(text) for name, text in texts.items()}, arrays
 
 
-def is_foreign(path: Path) -> bool:
-    """Whether this is an HDF5 file that evofit did not write: most likely someone's data."""
-    if not path.is_file():
-        return False
+def _mark(path: Path) -> str | None:
+    """The kind that evofit wrote into the file: empty if it wrote none, and None if this is no HDF5 file."""
     import h5py
 
     try:
         with open(path, "rb") as handle, h5py.File(handle, "r") as file:
-            return "evofit" not in file.attrs and len(file) > 0
+            return str(file.attrs.get("evofit", ""))
     except (OSError, RuntimeError):
-        return False
+        return None
+
+
+def is_foreign(path: Path) -> bool:
+    """Whether this is an HDF5 file that evofit did not write: most likely someone's data."""
+    return path.is_file() and _mark(path) == ""
+
+
+def require_replaceable(path: Path, kind: str) -> None:
+    """Refuse a place that cannot be written, or that holds anything but such a file of evofit's."""
+    require_writable(path)
+    # Another job may be moving its result aside just now.
+    with contextlib.suppress(FileNotFoundError):
+        before = path.stat()
+        if before.st_size and _mark(path) != kind and os.path.samestat(before, path.stat()):
+            raise InputError(
+                f"{path}: holds data, or something else that is no evofit {kind}, and is left as it is. "
+                f"Give the {kind} another name."
+            )

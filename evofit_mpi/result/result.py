@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..files.container import read_file, write_file
+from ..errors import InputError
+from ..files.container import encoded, read_file, require_replaceable
+from ..files.keeping import write_keeping_earlier
 from .summary import LevelEntry, Provenance, Summary, ordinary_levels
 
 if TYPE_CHECKING:
@@ -67,9 +69,25 @@ class Result:
         return self.arrays["spectrum/samples"].copy()
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the result file to `path`, for `load_result` and `evofit show`."""
+        """Write the result file, for `load_result` and `evofit show`.
+
+        Raises InputError if `path` holds anything but a result. Another result there is kept beside the new
+        one, as NAME.earlier-1.
+        """
+        require_replaceable(Path(path), "result")
         documents = {"summary": self._summary, "settings": self.settings, "provenance": self.provenance}
-        write_file(Path(path), "result", FORMAT, documents, self.arrays)
+        write_keeping_earlier(Path(path), encoded("result", FORMAT, documents, self.arrays), self._repeats)
+
+    def _repeats(self, path: Path) -> bool:
+        """Whether the file holds this very answer, from the same data and settings."""
+
+        def essence(result: "Result") -> tuple[object, ...]:
+            return {**result._summary, "run": None}, result.settings, result.provenance["fingerprints"]
+
+        try:
+            return essence(load_result(path)) == essence(self)
+        except InputError:
+            return False
 
     def plot(self, name: str = "effective_mass", select: str | None = None) -> "Figure":
         """One figure of the report. `select`, a name or a glob, picks correlators where they have panels.

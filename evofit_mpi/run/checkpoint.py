@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..evolve.archipelago import Snapshot
-from ..files.container import DamagedFile, read_file, write_file
+from ..files.atomic import write_atomically
+from ..files.container import DamagedFile, encoded, read_file
 
 log = logging.getLogger("evofit_mpi")
 FORMAT = 1
@@ -50,7 +51,7 @@ def save_checkpoint(output: Path, progress: Progress) -> None:
         "reason": progress.evolution.reason,
     }
     last, previous = checkpoint_paths(output)
-    write_file(last, "checkpoint", FORMAT, documents, arrays, keep_previous_as=previous)
+    write_atomically(last, encoded("checkpoint", FORMAT, documents, arrays), keep_previous_as=previous)
 
 
 def load_checkpoint(output: Path) -> Progress | None:

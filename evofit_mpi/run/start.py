@@ -10,9 +10,8 @@ from typing import Any
 from ..data.matrix import narrowed_to_matrix
 from ..errors import InputError
 from ..files.atomic import require_writable
-from ..files.container import is_foreign
+from ..files.container import require_replaceable
 from ..read import Reading, read_correlators
-from ..read.paths import expand
 from ..settings import Settings
 from .checkpoint import Progress, checkpoint_paths, load_checkpoint, remove_checkpoints
 from .identity import changes, fingerprints
@@ -29,12 +28,7 @@ def input_paths(data: Any) -> list[str]:
     return [os.fspath(item) for item in items if isinstance(item, str | os.PathLike)]
 
 
-def _existing(inputs: list[str]) -> list[Path]:
-    """With folders and globs expanded."""
-    return [path for path in expand(inputs) if path.exists()]
-
-
-def check_output(settings: Settings, inputs: list[str]) -> None:
+def check_output(settings: Settings) -> None:
     if settings.output is None:
         if settings.max_time is not None or settings.resume:
             raise InputError(
@@ -42,12 +36,9 @@ def check_output(settings: Settings, inputs: list[str]) -> None:
             )
         return
     output = Path(settings.output)
-    require_writable(output)
+    require_replaceable(output, "result")
     for path in checkpoint_paths(output):
         require_writable(path)
-    is_input = output.exists() and any(map(output.samefile, _existing(inputs)))
-    if is_input or is_foreign(output):
-        raise InputError(f"{output}: holds data, and the result would replace them. Give -o another name.")
 
 
 def read_input(data: Any, settings: Settings) -> Reading:
@@ -56,7 +47,7 @@ def read_input(data: Any, settings: Settings) -> Reading:
 
 def begin(data: Any, settings: Settings, n_ranks: int) -> tuple[Reading, Settings, Progress]:
     """The settings come back with a seed and a number of islands: the checkpoint's, where it has the say."""
-    check_output(settings, input_paths(data))
+    check_output(settings)
     reading = data if isinstance(data, Reading) else read_input(data, settings)
     output = None if settings.output is None else Path(settings.output)
     stored = load_checkpoint(output) if output and settings.resume else None

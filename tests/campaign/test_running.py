@@ -78,6 +78,7 @@ def test_a_rerun_fits_only_what_changed(folder):
     assert campaign(folder).n_skipped == 2
     (folder / "plan.toml").write_text(EVERY_GROUP + "bootstrap = 50")
     assert campaign(folder).n_skipped == 0
+    assert (folder / "results/eta.h5.outdated.earlier-1").read_bytes() == b"damaged"
 
 
 def test_a_result_is_set_aside_while_its_data_are_bad(folder):

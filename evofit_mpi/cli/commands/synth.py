@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import EXIT_FITTED, InputError
-from ...files.atomic import require_writable, write_atomically
+from ...files.atomic import require_writable
+from ...files.keeping import write_keeping_earlier
 from ...result.printing import line, show, table
 from ...synthetic import PAPER_TESTS, Recipe, synthesise
 from ..session import Session
@@ -69,7 +70,12 @@ def _write(arguments: Namespace, session: Session) -> None:
     require_writable(path)
     seed = secrets.randbits(32) if arguments.seed is None else arguments.seed
     ensemble = synthesise(recipe, seed)
-    write_atomically(path, _encode(ensemble, path, recipe, seed))
+    content = _encode(ensemble, path, recipe, seed)
+    write_keeping_earlier(
+        path,
+        content,
+        lambda earlier: earlier.stat().st_size == len(content) and earlier.read_bytes() == content,
+    )
     said = f"Wrote {path}: {recipe.n_config} configurations, {recipe.n_time} slices, {recipe.model}, seed {seed}."
     rows = (
         [energy, *column]
