@@ -19,7 +19,7 @@ class Island:
     def __init__(self, problem: Problem, rates: np.ndarray, key: int, data: np.ndarray | None = None) -> None:
         n_parents = int(rates["n_elite"][0] + rates["n_diversity"][0])
         size, width = n_parents**2 + int(rates["n_mutants"][0]), layout.organism_width(len(problem.datasets))
-        self._solver, self._rates, self._key = problem.solver, rates, key
+        self._solver, self._rates, self._key, self._n_parents = problem.solver, rates, key, n_parents
         self._data = problem.solver.padded(problem.data if data is None else data)
         self._buffers = np.zeros((2, size, width))
         self.archive = np.zeros((layout.MAX_STATES + int(rates["n_archive"][0]), width))
@@ -44,6 +44,11 @@ class Island:
     @property
     def best(self) -> np.ndarray:
         return self.population[self.population[:, layout.COST].argmin()]
+
+    @property
+    def parents(self) -> np.ndarray:
+        """The places, in the generation before, of those that bred this one."""
+        return self._parents[: self._n_parents]
 
     @property
     def n_evaluations(self) -> int:

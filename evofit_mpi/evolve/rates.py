@@ -32,6 +32,8 @@ def make_rates(problem: Problem, redundancy: float = 1.0) -> np.ndarray:
         "integer_coded": settings.coding == "integer",
         "annealing": settings.search == "annealing",
         "reduced_chi2": settings.fitness == "chi2/dof",
+        # The paper's child mutates at its own χ²/n_dof. Its parents' will do, and spares a scoring.
+        "score_newborn": settings.preset == "paper",
         "chi2_scale": problem.chi2_scale,
         "term_cost": 0.0 if settings.fitness == "chi2/dof" else settings.term_cost,
         "state_cost": 2.0 * redundancy + sharing_cost(n_datasets),

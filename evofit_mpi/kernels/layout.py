@@ -81,9 +81,11 @@ WORKSPACE = _record(
 )
 RATES = _record(
     "n_elite n_diversity n_mutants n_archive local_steps max_states max_terms selection tournament_size "
-    "oscillating project niching distant_survivors single_parameter integer_coded annealing reduced_chi2",
+    "oscillating project niching distant_survivors single_parameter integer_coded annealing reduced_chi2 "
+    "score_newborn",
     "p_len alpha_len p_parm alpha_parm sigma_parm p_local p_hold p_recouple delta p_term p_index p_bit "
-    "p_permute p_reduce p_oscillate p_list_crossover temperature cooling chi2_scale term_cost state_cost",
+    "p_permute p_reduce p_oscillate p_list_crossover p_random_pairs "
+    "temperature cooling chi2_scale term_cost state_cost",
 )
 # Addresses of an island's arrays, and the count of χ² evaluations so far.
 ISLAND = _record("size width population offspring archive order parents random evaluations")

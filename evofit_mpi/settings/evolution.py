@@ -62,6 +62,7 @@ class EvolutionOptions:
     project: bool = option(True, "solve for the amplitudes whenever an organism is scored")
     delta: float = option(0.2, "how far crossover may extrapolate", low=0, high=10)
     p_list_crossover: float = _probability(0.5, "a list is crossed by picking elements, not by interpolating")
+    p_random_pairs: float = _probability(0.1, "interpolation pairs the elements at random, not in order")
     p_term: float = _probability(0.1, "adding or removing one amplitude")
     p_index: float = _probability(0.05, "bit mutation of one correlator's indices")
     p_bit: float = _probability(0.05, "each bit flips in a bit mutation")

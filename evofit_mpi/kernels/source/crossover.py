@@ -1,15 +1,17 @@
-"""Breeding: the state list and each dataset's term list are crossed as lists of pairs."""
+"""Breeding, level by level: the genotype's two halves, its term lists, and the pairs in each list."""
 
 from ..layout import (
     AMPLITUDES,
     CHI2,
     DOF,
     ENERGIES,
+    HEAD,
     INDEX_BITS,
     MAX_STATES,
     N_STATES,
     N_TERMS,
     STATUS,
+    TERM_LIST,
     UNSCORED,
 )
 from .coding import CODE_BITS, cross_bits, decode, encode
@@ -19,7 +21,7 @@ from .length_moves import clamp_energy
 from .mutation import restore_signs
 from .random import below, uniform
 
-ELEMENTWISE, IN_ORDER, SUBSET = 0, 1, 2
+ELEMENTWISE, RANDOM_PAIRS, IN_ORDER, SUBSET = 0, 1, 2, 3
 
 
 @kernel
@@ -30,6 +32,16 @@ def blend(rates: Record, first: float, second: float, random: Pointer) -> float:
     weight = -rates.delta + uniform(random) * (1.0 + 2.0 * rates.delta)
     value = second + weight * (first - second)
     return value if value * first > 0.0 or first * second <= 0.0 else first
+
+
+@kernel
+def untaken(taken: int, number: int) -> int:
+    """The place of the clear bit that has `number` clear bits below it."""
+    place = 0
+    while taken >> place & 1 or number > 0:
+        number -= 1 - (taken >> place & 1)
+        place += 1
+    return place
 
 
 @kernel
@@ -48,22 +60,57 @@ def cross_lists(
                 count += 1
         child[0] = count
         return
+    taken = 0
     for i in range(1, 1 + max(n_first, n_second)):
-        if way == ELEMENTWISE and i <= min(n_first, n_second):
-            child[i] = blend(rates, first[i], second[i], random)
-            integers = int(first[MAX_STATES + i]), int(second[MAX_STATES + i])
+        if way < IN_ORDER and i <= min(n_first, n_second):
+            j = 1 + untaken(taken, below(random, n_second + 1 - i)) if way == RANDOM_PAIRS else i
+            taken |= 1 << (j - 1)
+            child[i] = blend(rates, first[i], second[j], random)
+            integers = int(first[MAX_STATES + i]), int(second[MAX_STATES + j])
             child[MAX_STATES + i] = cross_bits(integers[0], integers[1], INDEX_BITS, random)
+        elif i > n_second or (i <= n_first and uniform(random) < 0.5):
+            child[i], child[MAX_STATES + i] = first[i], first[MAX_STATES + i]
         else:
-            parent = first if i > n_second or (i <= n_first and uniform(random) < 0.5) else second
-            child[i], child[MAX_STATES + i] = parent[i], parent[MAX_STATES + i]
+            # The elements that found no partner follow in their order.
+            j = 1 + untaken(taken, i - 1 - n_first) if way == RANDOM_PAIRS else i
+            child[i], child[MAX_STATES + i] = second[j], second[MAX_STATES + j]
     child[0] = max(n_first, n_second)
 
 
 @kernel
+def picks(problem: Record, rates: Record, random: Pointer) -> bool:
+    """Whether a list is crossed by picking whole elements. One correlator is bred as the paper first has it."""
+    return problem.n_datasets > 1 and uniform(random) < rates.p_list_crossover
+
+
+@kernel
 def choose_way(problem: Record, rates: Record, random: Pointer) -> int:
-    if problem.n_datasets > 1 and uniform(random) < rates.p_list_crossover:
+    if picks(problem, rates, random):
         return IN_ORDER + below(random, 2)
-    return ELEMENTWISE
+    return RANDOM_PAIRS if problem.n_datasets > 1 and uniform(random) < rates.p_random_pairs else ELEMENTWISE
+
+
+@kernel
+def cross_halves(
+    problem: Record, rates: Record, first: Pointer, second: Pointer, child: Pointer, random: Pointer
+) -> None:
+    """The list of states with the list of states, and the term lists with the term lists."""
+    way = choose_way(problem, rates, random)
+    states = advance(child, N_STATES)
+    cross_lists(
+        rates, advance(first, N_STATES), advance(second, N_STATES), states, way, rates.max_states, random
+    )
+    for state in range(int(child[N_STATES])):
+        child[ENERGIES + state] = clamp_energy(problem, child[ENERGIES + state])
+    whole_lists = picks(problem, rates, random)
+    for d in range(problem.n_datasets):
+        ours, theirs, terms = terms_of(first, d), terms_of(second, d), terms_of(child, d)
+        if whole_lists:
+            copy_values(ours if uniform(random) < 0.5 else theirs, terms, TERM_LIST)
+        else:
+            cross_lists(
+                rates, ours, theirs, terms, choose_way(problem, rates, random), rates.max_terms, random
+            )
 
 
 @kernel
@@ -80,24 +127,17 @@ def breed(
     copy_values(first, child, width)
     if same_place(first, second):
         return
-    way = choose_way(problem, rates, random)
-    states = advance(child, N_STATES)
-    cross_lists(
-        rates, advance(first, N_STATES), advance(second, N_STATES), states, way, rates.max_states, random
-    )
-    for state in range(int(child[N_STATES])):
-        child[ENERGIES + state] = clamp_energy(problem, child[ENERGIES + state])
-    for d in range(problem.n_datasets):
-        way = choose_way(problem, rates, random)
-        cross_lists(
-            rates, terms_of(first, d), terms_of(second, d), terms_of(child, d), way, rates.max_terms, random
-        )
+    if picks(problem, rates, random):
+        # The states of one parent, and all terms of the other. The opposite child is bred too.
+        copy_values(advance(second, HEAD), advance(child, HEAD), width - HEAD)
+    else:
+        cross_halves(problem, rates, first, second, child, random)
     if count_dof(problem, child) < 1:
         copy_values(first, child, width)
         return
     if rates.oscillating:
         restore_signs(problem, child)
-    # The rates of the next mutation follow χ²/n_dof, which the child takes from its parents until scored.
+    # The rates of mutation follow χ²/n_dof, which the child takes from its parents until it is scored.
     child[CHI2], child[DOF] = first[CHI2] + second[CHI2], first[DOF] + second[DOF]
     child[STATUS] = UNSCORED
 

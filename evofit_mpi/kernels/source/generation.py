@@ -32,24 +32,26 @@ def found(problem: Record, rates: Record, organism: Pointer, width: int, random:
 
 
 @kernel
-def reproduce(problem: Record, rates: Record, island: Record) -> None:
+def reproduce(problem: Record, rates: Record, work: Record, island: Record) -> None:
     """A child of every ordered pair of parents, then mutants of the elite. The first child is the fittest."""
     choose_parents(rates, island)
     parents, random = as_integers(island.parents), as_words(island.random)
     n_parents = rates.n_elite + rates.n_diversity
     for index in range(island.size):
         child = advance(as_floats(island.offspring), index * island.width)
-        targeted = index >= n_parents * n_parents
         if rates.annealing:
             first = second = index if index else parents[0]
-        elif targeted:
+        elif index >= n_parents * n_parents:
             # Squaring favours the fittest of the elite.
             first = second = parents[int(rates.n_elite * uniform(random) ** 2)]
         else:
             first, second = parents[index // n_parents], parents[index % n_parents]
         breed(problem, rates, member(island, first), member(island, second), child, island.width, random)
-        if index:
-            mutate(problem, rates, child, targeted or rates.annealing != 0, random)
+    if rates.score_newborn:
+        score_pending(problem, rates, work, island, as_floats(island.offspring))
+    for index in range(1, island.size):
+        child = advance(as_floats(island.offspring), index * island.width)
+        mutate(problem, rates, child, index >= n_parents * n_parents or rates.annealing != 0, random)
 
 
 @kernel
@@ -99,7 +101,7 @@ def run_generation(
             )
     else:
         rank_members(island)
-        reproduce(problem, rates, island)
+        reproduce(problem, rates, work, island)
     score_pending(problem, rates, work, island, offspring)
     if rates.annealing and generation > 0:
         undo_rejected_moves(island, rates.temperature * math.exp(generation * math.log(rates.cooling)))
