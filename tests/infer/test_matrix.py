@@ -43,6 +43,10 @@ def test_the_rotation_agrees_with_scipy_and_leaves_no_mixing():
     gevp = result.to_dict()["gevp"]
     assert np.abs(gevp["vectors"]) == pytest.approx(np.abs(eigh(mean[..., 4], mean[..., 2])[1].T[::-1]))
     assert len(gevp["mixing"]) == 3 and all(abs(m["value"]) < 0.1 for m in gevp["mixing"])
+    for mixing in gevp["mixing"]:
+        pair = np.array(gevp["vectors"])[mixing["levels"]]
+        (first, between), (_, second) = pair @ mean[..., mixing["t"]] @ pair.T
+        assert mixing["value"] == pytest.approx(between / np.sqrt(first * second))
     assert_levels(result)
 
 
@@ -58,7 +62,7 @@ def test_too_few_operators_show_as_mixing():
     gevp = evofit_mpi.fit(matrix(OVERLAPS[:2]), matrix="C_{i}{j}", gevp=True, t0=1, td=2, seed=1).to_dict()[
         "gevp"
     ]
-    assert abs(gevp["mixing"][0]["value"]) > 0.1
+    assert abs(gevp["mixing"][0]["value"]) > max(0.1, 10 * gevp["mixing"][0]["error"])
 
 
 def test_bad_matrices_are_refused_or_doubted():

@@ -92,20 +92,20 @@ def test_negative_amplitudes_are_found_and_never_cancel():
         assert fit["chi2_floor"] is None
 
 
-def test_the_window_leaves_out_a_spoilt_start_and_a_noisy_end():
+# Too much at t = 2 is what a heavy state gives, so that slice may stay; too little is not.
+@pytest.mark.parametrize(("factor", "starts"), [(0.9, [3]), (1.1, [2, 3])])
+def test_the_window_leaves_out_a_spoilt_start_and_a_noisy_end(factor, starts):
     data = samples(replace(BASE, noise_kind="growing", growth=0.25))
-    data[:, :3] *= [3, 0.7, 0.9]
+    data[:, :3] *= [3, 0.7, factor]
     result = fitted(data)
     window = result.to_dict()["correlators"]["data"]
-    assert window["tmin"] == 3 and 22 <= window["tmax"] <= 32
+    assert window["tmin"] in starts and 22 <= window["tmax"] <= 32
     assert abs(result.ground_state["energy"] - 0.3) < 3 * result.ground_state["error"]
 
 
 def test_autocorrelation_is_binned_and_a_bin_too_small_is_questioned():
-    data = samples(
-        replace(BASE, energies=(0.3, 0.8), amplitudes=((1, 1),), autocorrelation=0.7, n_config=1000)
-    )
-    chosen, unbinned = fitted(data).to_dict(), fitted(data, bin=1, tmin=1, max_states=2).to_dict()
+    data = samples(replace(BASE, autocorrelation=0.7, n_config=1000))
+    chosen, unbinned = fitted(data).to_dict(), fitted(data, bin=1, tmin=1, max_states=3).to_dict()
     assert chosen["correlators"]["data"]["bin"] >= 8 and unbinned["verdict"] != "good"
     # For AR(1) the variance of the mean is larger by (1 + ρ)/(1 - ρ).
     ratio = chosen["fit"]["states"][0]["error"] / unbinned["fit"]["states"][0]["error"]
