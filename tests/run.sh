@@ -4,10 +4,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 readonly NO_TESTS_COLLECTED=5
 
-if [[ ! -x .venv/bin/python ]]; then
-    python3 -m venv .venv
-    .venv/bin/pip install --quiet -e '.[mpich]'
-fi
+[[ -x .venv/bin/evofit ]] || jobscripts/install.sh mpich
 # Whatever is missing of the `test` extra; pip asks no index for what is there.
 .venv/bin/pip install --quiet --disable-pip-version-check -r <(.venv/bin/python -c '
 import configparser
