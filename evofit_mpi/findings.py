@@ -21,6 +21,12 @@ class Findings:
     # Reasons for the verdict failed.
     failures: list[str] = field(default_factory=list)
 
+    def extend(self, other: "Findings") -> None:
+        self.notes += other.notes
+        self.warnings += other.warnings
+        self.doubts += other.doubts
+        self.failures += other.failures
+
     @property
     def verdict(self) -> Verdict:
         return Verdict.FAILED if self.failures else Verdict.DOUBTFUL if self.doubts else Verdict.GOOD

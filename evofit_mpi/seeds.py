@@ -12,6 +12,7 @@ class Purpose(IntEnum):
     PARTITION = 3
     RERUN = 4
     PRIORS = 5
+    REFIT = 6
 
 
 def stream(seed: int, purpose: Purpose, *indices: int) -> np.random.Generator:

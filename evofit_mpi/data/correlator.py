@@ -21,6 +21,8 @@ class Correlator:
     ensemble: Ensemble
     first_time: int = 0
     source: str = "array"
+    # Kept only for the elements of a matrix, and only if the input has it.
+    imaginary: np.ndarray | None = None
 
     @property
     def times(self) -> np.ndarray:

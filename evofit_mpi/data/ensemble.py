@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .autocorrelation import Autocorrelation, autocorrelations, chains
+from .autocorrelation import DETECTION, Autocorrelation, autocorrelations, chains, measure_autocorrelation
 
 BIN_PER_TAU = 4.0
 # Binning stops here, since the covariance needs samples; what it leaves is corrected for instead.
@@ -93,6 +93,17 @@ class Ensemble:
         """Of the bins from their mean, scaled so that deviationsᵀ deviations is the covariance of the mean."""
         n = len(bins)
         return (bins - bins.mean(axis=0)) * np.sqrt(self.inflation / (n * (n - 1)))
+
+    def slow_modes(self, influence: np.ndarray) -> np.ndarray:
+        """The factor on each quantity's variance for autocorrelation of its own. `influence` is [bin, ...]."""
+        variance = (influence**2).sum(axis=0)
+        factor = np.ones_like(variance)
+        if self.correct_further:
+            lag_one = (influence[1:] * influence[:-1]).sum(axis=0)
+            for at in zip(*np.nonzero(lag_one > DETECTION * variance / np.sqrt(len(influence))), strict=True):
+                tau = measure_autocorrelation(influence[(slice(None), *at, None)]).tau
+                factor[at] = max(1.0, 2 * tau / self.inflation)
+        return factor
 
     @property
     def n_stretches(self) -> int:

@@ -6,6 +6,7 @@ from enum import StrEnum
 import numpy as np
 
 from ..model.terms import Kind
+from ..statistics.estimate import Estimate
 
 
 class Flaw(StrEnum):
@@ -16,12 +17,23 @@ class Flaw(StrEnum):
     NEAR_HIGHER = "cannot be told from the state above"
     ABOVE_UNRESOLVED = "lies above an unresolved state"
     ABSORBER = "is the highest state, and absorbs any above it"
+    UNNUMBERED = "has an error too near the spacing of the levels to be given a number"
+    UNDETERMINED = "is not determined, and lies somewhere above this"
     FAILED_FIT = "belongs to a failed fit"
 
 
 @dataclass(frozen=True)
+class Overlaps:
+    """Of one level with each operator."""
+
+    size: Estimate
+    # Against the operator that the level dominates most: a sign, or a complex number of unit size.
+    phase: np.ndarray
+
+
+@dataclass(frozen=True)
 class Level:
-    # Its place in the best single form.
+    # Its place in the best single form; -1 if it has none.
     state: int
     energy: float
     stat_error: float
@@ -30,6 +42,9 @@ class Level:
     # Of the energy; they scatter by `stat_error`.
     samples: np.ndarray
     flaw: Flaw | None = None
+    overlaps: Overlaps | None = None
+    # Places in the spectrum of the levels whose energy agrees with its own.
+    degenerate_with: tuple[int, ...] = ()
 
     @property
     def error(self) -> float:

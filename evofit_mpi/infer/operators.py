@@ -1,34 +1,73 @@
-"""Which correlators enter the fit: those read, the elements of a matrix, or its rotated diagonal."""
+"""What is fitted: the correlators as read, a factorised matrix, or failing that its elements or its diagonal."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..data.correlator import Correlator
-from ..data.matrix import find_matrix
+from ..data.matrix import Matrix, find_matrix
+from ..errors import InputError
 from ..findings import Findings
 from ..model.spin import label_correlators
 from ..settings import Settings
-from .matrix.gevp import Rotation, rotate
+from .matrix.gevp import Variational, rotations, variational
+from .matrix.preparing import NotFactorisable, PreparedMatrix, prepare_matrix, rotated_correlators
 
 
 @dataclass(frozen=True)
 class Operators:
+    # To be fitted with free amplitudes, of either sign for those named `signed`.
     correlators: Sequence[Correlator]
-    # Names of the off-diagonal elements.
-    signed: Sequence[str]
-    irreps: dict[str, str]
-    gevp: Rotation | None
+    signed: Sequence[str] = ()
+    # Or else this.
+    matrix: PreparedMatrix | None = None
+    gevp: Variational | None = None
+
+    def irreps(self, settings: Settings) -> dict[str, str]:
+        names = self.matrix.names(settings) if self.matrix else [c.name for c in self.correlators]
+        return label_correlators(settings.irrep, names) if names else {}
+
+
+def _with_free_amplitudes(matrix: Matrix, settings: Settings, findings: Findings) -> Operators:
+    if matrix.asymmetry:
+        findings.doubts.append(
+            "{} and {} differ by {:.3g}σ on average, yet were averaged. A matrix needs the same operators, equally "
+            "normalised, at source and sink; otherwise fit its elements with --select.".format(
+                *matrix.asymmetry
+            )
+        )
+    if not settings.gevp:
+        signed = [element.name for (i, j), element in matrix.elements.items() if i != j]
+        return Operators(list(matrix.elements.values()), signed)
+    first, samples = matrix.first, matrix.samples()
+    samples *= np.sign(np.trace(samples[:, int(first.first_time == 0)].mean(axis=0)).real)
+    rotation = rotations(samples, first.first_time, settings)[-1]
+    if not rotation.vectors.size:
+        raise InputError(
+            f"{first.source}: the matrix has no positive direction at t0 = {rotation.t0}. Try an earlier --t0."
+        )
+    findings.notes.append(
+        f"rotated at t0 = {rotation.t0}, t_d = {rotation.td} into gevp/0, gevp/1, ... (--t0, --td)"
+    )
+    gevp = variational(samples, first.times, rotation, matrix.labels)
+    return Operators(rotated_correlators(first, samples, rotation), gevp=gevp)
 
 
 def choose_operators(correlators: Sequence[Correlator], settings: Settings, findings: Findings) -> Operators:
-    signed, gevp = [], None
-    if settings.matrix is not None:
-        matrix = find_matrix(correlators, settings.matrix, findings)
-        if settings.gevp:
-            gevp = rotate(matrix, settings, findings)
-            correlators = gevp.correlators
-        else:
-            correlators = list(matrix.elements.values())
-            signed = [element.name for (i, j), element in matrix.elements.items() if i != j]
-    irreps = label_correlators(settings.irrep, [correlator.name for correlator in correlators])
-    return Operators(correlators, signed, irreps, gevp)
+    if settings.matrix is None:
+        return Operators(correlators)
+    matrix, own = find_matrix(correlators, settings.matrix, findings), Findings()
+    try:
+        prepared = prepare_matrix(matrix, settings, own)
+    except NotFactorisable as reason:
+        findings.doubts.append(
+            f"{settings.matrix}: fitted with free amplitudes, and not as Σ Z Z† exp(-E t), since {reason}. "
+            "Close levels may then pass for one."
+        )
+        return _with_free_amplitudes(matrix, settings, findings)
+    findings.extend(own)
+    if prepared is None or not settings.gevp:
+        return Operators([], matrix=prepared)
+    gevp = variational(prepared.bins, prepared.ground.times, prepared.rotation, matrix.labels)
+    return Operators([], matrix=prepared, gevp=gevp)

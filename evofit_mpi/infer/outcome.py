@@ -1,10 +1,10 @@
 """Everything that a fit found, whatever its kind. The result describes it, and computes nothing more."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..evolve.archipelago import Snapshot
+from ..evolve.history import History
 from ..statistics.dataset import Dataset
 from .agreement import Agreement
 from .average.rivals import Rival
@@ -16,11 +16,25 @@ from .recurrence import Recurrence
 
 @dataclass(frozen=True)
 class CovarianceUsed:
+    kind: str
     methods: list[str]
     condition: float
     chi2_scale: float
     variance_scale: float
     redundancy: float
+
+
+@dataclass(frozen=True)
+class MatrixFacts:
+    operators: list[str]
+    is_complex: bool
+    n_independent: int
+    # Where the best fit's tower begins, and what it adds to each dataset at each of its times.
+    threshold: float
+    tower: list[np.ndarray]
+    # The eigenvalues of C(t) against C(t0), for the report.
+    t0: int
+    principal: list[Dataset]
 
 
 @dataclass(frozen=True)
@@ -34,7 +48,10 @@ class Outcome:
     # The fits in the average with their weights, heaviest first; and the best of each window and size.
     rivals: list[tuple[float, Rival]]
     stability: list[Rival]
-    evolution: Snapshot
+    history: History
     agreement: Agreement
     recurrence: Recurrence | None = None
     constrained: ConstrainedFit | None = None
+    # The wrap-around terms, which are no levels.
+    thermal: list[Level] = field(default_factory=list)
+    matrix: MatrixFacts | None = None

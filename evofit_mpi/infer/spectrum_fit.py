@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..evolve.archipelago import Snapshot
+from ..evolve.history import history_of
 from ..findings import Findings
 from ..statistics.cross_validation import cross_validate
 from ..statistics.linearised import Linearised
@@ -65,6 +66,7 @@ def conclude(
         errors = np.r_[best.error, term_errors(linear, linear.amplitude_pulls())[form.amplitude != 0]]
         constrained = constrained_fit(problem, form, evolution, errors)
     covariance = CovarianceUsed(
+        settings.covariance,
         list(dict.fromkeys(block.whitening.method for block in problem.blocks)),
         max(block.whitening.condition for block in problem.blocks),
         problem.chi2_scale,
@@ -79,7 +81,7 @@ def conclude(
         fit,
         weighted_rivals(members) or [(1.0, best)],
         best_of_each_size(scanned or [best]),
-        evolution,
+        history_of(evolution),
         island_agreement(problem, evolution, best),
         None if reruns is None else recurrence(reruns, levels),
         constrained,

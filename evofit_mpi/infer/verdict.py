@@ -1,7 +1,7 @@
 """Whether the result can be published, and if not, what to do."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -9,6 +9,8 @@ from ..findings import Findings
 from ..model.form import Form
 from ..model.terms import Kind
 from ..notation import listed_groups
+from ..settings import Settings
+from ..statistics.covariance import Whitening
 from ..statistics.problem import Problem
 from .average.matching import confusable, lowest_held
 from .level import Flaw, Level
@@ -17,6 +19,8 @@ from .level import Flaw, Level
 POOR_FIT, NO_FIT = 5e-3, 1e-5
 # E t, and the ground state's share of the correlator, at the last slice with a signal.
 LEAST_DECAY, LEAST_PURITY = 2.0, 0.9
+# A wrap-around term within this many errors of zero energy is a constant.
+FROM_CONSTANT = 3.0
 MOST_FAILED_REFITS = 0.05
 # A floor this far below the fit's χ², for each dataset, leaves room for a state that the search missed.
 FLOOR_GAP = 20.0
@@ -27,28 +31,58 @@ def _worst_dataset(problem: Problem, form: Form) -> str:
     return problem.datasets[int(np.argmax([np.mean(residual[rows] ** 2) for rows in problem.rows]))].name
 
 
-def judge_fit(
-    problem: Problem, form: Form, chi2: float, p_value: float, floor: float | None, findings: Findings
-) -> None:
+def judge_goodness(chi2: float, dof: int, p_value: float, worst: str, findings: Findings) -> None:
+    """`worst` names the correlator that fits worst, if there are several."""
     if p_value < POOR_FIT:
-        worst = f", and {_worst_dataset(problem, form)} fits worst" if len(problem.datasets) > 1 else ""
-        fact = f"χ² = {chi2:.4g} for {problem.dof(form)} degrees of freedom, p = {p_value:.1g}{worst}"
+        fact = (
+            f"χ² = {chi2:.4g} for {dof} degrees of freedom, p = {p_value:.1g}"
+            + f", and {worst} fits worst" * bool(worst)
+        )
         advice = "Check the time form (--model, --period), the window (--tmin, --tmax), --oscillating and --signed."
         if p_value < NO_FIT:
             findings.failures.append(f"No allowed form describes the data: {fact}. {advice}")
         else:
             findings.doubts.append(f"The fit is poor: {fact}. {advice}")
+
+
+def judge_covariance(whitenings: Mapping[str, Sequence[Whitening]], findings: Findings) -> None:
+    findings.doubts += [
+        f"{name}: the covariance is singular, so some slices or correlators repeat others. Leave those out, or set "
+        "--svdcut."
+        for name, own in whitenings.items()
+        if any(whitening.singular for whitening in own)
+    ]
+
+
+def judge_wrap_around(thermal: Sequence[Level], settings: Settings, findings: Findings) -> None:
+    """A constant can be no level. A weak term that decays could be one."""
+    for term in thermal:
+        if term.energy > FROM_CONSTANT * term.error and not settings.thermal:
+            findings.doubts.append(
+                f"A weak term at {term.energy:.3g} was taken for a wrap-around term, but it may be the true ground "
+                "state. If the channel holds several hadrons, give --thermal."
+            )
+
+
+def judge_decay(energy: float, reach: int, findings: Findings) -> None:
+    if energy * reach < LEAST_DECAY:
+        findings.doubts.append(
+            f"The signal ends at t = {reach}, when the ground state has decayed by only exp(-{energy * reach:.2g}). "
+            "It may be a mix of close states, with errors too small. A longer time extent would settle it."
+        )
+
+
+def judge_fit(
+    problem: Problem, form: Form, chi2: float, p_value: float, floor: float | None, findings: Findings
+) -> None:
+    worst = _worst_dataset(problem, form) if len(problem.datasets) > 1 else ""
+    judge_goodness(chi2, problem.dof(form), p_value, worst, findings)
     if floor is not None and problem.chi2_scale * (chi2 - floor) > FLOOR_GAP * len(problem.datasets):
         findings.doubts.append(
             f"More states could lower χ² from {chi2:.4g} to {floor:.4g}. "
             "Raise --generations, --islands or --max-states."
         )
-    for block in problem.blocks:
-        if block.whitening.singular:
-            findings.doubts.append(
-                f"{problem.datasets[block.members[0]].name}: the covariance is singular, so some slices or "
-                "correlators repeat others. Leave those out, or set --svdcut."
-            )
+    judge_covariance({problem.datasets[b.members[0]].name: [b.whitening] for b in problem.blocks}, findings)
 
 
 def judge_spectrum(levels: Sequence[Level], findings: Findings) -> None:

@@ -17,6 +17,9 @@ class Kind(IntEnum):
     ORDINARY = 0
     # With a factor (-1)^t, as staggered quarks give.
     OSCILLATING = 1
+    # Part of the system travels backwards round the lattice, or the vacuum is not subtracted. Its time
+    # dependence is ordinary, with an energy of zero or more, but it is no level.
+    WRAP_AROUND = 2
 
 
 def step_sign(kind: np.ndarray) -> np.ndarray:

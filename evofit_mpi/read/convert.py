@@ -27,8 +27,8 @@ _ERRORS_ONLY = (
 class Converter:
     """Takes correlators one by one, and labels their ensembles once it has seen them all."""
 
-    def __init__(self, options: ReadOptions, remarks: Remarks) -> None:
-        self._options = options
+    def __init__(self, options: ReadOptions, remarks: Remarks, keep_imaginary: bool) -> None:
+        self._options, self._keep_imaginary = options, keep_imaginary
         self._remarks = remarks
         self._correlators: dict[str, Correlator] = {}
         self._histories: dict[str, History] = {}
@@ -53,7 +53,9 @@ class Converter:
         else:
             correlator = self._from_samples(element, correlator)
         if first_time < 0:
-            correlator = replace(correlator, samples=correlator.samples[:, -first_time:].copy(), first_time=0)
+            imaginary = None if correlator.imaginary is None else correlator.imaginary[:, -first_time:]
+            samples = correlator.samples[:, -first_time:].copy()
+            correlator = replace(correlator, samples=samples, imaginary=imaginary, first_time=0)
         self._correlators[name] = correlator
 
     def finish(self) -> list[Correlator]:
@@ -96,9 +98,12 @@ class Converter:
             self._remarks.note(raw.name, f"{len(kept)} of {len(rows)} configurations are kept")
         rows = rows[kept]
         _require_finite(element, raw, rows)
-        samples = self._real_part(
-            raw.name, resampled.from_bootstrap(values) if kind == "bootstrap" else values, rows
-        )
+        values = resampled.from_bootstrap(values) if kind == "bootstrap" else values
+        samples = np.ascontiguousarray(values.real[rows], dtype=float)
+        if np.iscomplexobj(values):
+            raw = replace(
+                raw, imaginary=self._imaginary_part(raw.name, values.imag[rows].astype(float), samples)
+            )
         self._histories[raw.name] = history
         if kind == "bootstrap":
             ensemble = Ensemble(len(samples), ordered=False, n_measured=self._behind_bootstrap(raw))
@@ -130,14 +135,20 @@ class Converter:
         )
         return None
 
-    def _real_part(self, name: str, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        samples = np.ascontiguousarray(values.real[rows], dtype=float)
-        if np.iscomplexobj(values):
-            if checks.differs_from_zero(values.imag[rows].astype(float), samples):
-                self._remarks.warn(name, "the imaginary part is significant, but only the real part is used")
-            else:
-                self._remarks.note(name, "the real part is used")
-        return samples
+    def _imaginary_part(self, name: str, imaginary: np.ndarray, real: np.ndarray) -> np.ndarray | None:
+        if self._keep_imaginary:
+            if not np.isfinite(imaginary).all():
+                row, column = np.argwhere(~np.isfinite(imaginary))[0]
+                raise InputError(
+                    f"{name}, row {row + 1}, column {column + 1}: the imaginary part is NaN or infinite; "
+                    "repair or remove that configuration"
+                )
+            return imaginary
+        if checks.differs_from_zero(imaginary, real):
+            self._remarks.warn(name, "the imaginary part is significant, but only the real part is used")
+        else:
+            self._remarks.note(name, "the real part is used")
+        return None
 
     def _report_doubts(self, element: Element, samples: np.ndarray, labels: list[str]) -> None:
         # The checks square values, which must neither overflow nor vanish.

@@ -22,13 +22,13 @@ from .stored_array import Index, StoredArray
 from .streams import check_size
 
 
-def read_correlators(data: Any, options: ReadOptions) -> Reading:
+def read_correlators(data: Any, options: ReadOptions, keep_imaginary: bool = False) -> Reading:
     """The selected correlators, or an InputError that says what is wrong and where.
 
     `data` is a path (file, folder or glob), a sequence of paths, an array, an array of gvars,
     a pyerrors Corr, or a mapping of names to arrays, gvars or Corrs.
     """
-    return _read(data, options, tolerant=False)
+    return _read(data, options, tolerant=False, keep_imaginary=keep_imaginary)
 
 
 def survey(data: Any, options: ReadOptions) -> Reading:
@@ -66,9 +66,9 @@ def _entry(element: Element, options: ReadOptions) -> Entry:
         return Entry(element.name, 0, n_time)
 
 
-def _read(data: Any, options: ReadOptions, tolerant: bool) -> Reading:
+def _read(data: Any, options: ReadOptions, tolerant: bool, keep_imaginary: bool = False) -> Reading:
     remarks = Remarks()
-    converter = Converter(options, remarks)
+    converter = Converter(options, remarks, keep_imaginary)
     failures: list[InputError] = []
 
     def fail(error: InputError) -> None:

@@ -1,17 +1,16 @@
-"""From the outcome of a fit to its summary and its arrays."""
+"""From the outcome of a fit to its summary."""
 
 import numpy as np
 
 from ..findings import Findings
 from ..infer.agreement import Agreement
 from ..infer.average.rivals import Rival
-from ..infer.matrix.gevp import Rotation
-from ..infer.operators import Operators
+from ..infer.level import Overlaps
+from ..infer.matrix.gevp import Variational
 from ..infer.outcome import Outcome
-from ..kernels import layout
 from ..model.spin import assign_spin
 from ..model.terms import Kind
-from ..settings import Settings
+from ..statistics.estimate import Estimate
 from . import summary as entries
 from .summary import JSON_FORMAT, RunEntry, Summary, in_order, nothing_fitted, plain
 
@@ -33,6 +32,24 @@ def _correlators(outcome: Outcome) -> dict[str, entries.CorrelatorEntry]:
     }
 
 
+def _quantities(estimate: Estimate) -> list[entries.Quantity]:
+    return [
+        {"value": value, "error": error, "stat_error": stat, "sys_error": systematic}
+        for value, error, stat, systematic in zip(
+            estimate.value, estimate.error, estimate.stat_error, estimate.sys_error, strict=True
+        )
+    ]
+
+
+def _overlaps(overlaps: Overlaps, operators: list[str]) -> dict[str, entries.OverlapEntry]:
+    return {
+        name: {**size, "phase": float(np.angle(phase))}
+        if np.iscomplexobj(phase)
+        else {**size, "sign": round(phase)}
+        for name, size, phase in zip(operators, _quantities(overlaps.size), overlaps.phase, strict=True)
+    }
+
+
 def _spectrum(outcome: Outcome, irreps: dict[str, str]) -> list[entries.LevelEntry]:
     names, spectrum = [dataset.name for dataset in outcome.datasets], []
     for level in outcome.levels:
@@ -44,8 +61,13 @@ def _spectrum(outcome: Outcome, irreps: dict[str, str]) -> list[entries.LevelEnt
             "oscillating": level.kind == Kind.OSCILLATING,
             "resolved": level.resolved,
             "flaw": level.flaw or "",
-            "correlators": [names[d] for d in np.flatnonzero(outcome.best.form.amplitude[:, level.state])],
+            "correlators": [names[d] for d in np.flatnonzero(outcome.best.form.amplitude[:, level.state])]
+            if level.state >= 0
+            else [],
         }
+        if outcome.matrix:
+            entry["overlaps"] = _overlaps(level.overlaps, outcome.matrix.operators) if level.overlaps else {}
+            entry["degenerate_with"] = list(level.degenerate_with)
         if irreps:
             seen = {irreps[name] for name in entry["correlators"]}
             entry["spin"] = assign_spin(seen, {irreps[name] for name in names}) if level.resolved else None
@@ -63,12 +85,13 @@ def _fit(outcome: Outcome) -> entries.FitEntry:
         "chi2_expected": best.chi2_expected,
         "chi2_per_dof": best.chi2 / best.dof,
         "chi2_per_dof_error": best.chi2_error / best.dof,
-        "fitness": -outcome.evolution.history[:, -1, layout.COST].min(),
+        "fitness": outcome.history.fitness[:, -1].max(),
         "states": [
             {
                 "energy": form.energy[n],
                 "error": best.energy_error[n],
                 "oscillating": form.oscillating[n],
+                "thermal": form.kind[n] == Kind.WRAP_AROUND,
                 "amplitudes": {
                     outcome.datasets[d].name: {
                         "value": best.amplitude[d, n],
@@ -82,10 +105,11 @@ def _fit(outcome: Outcome) -> entries.FitEntry:
     }
 
 
-def _rival(rival: Rival, outcome: Outcome) -> entries.RivalEntry:
+def _rival(rival: Rival) -> entries.RivalEntry:
     return {
         "cut": rival.cut,
-        "tmin": min(dataset.tmin for dataset in outcome.datasets) + rival.cut,
+        "tmin": rival.tmin,
+        "tmax": rival.tmax,
         "chi2": rival.chi2,
         "dof": rival.dof,
         "n_terms": rival.form.n_terms,
@@ -93,6 +117,7 @@ def _rival(rival: Rival, outcome: Outcome) -> entries.RivalEntry:
         "energies": rival.form.energy.tolist(),
         "errors": rival.error.tolist(),
         "oscillating": rival.form.oscillating.tolist(),
+        "thermal": (rival.form.kind == Kind.WRAP_AROUND).tolist(),
     }
 
 
@@ -113,26 +138,38 @@ def _agreement(agreement: Agreement) -> entries.AgreementEntry:
     }
 
 
-def _gevp(rotation: Rotation) -> entries.GevpEntry:
-    return {
-        "t0": rotation.t0,
-        "td": rotation.td,
-        "operators": rotation.operators,
-        "pruned": len(rotation.operators) - rotation.vectors.shape[1],
-        "vectors": rotation.vectors.T.tolist(),
+def _gevp(gevp: Variational) -> entries.GevpEntry:
+    vectors = gevp.rotation.vectors.T
+    entry: entries.GevpEntry = {
+        "t0": gevp.rotation.t0,
+        "td": gevp.rotation.td,
+        "operators": gevp.operators,
+        "pruned": len(gevp.operators) - len(vectors),
+        "vectors": vectors.real.tolist(),
         "mixing": [
-            {"levels": list(m.levels), "t": m.time, "value": m.value, "error": m.error}
-            for m in rotation.mixing
+            {"levels": list(m.levels), "t": m.time, "value": m.value, "error": m.error} for m in gevp.mixing
         ],
     }
+    if np.iscomplexobj(vectors):
+        entry["vectors_imag"] = vectors.imag.tolist()
+    return entry
 
 
-def _add_outcome(summary: Summary, outcome: Outcome, irreps: dict[str, str], settings: Settings) -> None:
+def _add_outcome(summary: Summary, outcome: Outcome, irreps: dict[str, str]) -> None:
     best, covariance = outcome.best, outcome.covariance
     summary["spectrum"], summary["fit"] = _spectrum(outcome, irreps), _fit(outcome)
+    summary["thermal"] = [{"energy": term.energy, "error": term.error} for term in outcome.thermal]
     summary["correlators"] = _correlators(outcome)
+    if matrix := outcome.matrix:
+        summary["matrix"] = {
+            "operators": matrix.operators,
+            "complex": matrix.is_complex,
+            "independent": matrix.n_independent,
+            "threshold": matrix.threshold,
+            "t0": matrix.t0,
+        }
     summary["covariance"] = {
-        "kind": settings.covariance,
+        "kind": covariance.kind,
         "methods": covariance.methods,
         "condition": covariance.condition,
         "chi2_scale": covariance.chi2_scale,
@@ -141,8 +178,8 @@ def _add_outcome(summary: Summary, outcome: Outcome, irreps: dict[str, str], set
     }
     summary["bootstrap"] = {"resamples": len(best.chi2_samples), "failed": best.n_failed_refits}
     summary["agreement"] = _agreement(outcome.agreement)
-    summary["rivals"] = [{"weight": weight, **_rival(rival, outcome)} for weight, rival in outcome.rivals]
-    summary["stability"] = [_rival(rival, outcome) for rival in outcome.stability]
+    summary["rivals"] = [{"weight": weight, **_rival(rival)} for weight, rival in outcome.rivals]
+    summary["stability"] = [_rival(rival) for rival in outcome.stability]
     if recurrence := outcome.recurrence:
         summary["recurrence"] = {
             "resamples": recurrence.n_resamples,
@@ -180,13 +217,18 @@ def _add_outcome(summary: Summary, outcome: Outcome, irreps: dict[str, str], set
 
 
 def summarise(
-    outcome: Outcome | None, operators: Operators, findings: Findings, settings: Settings, run: RunEntry
+    outcome: Outcome | None,
+    gevp: Variational | None,
+    irreps: dict[str, str],
+    findings: Findings,
+    run: RunEntry,
 ) -> Summary:
     """`outcome` is None where no correlator had anything to fit."""
     summary: Summary = {
         "format": JSON_FORMAT,
         "verdict": findings.verdict,
         "spectrum": [],
+        "thermal": [],
         "fit": nothing_fitted(),
         "correlators": {},
         "rivals": [],
@@ -196,30 +238,7 @@ def summarise(
         "run": run,
     }
     if outcome:
-        _add_outcome(summary, outcome, operators.irreps, settings)
-    if operators.gevp:
-        summary["gevp"] = _gevp(operators.gevp)
+        _add_outcome(summary, outcome, irreps)
+    if gevp:
+        summary["gevp"] = _gevp(gevp)
     return plain(in_order(summary))
-
-
-def arrays_of(outcome: Outcome | None) -> dict[str, np.ndarray]:
-    if outcome is None:
-        return {"spectrum/samples": np.zeros((0, 0))}
-    history, levels = outcome.evolution.history, outcome.levels
-    present = np.arange(layout.MAX_STATES) < history[..., layout.N_STATES, None]
-    arrays = {
-        "spectrum/samples": np.reshape([level.samples for level in levels], (len(levels), -1)).T,
-        "fit/energy_samples": outcome.best.energy_samples,
-        "fit/amplitude_samples": outcome.best.amplitude_samples,
-        "fit/chi2_samples": outcome.best.chi2_samples,
-        "history/organisms": history,
-        "history/fitness": -history[..., layout.COST],
-        "history/chi2_per_dof": history[..., layout.CHI2] / history[..., layout.DOF],
-        "history/energies": np.where(present, history[..., layout.ENERGIES : layout.KINDS], np.nan),
-        "history/oscillating": present & (history[..., layout.KINDS : layout.HEAD] == Kind.OSCILLATING),
-    }
-    for d, dataset in enumerate(outcome.datasets):
-        arrays[f"data/{d}/times"], arrays[f"data/{d}/mean"] = dataset.times, dataset.scale * dataset.mean
-        arrays[f"data/{d}/error"] = abs(dataset.scale) * dataset.error
-        arrays[f"data/{d}/correlation"] = dataset.correlation
-    return arrays

@@ -9,9 +9,23 @@ import numpy as np
 from ..model.spin import Spin
 
 JSON_FORMAT = 1
+# Keys that release 1.0.0 did not write are NotRequired.
 # Strict JSON has null for what is not finite.
 Number = float | None
 Document = TypeVar("Document")
+
+
+class Quantity(TypedDict):
+    value: Number
+    error: Number
+    stat_error: Number
+    sys_error: Number
+
+
+class OverlapEntry(Quantity):
+    # The first in a real matrix, the second, in radians, in a complex one.
+    sign: NotRequired[int]
+    phase: NotRequired[float]
 
 
 class LevelEntry(TypedDict):
@@ -24,6 +38,21 @@ class LevelEntry(TypedDict):
     flaw: str
     correlators: list[str]
     spin: NotRequired[Spin | None]
+    overlaps: NotRequired[dict[str, OverlapEntry]]
+    degenerate_with: NotRequired[list[int]]
+
+
+class ThermalEntry(TypedDict):
+    energy: Number
+    error: Number
+
+
+class MatrixEntry(TypedDict):
+    operators: list[str]
+    complex: bool
+    independent: int
+    threshold: Number
+    t0: int
 
 
 class AmplitudeEntry(TypedDict):
@@ -35,6 +64,7 @@ class StateEntry(TypedDict):
     energy: Number
     error: Number
     oscillating: bool
+    thermal: NotRequired[bool]
     amplitudes: dict[str, AmplitudeEntry]
 
 
@@ -95,6 +125,7 @@ class RivalEntry(TypedDict):
     weight: NotRequired[Number]
     cut: int
     tmin: int
+    tmax: NotRequired[int]
     chi2: Number
     dof: int
     n_terms: int
@@ -102,6 +133,7 @@ class RivalEntry(TypedDict):
     energies: list[Number]
     errors: list[Number]
     oscillating: list[bool]
+    thermal: NotRequired[list[bool]]
 
 
 class RecurringLevel(TypedDict):
@@ -149,6 +181,7 @@ class GevpEntry(TypedDict):
     operators: list[str]
     pruned: int
     vectors: list[list[Number]]
+    vectors_imag: NotRequired[list[list[Number]]]
     mixing: list[MixingEntry]
 
 
@@ -166,6 +199,7 @@ class Summary(TypedDict):
     format: int
     verdict: str
     spectrum: list[LevelEntry]
+    thermal: NotRequired[list[ThermalEntry]]
     fit: FitEntry
     correlators: dict[str, CorrelatorEntry]
     # These three are absent where no correlator had a signal.
@@ -176,6 +210,7 @@ class Summary(TypedDict):
     stability: list[RivalEntry]
     recurrence: NotRequired[RecurrenceEntry]
     constrained: NotRequired[ConstrainedEntry]
+    matrix: NotRequired[MatrixEntry]
     gevp: NotRequired[GevpEntry]
     warnings: list[str]
     notes: list[str]

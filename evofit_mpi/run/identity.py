@@ -10,6 +10,8 @@ import numpy as np
 from ..data.correlator import Correlator
 from ..settings import FIELDS
 
+IMAGINARY = " (imaginary part)"
+
 
 def fingerprints(correlators: Sequence[Correlator]) -> dict[str, str]:
     """SHA-256 of each correlator's values as read, whatever file and layout they came from."""
@@ -23,6 +25,9 @@ def fingerprints(correlators: Sequence[Correlator]) -> dict[str, str]:
         digest = hashlib.sha256(json.dumps([layout, chain], default=float).encode())
         digest.update(np.ascontiguousarray(correlator.samples, "<f8").data)
         result[correlator.name] = digest.hexdigest()
+        if correlator.imaginary is not None:
+            imaginary = np.ascontiguousarray(correlator.imaginary, "<f8")
+            result[correlator.name + IMAGINARY] = hashlib.sha256(imaginary.data).hexdigest()
     return result
 
 
@@ -34,6 +39,9 @@ def changes(
 ) -> list[str]:
     """What differs from a stored run, by name. A setting that the stored run lacks counts as its default."""
     found = []
+    if not any(name.endswith(IMAGINARY) for name in stored_data):
+        # Release 1.0.0 read none.
+        data = {name: digest for name, digest in data.items() if not name.endswith(IMAGINARY)}
     for name, now in settings.items():
         default = FIELDS[name].default
         before = stored_settings.get(name, list(default) if isinstance(default, tuple) else default)

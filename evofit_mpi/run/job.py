@@ -65,6 +65,9 @@ class Job:
             f"stopped {where}, at the checkpoint {checkpoint_paths(self._output)[0]}. Go on with --resume."
         )
 
+    def show_progress(self, phase: str, done: int) -> None:
+        self._monitor.progress(phase, done, None)
+
     def _still_holds(self, stage: str, premise: str) -> bool:
         before, self._progress.premises[stage] = self._progress.premises.get(stage, premise), premise
         if before != premise and self._team.is_root:

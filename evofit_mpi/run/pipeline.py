@@ -7,35 +7,26 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..evolve.archipelago import Archipelago
-from ..evolve.partition import merged_settlers
-from ..evolve.rates import make_rates
 from ..findings import Findings
-from ..infer.average.bootstrap import Bootstrap
-from ..infer.average.weights import weigh
-from ..infer.average.window_scan import Windows, scan_rivals
-from ..infer.final_fit import final_fit
-from ..infer.operators import choose_operators
+from ..infer.operators import Operators, choose_operators
 from ..infer.outcome import Outcome
-from ..infer.recurrence import Rerun
-from ..infer.spectrum_fit import conclude
 from ..infer.windows.datasets import prepare
 from ..kernels.library import library
 from ..monitor import Monitor
 from ..parallel import Team
 from ..result import Result
-from ..result.assemble import arrays_of, summarise
+from ..result.arrays import arrays_of
+from ..result.assemble import summarise
 from ..result.summary import RunEntry
 from ..settings import Settings
-from ..statistics.goodness import redundancy
 from ..statistics.problem import Problem
 from .checkpoint import remove_checkpoints
 from .job import Job, Stopwatch
 from .provenance import provenance
+from .spectrum_stages import fit_spectrum
 from .start import begin, input_paths
 
 log = logging.getLogger("evofit_mpi")
-RESAMPLES_PER_CONFIGURATION = 3
 
 
 def load_kernels(team: Team) -> None:
@@ -46,61 +37,31 @@ def load_kernels(team: Team) -> None:
     library()
 
 
-def _analyse(problem: Problem, team: Team, job: Job, clock: Stopwatch, findings: Findings) -> Outcome | None:
-    """The outcome, on the root alone."""
-    settings, datasets = problem.settings, problem.datasets
-    assert settings.seed is not None
-    with clock.phase("evolve"):
-        excess = redundancy(problem)
-        rates = make_rates(problem, excess)
-        archipelago = Archipelago(team, problem, rates, settings.seed)
-        premise = repr(
-            [
-                (
-                    d.name,
-                    d.time_form.name,
-                    d.time_form.period,
-                    d.tmin,
-                    d.tmax,
-                    d.signed,
-                    d.oscillating,
-                    d.ensemble.bin,
-                )
-                for d in datasets
-            ]
-        )
-        evolution = job.evolve(archipelago, premise, lambda: merged_settlers(team, problem))
-    with clock.phase("final_fit"):
-        best = team.on_root(lambda: final_fit(problem, rates, evolution, excess))
-    with clock.phase("rivals"):
-        windows = Windows(problem)
-        scanned = scan_rivals(team, windows, best, evolution, excess) if settings.average else []
-        members = weigh(best, scanned, windows, excess) if settings.average else []
-    with clock.phase("bootstrap"):
-        n_resamples = settings.bootstrap
-        if n_resamples is None:
-            n_resamples = RESAMPLES_PER_CONFIGURATION * max(dataset.ensemble.n_config for dataset in datasets)
-        bootstrap = Bootstrap(windows, best, members, settings.seed, n_resamples)
-        forms = [(m.rival.cut, m.form.n_states, m.form.n_terms, f"{m.weight:.3g}") for m in members]
-        premise, n_chunks = (
-            repr([best.form.n_states, f"{best.chi2:.4g}", forms]),
-            bootstrap.resampler.n_chunks,
-        )
-        refits = bootstrap.unpack(
-            job.scatter("bootstrap", premise, bootstrap.run_chunk, n_chunks) if n_chunks else np.zeros(0)
-        )
-    reruns = None
-    if settings.evolve_bootstrap:
-        with clock.phase("evolve_bootstrap"):
-            reruns = job.scatter(
-                "evolve-bootstrap", "", Rerun(problem, rates, bootstrap.resampler).run_chunk, n_resamples
+def _fit(
+    operators: Operators, settings: Settings, team: Team, job: Job, clock: Stopwatch, findings: Findings
+) -> Outcome | None:
+    """The outcome, on the root alone; None there too if there is nothing to fit."""
+    if operators.matrix:
+        # Here, since it loads SciPy's linear algebra, which other fits do without.
+        from .matrix_stages import fit_matrix
+
+        return fit_matrix(operators.matrix, team, job, clock, findings)
+    with clock.phase("prepare"):
+        datasets = prepare(operators.correlators, settings, team, findings, operators.signed)
+        if not datasets:
+            findings.failures.append(
+                "No correlator holds a decaying signal. Check --select, --column and --tmin."
             )
-    with clock.phase("summarise"):
-        return (
-            conclude(problem, excess, evolution, best, scanned, members, refits, reruns, findings)
-            if team.is_root
-            else None
+            return None
+        problem = Problem(datasets, settings)
+    if team.is_root:
+        log.info(
+            "fitting %d points of %d correlator(s) on %s island(s)",
+            problem.n_points,
+            len(datasets),
+            settings.islands,
         )
+    return fit_spectrum(problem, team, job, clock, findings)
 
 
 def run_fit(data: Any, settings: Settings, team: Team, monitor: Monitor) -> Result:
@@ -118,22 +79,9 @@ def run_fit(data: Any, settings: Settings, team: Team, monitor: Monitor) -> Resu
         findings = Findings(list(reading.notes), list(reading.warnings))
         with clock.phase("prepare"):
             operators = choose_operators(reading.correlators, settings, findings)
-            datasets = prepare(operators.correlators, settings, team, findings, operators.signed)
-            problem = Problem(datasets, settings) if datasets else None
-        outcome, job = None, Job(team, settings, monitor, progress)
-        if problem is None:
-            findings.failures.append(
-                "No correlator holds a decaying signal. Check --select, --column and --tmin."
-            )
-        else:
-            if team.is_root:
-                log.info(
-                    "fitting %d points of %d correlator(s) on %s island(s)",
-                    problem.n_points,
-                    len(datasets),
-                    settings.islands,
-                )
-            outcome = _analyse(problem, team, job, clock, findings)
+            irreps = operators.irreps(settings)
+        job = Job(team, settings, monitor, progress)
+        outcome = _fit(operators, settings, team, job, clock, findings)
 
         def finish() -> Result:
             run = RunEntry(
@@ -144,10 +92,10 @@ def run_fit(data: Any, settings: Settings, team: Team, monitor: Monitor) -> Resu
                 generations=0,
             )
             if outcome:
-                run["generations"], run["stopped"] = outcome.evolution.n_generations, outcome.evolution.reason
+                run["generations"], run["stopped"] = outcome.history.n_generations, outcome.history.reason
                 run["migrants_across_ranks"] = job.n_migrants_across_ranks
             result = Result(
-                summarise(outcome, operators, findings, settings, run),
+                summarise(outcome, operators.gevp, irreps, findings, run),
                 settings.decisive(),
                 provenance(input_paths(data), progress.fingerprints),
                 arrays_of(outcome),

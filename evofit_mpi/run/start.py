@@ -42,7 +42,7 @@ def check_output(settings: Settings) -> None:
 
 
 def read_input(data: Any, settings: Settings) -> Reading:
-    return read_correlators(data, narrowed_to_matrix(settings))
+    return read_correlators(data, narrowed_to_matrix(settings), keep_imaginary=settings.matrix is not None)
 
 
 def begin(data: Any, settings: Settings, n_ranks: int) -> tuple[Reading, Settings, Progress]:

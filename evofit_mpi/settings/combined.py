@@ -130,7 +130,14 @@ def _conflicts(s: Settings) -> list[str]:
         ),
         (s.min_energy >= s.max_energy, "--min-energy must be below --max-energy."),
         (s.gevp and s.matrix is None, "--gevp needs a matrix. Name it with --matrix PATTERN."),
-        (not s.gevp and (s.t0 is not None or s.td is not None), "--t0 and --td belong to --gevp. Add it."),
+        (
+            s.matrix is None and (s.t0 is not None or s.td is not None),
+            "--t0 and --td belong to --matrix. Add it.",
+        ),
+        (
+            s.principal and s.matrix is not None,
+            "--principal is for eigenvalues, and not for a --matrix. Leave one out.",
+        ),
         (s.t0 is not None and s.td is not None and s.td <= s.t0, "--td must be later than --t0."),
         (
             s.bootstrap is not None and 0 < s.bootstrap < 10,

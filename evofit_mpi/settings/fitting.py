@@ -20,7 +20,13 @@ class ModelOptions:
     tmax: int | None = option(None, "last time slice fitted; otherwise where the signal ends", low=0)
     oscillating: bool | None = option(None, "allow (-1)^t states; otherwise used when the data demand them")
     signed: bool | None = option(None, "allow negative amplitudes; otherwise used when the data demand them")
-    max_states: int = option(12, "most states in a fit", low=1, high=MAX_STATES)
+    thermal: bool = option(False, "expect wrap-around terms; otherwise used when the data demand them")
+    max_states: int = option(
+        12,
+        "most states in a fit; a matrix has one for each operator unless this is changed",
+        low=1,
+        high=MAX_STATES,
+    )
     max_terms: int = option(12, "most amplitudes in one correlator", low=1, high=MAX_STATES)
     min_energy: float = option(1e-3, "lowest energy allowed, in lattice units", low=1e-8, high=20)
     max_energy: float = option(10.0, "highest energy allowed, in lattice units", low=1e-6, high=20)
@@ -58,7 +64,10 @@ class SpectroscopyOptions:
     """Many operators"""
 
     matrix: str | None = option(None, "a correlator matrix, such as '1s0.{i}{j}'", metavar="PATTERN")
-    gevp: bool = option(False, "rotate the matrix by the generalised eigenproblem, and fit its diagonal")
+    gevp: bool = option(False, "report the matrix through the diagonal of its variational rotation")
+    principal: bool = option(
+        False, "each correlator has its own lowest level, as the eigenvalues of a variational analysis do"
+    )
     t0: int | None = option(None, "reference time of the eigenproblem; otherwise chosen", low=0)
     td: int | None = option(None, "time at which the matrix is diagonalised; otherwise chosen", low=1)
     irrep: tuple[str, ...] = option(

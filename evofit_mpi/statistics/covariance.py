@@ -1,13 +1,17 @@
 """Whitening one covariance block, and what keeps it invertible when samples are few."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
+
+from ..settings import Settings
 
 # Below this share of the largest eigenvalue, rounding decides.
 ROUNDING_FLOOR = 1e-13
 # An unregulated matrix may use at most this share of the independent samples.
 MOST_POINTS_PER_SAMPLE = 0.8
+SPOILT_BY = 0.03
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,30 @@ def merged_slices(n_slices: int, n_points: int) -> np.ndarray:
     return np.concatenate([[0], np.cumsum(1 + np.sort(np.diff(extra, prepend=0)))])
 
 
+def merging(n_slices: int, n_independent: float, settings: Settings) -> np.ndarray | None:
+    """[point, slice]: 1 where late slices are averaged together, as there are more than the samples support.
+
+    Unlike a regulated covariance, this keeps Hotelling's distribution exact. None if the settings forbid it.
+    """
+    users_choice = settings.svdcut or settings.shrinkage or settings.covariance == "diagonal"
+    if users_choice or settings.tmax is not None or not settings.finite_sample:
+        return None
+    edges = merged_slices(n_slices, int(min(n_slices, point_budget(n_independent))))
+    return np.repeat(np.eye(len(edges) - 1), np.diff(edges), axis=1)
+
+
+def chi2_scale(n_independent: float, n_adapting: float) -> float:
+    """Undoes the excess of χ² that comes from inverting a noisy covariance: (N-p-2)/(N-1)."""
+    n = n_independent
+    return 1.0 if math.isinf(n) else max(n - n_adapting - 2, 1.0) / (n - 1)
+
+
+def variance_scale(n_independent: float, n_residual: float) -> float:
+    """What resampling at a fixed covariance misses: (N-1)(N-2) / ((N-r-1)(N-r-2)), for r residual directions."""
+    n, spare = n_independent, max(n_independent - max(n_residual, 0.0), 3.0)
+    return 1.0 if math.isinf(n) else (n - 1) * (n - 2) / ((spare - 1) * (spare - 2))
+
+
 def _optimal_shrinkage(scaled: np.ndarray, correlation: np.ndarray) -> float:
     """Schäfer and Strimmer's intensity: the noise in the correlations over their size."""
     n, squares = len(scaled), scaled**2
@@ -90,3 +118,12 @@ def whiten(
     n_adapting = max(1.0, (1 - (shrinkage or 0.0)) * float((eigenvalues / regulated).sum()))
     condition, singular = float(regulated[-1] / regulated[0]), bool(raised) and not svdcut
     return Whitening(matrix, n_adapting, condition, False, shrinkage or 0.0, raised, singular)
+
+
+def charge_for_leaving_out(signal_to_noise: np.ndarray) -> np.ndarray:
+    """What a point outside the window adds to a score, as -2 ln of its likelihood.
+
+    It counts as spoilt by a few per cent of the signal, and costs at least the 2 of Jay and Neil
+    (arXiv:2008.01069).
+    """
+    return 2 + np.log1p((SPOILT_BY * signal_to_noise) ** 2)

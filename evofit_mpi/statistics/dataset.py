@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..data.ensemble import Ensemble
+from ..data.signal import SIGNAL
 from ..kernels.solver import Shape
 from ..model.terms import TimeForm, propagator
 
@@ -52,6 +53,12 @@ class Dataset:
 
     def window(self, cut: int = 0) -> slice:
         return slice(self.tmin + cut - self.first_time, self.tmax + 1 - self.first_time)
+
+    @property
+    def reach(self) -> int:
+        """The last time in the window with a signal; 0 if there is none."""
+        strong = np.flatnonzero((np.abs(self.mean) > SIGNAL * self.error)[self.window()])
+        return self.tmin + int(strong[-1]) if len(strong) else 0
 
     @property
     def origin(self) -> int:

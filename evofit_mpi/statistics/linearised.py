@@ -4,7 +4,6 @@ import functools
 
 import numpy as np
 
-from ..data.autocorrelation import DETECTION, measure_autocorrelation
 from ..model.form import Form
 from .problem import Block, Problem
 
@@ -65,15 +64,8 @@ class Linearised:
         """The factor on each parameter's error for autocorrelation of its own, beyond its ensemble's."""
         plain, raised = np.zeros((2, *pulls[0].shape[1:]))
         for members, series in zip(self.problem.ensembles, pulls, strict=True):
-            ensemble, variance = self.problem.blocks[members[0]].ensemble, (series**2).sum(axis=0)
-            factor = np.ones_like(variance)
-            if ensemble.correct_further:
-                lag_one = (series[1:] * series[:-1]).sum(axis=0)
-                for at in zip(
-                    *np.nonzero(lag_one > DETECTION * variance / np.sqrt(len(series))), strict=True
-                ):
-                    tau = measure_autocorrelation(series[(slice(None), *at, None)]).tau
-                    factor[at] = max(1.0, 2 * tau / ensemble.inflation)
+            variance = (series**2).sum(axis=0)
+            factor = self.problem.blocks[members[0]].ensemble.slow_modes(series)
             plain, raised = plain + variance, raised + factor * variance
         return np.sqrt(np.divide(raised, plain, out=np.ones_like(plain), where=plain > 0))
 

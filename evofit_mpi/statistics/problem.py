@@ -1,7 +1,6 @@
 """Datasets in their windows, whitened and ready for the kernels."""
 
 import functools
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,7 +12,7 @@ from ..kernels.solver import Fits, Solver
 from ..model.form import Form
 from ..model.terms import Kind
 from ..settings import Settings
-from .covariance import Whitening, merged_slices, point_budget, whiten
+from .covariance import Whitening, chi2_scale, merging, variance_scale, whiten
 from .dataset import Dataset
 
 MOST_SLICES_IN_A_BLOCK = 4096
@@ -33,18 +32,10 @@ class Block:
 
 
 def _merging(dataset: Dataset, cut: int, settings: Settings) -> np.ndarray:
-    """[point, slice]: averages late slices where there are more than the samples can support.
-
-    Unlike a regulated covariance, this keeps Hotelling's distribution exact.
-    """
+    """[point, slice]"""
     n_slices = dataset.n_slices - cut
-    users_choice = settings.svdcut or settings.shrinkage or settings.covariance == "diagonal"
-    if users_choice or settings.tmax is not None or not settings.finite_sample:
-        return np.eye(n_slices)
-    edges = merged_slices(n_slices, int(min(n_slices, point_budget(dataset.ensemble.n_independent))))
-    merging = np.zeros((len(edges) - 1, n_slices))
-    merging[np.repeat(np.arange(len(edges) - 1), np.diff(edges)), np.arange(n_slices)] = 1.0
-    return merging / dataset.error[dataset.window(cut)]
+    runs = merging(n_slices, dataset.ensemble.n_independent, settings)
+    return np.eye(n_slices) if runs is None else runs / dataset.error[dataset.window(cut)]
 
 
 def _block(
@@ -58,16 +49,16 @@ def _block(
             f"{MOST_SLICES_IN_A_BLOCK}. {fix}."
         )
     mergings = [_merging(part, cut, settings) for part in parts]
-    merging = np.zeros((sum(len(m) for m in mergings), sum(m.shape[1] for m in mergings)))
+    merged = np.zeros((sum(len(m) for m in mergings), sum(m.shape[1] for m in mergings)))
     row = column = 0
     for m in mergings:
-        merging[row : row + len(m), column : column + m.shape[1]] = m
+        merged[row : row + len(m), column : column + m.shape[1]] = m
         row, column = row + len(m), column + m.shape[1]
-    deviations = np.hstack([part.deviations[:, part.window(cut)] for part in parts]) @ merging.T
+    deviations = np.hstack([part.deviations[:, part.window(cut)] for part in parts]) @ merged.T
     ensemble, diagonal = parts[0].ensemble, settings.covariance == "diagonal"
     whitening = whiten(deviations, ensemble.n_independent, diagonal, settings.svdcut, settings.shrinkage)
     matrix = np.zeros((column, column))
-    matrix[np.cumsum(np.count_nonzero(merging, axis=1)) - 1] = whitening.matrix @ merging
+    matrix[np.cumsum(np.count_nonzero(merged, axis=1)) - 1] = whitening.matrix @ merged
     return Block(members, slice(first_row, first_row + column), ensemble, matrix, row, whitening)
 
 
@@ -114,25 +105,18 @@ class Problem:
 
     @functools.cached_property
     def chi2_scale(self) -> float:
-        """Undoes the excess of χ² that comes from inverting a noisy covariance: (N-p-2)/(N-1)."""
         if not self.settings.finite_sample:
             return 1.0
-        scales = []
-        for block in self.blocks:
-            n, p = block.ensemble.n_independent, block.whitening.n_adapting
-            scales.append(1.0 if math.isinf(n) else max(n - p - 2, 1.0) / (n - 1))
+        scales = [chi2_scale(b.ensemble.n_independent, b.whitening.n_adapting) for b in self.blocks]
         return float(np.average(scales, weights=[block.n_points for block in self.blocks]))
 
     def variance_scale(self, form: Form) -> float:
-        """What resampling at a fixed covariance misses: (N-1)(N-2) / ((N-p+k-1)(N-p+k-2))."""
         if not self.settings.finite_sample:
             return 1.0
         scales = []
         for block in self.blocks:
-            n, p = block.ensemble.n_independent, block.whitening.n_adapting
             k = np.count_nonzero(form.amplitude[block.members]) + form.n_states / len(self.blocks)
-            spare = max(n - max(p - k, 0.0), 3.0)
-            scales.append(1.0 if math.isinf(n) else (n - 1) * (n - 2) / ((spare - 1) * (spare - 2)))
+            scales.append(variance_scale(block.ensemble.n_independent, block.whitening.n_adapting - k))
         return float(np.mean(scales))
 
     def dof(self, form: Form) -> int:

@@ -15,7 +15,10 @@ AKAIKE = 2.0
 
 @dataclass(frozen=True)
 class Rival:
+    # The slices left out at the start, and the window that remains.
     cut: int
+    tmin: int
+    tmax: int
     form: Form
     chi2: float
     dof: int
@@ -52,7 +55,14 @@ def assess(problem: Problem, form: Form, chi2: float, redundancy: float) -> Riva
         problem.chi2_scale * chi2 + AKAIKE * linear.absorbed - noise
     ) / redundancy + problem.cut * per_slice
     return Rival(
-        problem.cut, form, float(chi2), problem.dof(form), score, np.sqrt(np.diag(linear.energy_covariance))
+        problem.cut,
+        min(d.tmin for d in problem.datasets) + problem.cut,
+        max(d.tmax for d in problem.datasets),
+        form,
+        float(chi2),
+        problem.dof(form),
+        score,
+        np.sqrt(np.diag(linear.energy_covariance)),
     )
 
 

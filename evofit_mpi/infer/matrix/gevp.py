@@ -1,15 +1,11 @@
-"""The variational method: rotate a matrix by the generalised eigenvectors of C(t_d) against C(t0)."""
+"""The variational method: the generalised eigenvectors of C(t_d) against C(t0), and what they leave unmixed."""
 
-import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...data.correlator import Correlator
-from ...data.matrix import Matrix
 from ...data.signal import mean_and_error, signal_to_noise
 from ...errors import InputError
-from ...findings import Findings
 from ...settings import Settings
 
 # A direction of C(t0) is kept if it stands this many errors above zero, and above rounding.
@@ -29,61 +25,79 @@ class Mixing:
 
 @dataclass(frozen=True)
 class Rotation:
-    correlators: list[Correlator]
     t0: int
     td: int
-    operators: list[str]
-    # [operator, level]
+    # [operator, level], lowest energy first, and normalised to C(t0).
     vectors: np.ndarray
+    # Directions of C(t0) that are clearly negative, which no sum over states can give.
+    n_negative: int
+
+    def applied(self, matrices: np.ndarray) -> np.ndarray:
+        """To the last two axes."""
+        return rotated(matrices, self.vectors)
+
+
+@dataclass(frozen=True)
+class Variational:
+    """The rotation that --gevp reports."""
+
+    rotation: Rotation
+    operators: list[str]
     mixing: list[Mixing]
 
 
+def rotated(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return vectors.conj().T @ matrices @ vectors
+
+
 def _signal(samples: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    return signal_to_noise(*mean_and_error(np.einsum("cij,in,jn->cn", samples, vectors, vectors)))
+    return signal_to_noise(*mean_and_error(diagonal(samples, vectors)))
 
 
-def _eigenvectors(at_t0: np.ndarray, at_td: np.ndarray) -> np.ndarray:
-    """[operator, level], lowest energy first, normalised to C(t0), with its near-null directions pruned."""
+def _solve(samples: np.ndarray, first_time: int, t0: int, td: int) -> Rotation:
+    at_t0, at_td = samples[:, t0 - first_time], samples[:, td - first_time]
     reference = at_t0.mean(axis=0)
     norms = np.sqrt(np.abs(np.diag(reference)))
-    if not norms.all():
-        return np.zeros((len(norms), 0))
+    norms = np.where(norms > 0, norms, 1.0)
     values, vectors = np.linalg.eigh(reference / np.outer(norms, norms))
     vectors = vectors / norms[:, None]
-    kept = (values > ROUNDING * values[-1]) & (_signal(at_t0, vectors) > SIGNIFICANT)
-    basis = vectors[:, kept] / np.sqrt(values[kept])
-    return basis @ np.linalg.eigh(basis.T @ at_td.mean(axis=0) @ basis)[1][:, ::-1]
+    signal = _signal(at_t0, vectors) * (np.abs(values) > ROUNDING * values[-1])
+    basis = vectors[:, signal > SIGNIFICANT] / np.sqrt(values[signal > SIGNIFICANT])
+    vectors = basis @ np.linalg.eigh(rotated(at_td.mean(axis=0), basis))[1][:, ::-1]
+    return Rotation(t0, td, vectors, int(np.sum(signal < -SIGNIFICANT)))
 
 
-def _choose_times(samples: np.ndarray, first_time: int, settings: Settings) -> tuple[int, int]:
+def rotations(samples: np.ndarray, first_time: int, settings: Settings) -> list[Rotation]:
+    """Of [configuration, time, i, j]: from the earliest times, for as long as every level stays strong."""
     earliest, last = max(first_time, 1), first_time + samples.shape[1] - 1
     starts = range(earliest, earliest + LATEST_START) if settings.t0 is None else [settings.t0]
-    options = [(t0, td) for t0 in starts if first_time <= t0 < (td := settings.td or t0 + 1) <= last]
-    if not options:
+    times = [(t0, td) for t0 in starts if first_time <= t0 < (td := settings.td or t0 + 1) <= last]
+    if not times:
         raise InputError(
             f"--t0 and --td must lie in the data's times, {first_time} to {last}, with --t0 first."
         )
-    n_levels = _eigenvectors(*(samples[:, t - first_time] for t in options[0])).shape[1]
-    chosen = options[0]
-    for t0, td in options[1:]:
-        vectors = _eigenvectors(samples[:, t0 - first_time], samples[:, td - first_time])
+    found = [_solve(samples, first_time, *times[0])]
+    for t0, td in times[1:]:
+        rotation = _solve(samples, first_time, t0, td)
+        n_levels = rotation.vectors.shape[1]
         if (
-            vectors.shape[1] < max(n_levels, 1)
-            or _signal(samples[:, td - first_time], vectors).min() < STRONG
+            n_levels < max(found[0].vectors.shape[1], 1)
+            or _signal(samples[:, td - first_time], rotation.vectors).min() < STRONG
         ):
             break
-        chosen = t0, td
-    return chosen
+        found.append(rotation)
+    return found
 
 
-def _mixing(rotated: np.ndarray, times: np.ndarray, t0: int) -> list[Mixing]:
+def _mixing(principal: np.ndarray, times: np.ndarray, t0: int) -> list[Mixing]:
     """For each pair, the largest |C_mn| / sqrt(C_mm C_nn) from t0 on, while both levels keep a strong signal."""
-    mean, error = mean_and_error(rotated)
-    diagonal = np.einsum("tnn->tn", mean)
+    mean = principal.mean(axis=0)
+    error = principal.std(axis=0, ddof=1) / np.sqrt(len(principal))
+    diagonal = np.einsum("tnn->tn", mean).real
     strong = np.logical_and.accumulate(
         (diagonal > STRONG * np.einsum("tnn->tn", error)) | (times <= t0)[:, None]
     )
-    result = []
+    mean, result = np.abs(mean) if np.iscomplexobj(mean) else mean, []
     for m, n in zip(*np.triu_indices(mean.shape[1], 1), strict=True):
         usable = np.flatnonzero(strong[:, m] & strong[:, n] & (times >= t0))
         norm = np.sqrt(diagonal[usable, m] * diagonal[usable, n])
@@ -94,25 +108,18 @@ def _mixing(rotated: np.ndarray, times: np.ndarray, t0: int) -> list[Mixing]:
     return result
 
 
-def rotate(matrix: Matrix, settings: Settings, findings: Findings) -> Rotation:
-    first, samples = matrix.elements[0, 0], matrix.samples
-    t0, td = _choose_times(samples, first.first_time, settings)
-    sign = np.sign(np.trace(samples[:, t0 - first.first_time].mean(axis=0)))
-    samples = sign * samples
-    vectors = _eigenvectors(samples[:, t0 - first.first_time], samples[:, td - first.first_time])
-    n_levels = vectors.shape[1]
-    if n_levels == 0:
-        raise InputError(
-            f"{first.source}: the matrix has no positive direction at t0 = {t0}. Try an earlier --t0."
-        )
-    rotated = vectors.T @ samples @ vectors
-    pruned = len(matrix.labels) - n_levels
-    findings.notes.append(
-        f"rotated at t0 = {t0}, t_d = {td} into gevp/0 to gevp/{n_levels - 1}; {pruned} near-null direction(s) "
-        "pruned (--t0, --td)"
-    )
-    correlators = [
-        dataclasses.replace(first, name=f"gevp/{n}", samples=np.ascontiguousarray(rotated[:, :, n, n]))
-        for n in range(n_levels)
-    ]
-    return Rotation(correlators, t0, td, matrix.labels, vectors, _mixing(rotated, first.times, t0))
+def variational(
+    samples: np.ndarray, times: np.ndarray, rotation: Rotation, operators: list[str]
+) -> Variational:
+    return Variational(rotation, operators, _mixing(rotation.applied(samples), times, rotation.t0))
+
+
+def diagonal(samples: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """[..., level] of the rotated matrices."""
+    return np.sum(vectors.conj() * (samples @ vectors), axis=-2).real
+
+
+def principal_correlators(bins: np.ndarray, rotation: Rotation) -> np.ndarray:
+    """[level, bin, time]: at each time the eigenvalues of C(t) against C(t0), to first order in each bin."""
+    vectors = rotation.vectors @ np.linalg.eigh(rotation.applied(bins.mean(axis=0)))[1]
+    return np.moveaxis(diagonal(bins, vectors), 2, 0)[::-1]

@@ -33,12 +33,14 @@ FEWEST_SLICES = 3
 TOLERATED_INFLATION = 1.4
 
 
-def binned_ensemble(members: Sequence[Correlator], size: int | None, findings: Findings) -> Ensemble:
+def binned_ensemble(
+    members: Sequence[Correlator], size: int | None, findings: Findings, who: str = ""
+) -> Ensemble:
     """One bin size for the correlators of an ensemble, so that they can be resampled together."""
     first = members[0]
     tau, of_modes = first.ensemble.autocorrelation([member.samples for member in members])
     ensemble = first.ensemble.binned(tau, of_modes, size)
-    who = first.name if len(members) == 1 else f"{first.name} and {len(members) - 1} more"
+    who = who or (first.name if len(members) == 1 else f"{first.name} and {len(members) - 1} more")
     if not ensemble.ordered:
         if (size or 1) > 1:
             raise InputError(f"{first.source}: {who}: resampled data cannot be binned. Leave out --bin.")

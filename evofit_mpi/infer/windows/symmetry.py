@@ -72,12 +72,13 @@ def best_mirror(
 
 
 def fold(samples: np.ndarray, first_time: int, time_form: TimeForm) -> tuple[np.ndarray, int]:
-    """Average each slice with its mirror image. Returns the slices up to T/2, and the first one's time."""
+    """[configuration, time, ...] averaged with its mirror image, up to T/2; and the first slice's time."""
     times = first_time + np.arange(samples.shape[1])
     near = np.minimum(times, (time_form.period or 0) - times)
     signs = np.where(near < times, time_form.backward, 1.0)
     start = int(near.min())
-    folded = np.zeros((len(samples), int(near.max()) - start + 1))
-    for half in (near == times, near < times):
-        folded[:, near[half] - start] += samples[:, half] * signs[half]
-    return folded / np.bincount(near - start), start
+    folded = np.zeros((len(samples), int(near.max()) - start + 1, *samples.shape[2:]), samples.dtype)
+    counts = np.bincount(near - start)
+    for column, (place, sign) in enumerate(zip(near - start, signs, strict=True)):
+        folded[:, place] += samples[:, column] * (sign / counts[place])
+    return folded, start

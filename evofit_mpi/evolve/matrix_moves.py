@@ -1,0 +1,191 @@
+"""How one fit of a matrix leads to another, and how the two compare."""
+
+import dataclasses
+import itertools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..model.factorised import Factorised
+from ..model.terms import Kind
+from ..statistics.elements import Window
+from ..statistics.matrix_fit import MatrixFit, Objective, fitted
+from ..statistics.matrix_problem import Choices, MatrixProblem
+
+# A state of rank one gains about 2 in χ² for each of its parameters from noise alone, and more at the best
+# energy. One that the operators do not account for must gain this much.
+CHANCE_GAIN = 4.0
+# Energies closer than this over the length of the window look alike.
+RESOLUTION = 3.0
+# A new state needs this many steps to find its place, before the weakest is taken out.
+SETTLING_STEPS = 12
+
+
+class Scoring:
+    """-2 ln of the posterior probability. `anchors` are one good fit in each basis.
+
+    N operators are expected to see N levels of about unit strength. So the prior odds of each of those levels
+    offset what a typical level's parameters cost. χ² in one basis says nothing about χ² in another, so each
+    basis is measured from its anchor.
+    """
+
+    def __init__(self, problem: MatrixProblem, anchors: list[MatrixFit]) -> None:
+        self.problem, self._offsets = problem, np.zeros(len(problem.bases))
+        self._odds = anchors[0].occam / anchors[0].states.n_states
+        self._offsets[: len(anchors)] = [self(anchor) - self(anchors[0]) for anchor in anchors]
+
+    def __call__(self, fit: MatrixFit | None) -> float:
+        problem = self.problem
+        if fit is None or (n_levels := int(np.sum(fit.states.kind == Kind.ORDINARY))) > problem.most_levels:
+            return np.inf
+        states, levels = fit.states, fit.states.kind == Kind.ORDINARY
+        expected = min(n_levels, problem.n_operators)
+        n_parameters = problem.n_operators * (1 + problem.is_complex) + 1
+        threshold = problem.threshold(fit.choices.thresholds[Kind.ORDINARY])
+        resolution = RESOLUTION / (problem.times[-1] - problem.times[0])
+        # Poisson's law, at an unknown density, for no further state below the threshold; and a level and a tower
+        # that the window cannot tell apart are one thing. Both count once for each element, since the
+        # likelihood gives every element a tower of its own, and so overrates what it knows of the threshold.
+        lowest, highest = states.energy[levels][[0, -1]]
+        emptiness = np.log(threshold - lowest + resolution) + np.log1p(resolution / (threshold - highest))
+        prior = (
+            -self._odds * expected
+            + np.sum(np.log(states.strength[levels]) ** 2)
+            + CHANCE_GAIN * n_parameters * (states.n_states - expected)
+            + problem.n_operators * (problem.n_operators + 1) * emptiness
+        )
+        return float(fit.misfit + prior - self._offsets[fit.choices.basis])
+
+
+Shift = Callable[[Choices, int], Choices]
+
+
+def _threshold(kind: Kind) -> Shift:
+    def shift(choices: Choices, by: int) -> Choices:
+        ordinary, oscillating = choices.thresholds
+        moved = (ordinary + by, oscillating) if kind == Kind.ORDINARY else (ordinary, oscillating + by)
+        return dataclasses.replace(choices, thresholds=moved)
+
+    return shift
+
+
+def shifts(problem: MatrixProblem) -> list[Shift]:
+    """One for each choice that can move along a line."""
+    return [
+        *map(_threshold, problem.towers),
+        lambda c, by: dataclasses.replace(c, pivot=c.pivot + by),
+        lambda c, by: dataclasses.replace(c, window=Window(c.window.early + by, c.window.late)),
+        lambda c, by: dataclasses.replace(c, window=Window(c.window.early, c.window.late + by)),
+    ]
+
+
+def nearby_choices(problem: MatrixProblem, choices: Choices) -> Iterator[Choices]:
+    nearby = [shift(choices, by) for shift in shifts(problem) for by in (1, -1)]
+    nearby += [dataclasses.replace(choices, basis=b) for b in range(len(problem.bases)) if b != choices.basis]
+    return filter(problem.allows, nearby)
+
+
+def refitted(problem: MatrixProblem, fit: MatrixFit, choices: Choices) -> MatrixFit | None:
+    return fitted(problem, dataclasses.replace(fit, choices=choices)) if problem.allows(choices) else None
+
+
+def without_state(problem: MatrixProblem, fit: MatrixFit, state: int) -> MatrixFit | None:
+    return fitted(
+        problem, dataclasses.replace(fit, states=fit.states.take(np.arange(fit.states.n_states) != state))
+    )
+
+
+def _weakest_level(objective: Objective, states: Factorised, rank: int) -> int:
+    levels = np.flatnonzero(states.kind == Kind.ORDINARY)
+    return int(levels[np.argsort(objective.significance(states)[levels])[min(rank, len(levels) - 1)]])
+
+
+def with_state(
+    problem: MatrixProblem, fit: MatrixFit, energy: float, kind: Kind, n_levels: int, rank: int = 0
+) -> MatrixFit | None:
+    """With a new state. If the levels then number more than `n_levels`, the weakest goes, or that of this `rank`."""
+    objective = Objective(problem, fit.choices, fit.tower)
+    from_principal = objective.basis.from_principal
+    try:
+        states = objective.with_likeliest_state(fit.states.transformed(from_principal), energy, kind)
+        if np.sum(states.kind == Kind.ORDINARY) > n_levels:
+            states = objective.minimum(states, SETTLING_STEPS)
+        if np.sum(states.kind == Kind.ORDINARY) > n_levels:
+            states = states.take(np.arange(states.n_states) != _weakest_level(objective, states, rank))
+    except np.linalg.LinAlgError:
+        return None
+    return fitted(problem, dataclasses.replace(fit, states=states.transformed(np.linalg.inv(from_principal))))
+
+
+def with_top_level_lowered(problem: MatrixProblem, fit: MatrixFit, energy: float) -> MatrixFit | None:
+    """A level that the operators hardly see hides among the others, while a state of the tower takes its place."""
+    levels, energies = np.flatnonzero(fit.states.kind == Kind.ORDINARY), fit.states.energy.copy()
+    energies[levels[-1]] = energy
+    place = problem.place_above(energies[levels].max() + 2 * problem.spacing)
+    lowered = _threshold(Kind.ORDINARY)(fit.choices, min(place - fit.choices.thresholds[Kind.ORDINARY], 0))
+    # Weaker, since it will last longer.
+    overlap = fit.states.overlap * np.exp(2 * np.minimum(energies - fit.states.energy, 0.0))
+    states = dataclasses.replace(fit.states, energy=energies, overlap=overlap)
+    return fitted(problem, dataclasses.replace(fit, choices=lowered, states=states))
+
+
+def with_wrap_around(problem: MatrixProblem, fit: MatrixFit, energy: float) -> MatrixFit | None:
+    """Such a term shows at the last slices, so the window takes them in."""
+    whole = dataclasses.replace(fit.choices, window=Window(fit.choices.window.early))
+    return with_state(
+        problem, dataclasses.replace(fit, choices=whole), energy, Kind.WRAP_AROUND, problem.most_levels
+    )
+
+
+def descended(scoring: Scoring, fit: MatrixFit, tell: Callable[[int], None]) -> MatrixFit:
+    """After walking along each choice, and adding constants, for as long as the score falls."""
+    problem, tried = scoring.problem, itertools.count(1)
+
+    def improved(other: MatrixFit | None) -> bool:
+        nonlocal fit
+        tell(next(tried))
+        if other is None or scoring(other) >= scoring(fit):
+            return False
+        fit = other
+        return True
+
+    if fit.choices.window.late:
+        improved(
+            refitted(problem, fit, dataclasses.replace(fit.choices, window=Window(fit.choices.window.early)))
+        )
+    while improved(with_wrap_around(problem, fit, 0.0)):
+        pass
+    for shift in shifts(problem):
+        for by in (1, -1):
+            start = fit
+            while improved(refitted(problem, fit, shift(fit.choices, by))):
+                pass
+            if fit is not start:
+                break
+    return fit
+
+
+def mutant(problem: MatrixProblem, fit: MatrixFit, random: np.random.Generator) -> MatrixFit | None:
+    states, (move, where, rank) = fit.states, random.random(3)
+    levels, kind = states.energy[states.kind == Kind.ORDINARY], Kind(random.choice(problem.towers))
+    threshold = problem.threshold(fit.choices.thresholds[kind])
+    edges = np.r_[levels[0] - problem.spacing / 2, levels, threshold]
+    among_levels = float(np.interp(where * (len(edges) - 1), np.arange(len(edges)), edges))
+    if move < 0.25:
+        shift = shifts(problem)[random.integers(len(shifts(problem)))]
+        return refitted(problem, fit, shift(fit.choices, int(random.choice([-2, -1, 1, 2]))))
+    if move < 0.3:
+        # Counted from the top, and mostly there.
+        return without_state(problem, fit, states.n_states - 1 - int(where**2 * states.n_states))
+    if move < 0.35:
+        return with_wrap_around(problem, fit, max(1.5 * where - 0.6, 0.0) * levels[0])
+    if move < 0.5:
+        raised = _threshold(kind)(fit.choices, 1 + int(3 * where))
+        if not problem.allows(raised):
+            return None
+        return with_state(
+            problem, dataclasses.replace(fit, choices=raised), threshold, kind, problem.most_levels
+        )
+    if move < 0.7:
+        return with_top_level_lowered(problem, fit, among_levels)
+    return with_state(problem, fit, among_levels, kind, problem.most_levels, int(3 * rank**2))

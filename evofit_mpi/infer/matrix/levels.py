@@ -1,0 +1,103 @@
+"""The spectrum of a matrix: its members' states, matched from the bottom and averaged."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...model.terms import Kind
+from ...statistics.estimate import Estimate
+from ...statistics.matrix_problem import MatrixProblem
+from ..level import Flaw, Level, Overlaps
+
+# A state is listed if fits with this much of the weight have it, and can be resolved with this much.
+LISTED, ESTABLISHED = 0.3, 0.7
+# In errors: how far a resolved level lies from zero, and how close two degenerate ones are.
+FROM_ZERO, DEGENERATE = 4.0, 3.0
+# A level cannot be numbered if the typical spacing is less than this many of its errors.
+FROM_NEIGHBOURS = 4.0
+
+
+def slots_for(kinds: Sequence[np.ndarray], weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From each member's kinds: the kind of each state of the average, and the weight behind it."""
+    slots: list[Kind] = []
+    presence: list[float] = []
+    for kind in Kind:
+        counts = np.array([np.sum(own == kind) for own in kinds])
+        shares = [share for n in range(counts.max()) if (share := weights @ (counts > n)) >= LISTED]
+        slots, presence = slots + [kind] * len(shares), presence + shares
+    return np.array(slots), np.array(presence)
+
+
+def _flaws(
+    energy: Estimate, slots: np.ndarray, presence: np.ndarray, least_energy: float, spacing: float
+) -> list[Flaw | None]:
+    flaws: list[Flaw | None] = []
+    for n, (value, error) in enumerate(zip(energy.value, energy.error, strict=True)):
+        tests = {
+            Flaw.LOST: presence[n] < ESTABLISHED,
+            Flaw.AT_LIMIT: value < 1.1 * least_energy,
+            Flaw.UNCERTAIN: not FROM_ZERO * error < value,
+            Flaw.UNNUMBERED: n > 0 and slots[n - 1] == slots[n] and not FROM_NEIGHBOURS * error < spacing,
+            Flaw.ABOVE_UNRESOLVED: n > 0 and slots[n - 1] == slots[n] and flaws[-1] is not None,
+        }
+        flaws.append(next((flaw for flaw, applies in tests.items() if applies), None))
+    return flaws
+
+
+def _with_degeneracies(levels: list[Level], energy: Estimate) -> list[Level]:
+    """`energy` is in the order of the levels."""
+    products = energy.influence.T @ energy.influence
+    variance = energy.error[:, None] ** 2 + energy.error**2 - 2 * products
+    kinds, resolved = (
+        np.array([level.kind for level in levels]),
+        np.array([level.resolved for level in levels]),
+    )
+    agree = (energy.value[:, None] - energy.value) ** 2 < DEGENERATE**2 * variance
+    agree &= (kinds[:, None] == kinds) & np.outer(resolved, resolved) & ~np.eye(len(levels), dtype=bool)
+    return [
+        dataclasses.replace(level, degenerate_with=tuple(map(int, np.flatnonzero(row))))
+        for level, row in zip(levels, agree, strict=True)
+    ]
+
+
+def matrix_levels(
+    problem: MatrixProblem,
+    average: Estimate,
+    slots: np.ndarray,
+    presence: np.ndarray,
+    places: np.ndarray,
+    phases: np.ndarray,
+    samples: np.ndarray,
+    threshold: float,
+) -> tuple[list[Level], list[Level]]:
+    """The spectrum, and the wrap-around terms. `average` is [energy and overlaps, slot].
+
+    `places` are the slots' states in the best fit. Each independent operator accounts for a level; one that no
+    fit determines is listed at the `threshold` of the tower, with no error.
+    """
+    energy = average.part(0)
+    ordinary = energy.value[slots == Kind.ORDINARY]
+    spacing = max((threshold - ordinary[0]) / len(ordinary), problem.spacing)
+    flaws = _flaws(energy, slots, presence, problem.settings.min_energy, spacing)
+    states = [
+        Level(
+            int(places[n]),
+            energy.value[n],
+            energy.stat_error[n],
+            energy.sys_error[n],
+            Kind(slots[n]),
+            samples[:, n],
+            flaws[n],
+            Overlaps(average.part((slice(1, None), n)), phases[:, n]),
+        )
+        for n in range(len(slots))
+    ]
+    order = np.array([n for n in np.argsort(energy.value, kind="stable") if slots[n] != Kind.WRAP_AROUND])
+    levels = _with_degeneracies([states[n] for n in order], energy.take(order))
+    least = max(threshold, levels[-1].energy)
+    missing = Level(
+        -1, least, np.nan, np.nan, Kind.ORDINARY, np.full(len(samples), np.nan), Flaw.UNDETERMINED
+    )
+    n_missing = min(problem.n_operators, problem.most_levels) - int(np.sum(slots == Kind.ORDINARY))
+    return levels + [missing] * n_missing, [state for state in states if state.kind == Kind.WRAP_AROUND]

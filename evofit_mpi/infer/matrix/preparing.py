@@ -1,0 +1,195 @@
+"""From a matrix as read to a problem: one time form, one bin size and one window for all its elements."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...data.correlator import Correlator
+from ...data.ensemble import Ensemble
+from ...data.matrix import Matrix
+from ...errors import InputError
+from ...findings import Findings
+from ...model.factorised import Factorised
+from ...model.terms import Kind, TimeForm
+from ...settings import FIELDS, Settings
+from ...statistics.dataset import Dataset
+from ...statistics.matrix_problem import MatrixProblem
+from ..windows.datasets import binned_ensemble, widest_dataset, with_time_form
+from ..windows.first_slice import choose_window
+from ..windows.folding import Folded, fold_if_periodic
+from ..windows.symmetry import coarse_blocks, compare_halves, fold
+from ..windows.time_form import infer_time_form
+from .bases import choose_bases, eigenstates, one_kind
+from .gevp import Rotation, diagonal, rotations
+
+# The time grows with the sixth power of this, and the memory with the fourth.
+MOST_OPERATORS = 64
+
+
+class NotFactorisable(Exception):
+    """The message says why the matrix is no sum of Z Z† over states."""
+
+
+@dataclass(frozen=True)
+class PreparedMatrix:
+    problem: MatrixProblem
+    starts: list[Factorised]
+    matrix: Matrix
+    rotation: Rotation
+    # [operator, level]: takes overlaps with the principal operators to those with the user's.
+    to_operators: np.ndarray
+    # -1 if the whole matrix is negative.
+    sign: float
+    # Folded and binned [bin, time, i, j], and the ground state's principal correlator, which has its window.
+    bins: np.ndarray
+    ground: Dataset
+
+    def names(self, settings: Settings) -> list[str]:
+        """Of the correlators that the result lists."""
+        if settings.gevp:
+            return [f"gevp/{n}" for n in range(self.rotation.vectors.shape[1])]
+        return [element.name for element in self.matrix.elements.values()]
+
+
+def _trace(matrix: Matrix, samples: np.ndarray, name: str) -> Correlator:
+    """The operators' own correlators, each of size 1 at the start, so that their norms do not matter."""
+    diagonal = np.einsum("ctii->cti", samples).real
+    first = 1 if matrix.first.first_time == 0 else 0
+    norms = np.abs(diagonal[:, first : first + 2].mean(axis=0)).sum(axis=0)
+    return dataclasses.replace(
+        matrix.first, name=name, samples=diagonal[..., norms > 0] @ (1 / norms[norms > 0])
+    )
+
+
+def _folded(matrix: Matrix, samples: np.ndarray, time_form: TimeForm) -> np.ndarray:
+    first_time = matrix.first.first_time
+    for element in matrix.elements.values():
+        blocks = coarse_blocks(element.samples)
+        mirror = compare_halves(blocks, first_time, time_form)
+        opposite = TimeForm("sinh" if time_form.backward > 0 else "cosh", time_form.period)
+        if (
+            mirror
+            and not mirror.holds
+            and (other := compare_halves(blocks, first_time, opposite))
+            and other.holds
+        ):
+            raise NotFactorisable(
+                f"{element.name} is a {opposite.name} in a matrix that is a {time_form.name}"
+            )
+    return fold(samples, first_time, time_form)[0]
+
+
+def rotated_correlators(like: Correlator, samples: np.ndarray, rotation: Rotation) -> list[Correlator]:
+    return [
+        dataclasses.replace(like, name=f"gevp/{n}", samples=np.ascontiguousarray(one))
+        for n, one in enumerate(np.moveaxis(diagonal(samples, rotation.vectors), 2, 0))
+    ]
+
+
+def _oscillates(trace: Folded, ensemble: Ensemble, settings: Settings, findings: Findings) -> bool:
+    if settings.oscillating is not None:
+        return settings.oscillating
+    dataset = widest_dataset(trace, ensemble, settings, Findings())
+    if dataset is None:
+        return False
+    # The first half, where neither an unknown time form nor the end of the lattice matters.
+    early = dataclasses.replace(
+        dataset, tmax=min(dataset.tmax, dataset.tmin + max(11, dataset.n_slices // 2))
+    )
+    if oscillates := choose_window(early, settings, None)[0].oscillating:
+        findings.notes.append(f"{dataset.name}: needs oscillating states (--oscillating)")
+    return oscillates
+
+
+def _fall(correlator: Correlator) -> float:
+    """A rough energy, over two slices so that oscillating states do not matter."""
+    mean = np.abs(correlator.samples.mean(axis=0))[int(correlator.first_time == 0) :]
+    return float(np.log(mean[: len(mean) - 2][:4].sum() / mean[2:6].sum()) / 2)
+
+
+def _starts(
+    principal: np.ndarray, times: np.ndarray, ground: Dataset, t0: int, kinds: list[Kind], fall: float
+) -> list[Factorised]:
+    """From the eigenproblem at early and at later reference times."""
+    parts = [one_kind(principal, kind, fall) for kind in kinds] if len(kinds) > 1 else [principal]
+    starts = []
+    for later, step in ((0, 2), (1, 4), (3, 2)):
+        if later + 2 < (n_times := parts[0].shape[1]):
+            found = [
+                eigenstates(part[:, later:], times[later:n_times], ground.time_form, t0, step, kind)
+                for part, kind in zip(parts, kinds, strict=True)
+            ]
+            genes = zip(*map(dataclasses.astuple, found), strict=True)
+            starts.append(Factorised(*(np.concatenate(gene, axis=-1) for gene in genes)))
+    return [start for start in starts if Kind.ORDINARY in start.kind]
+
+
+def prepare_matrix(matrix: Matrix, settings: Settings, findings: Findings) -> PreparedMatrix | None:
+    """None if it holds no signal. Raises NotFactorisable."""
+    name, n_operators = settings.matrix or "", len(matrix.labels)
+    if n_operators > MOST_OPERATORS:
+        raise InputError(
+            f"{matrix.first.source}: --matrix {name!r} has {n_operators} operators, and the limit is "
+            f"{MOST_OPERATORS}. Leave some out with --select."
+        )
+    if matrix.asymmetry:
+        raise NotFactorisable("it is not Hermitian")
+    if settings.preset or settings.constrained or settings.evolve_bootstrap:
+        raise NotFactorisable("--preset paper, --constrained and --evolve-bootstrap belong to that fit")
+    samples = matrix.samples()
+    trace = fold_if_periodic(_trace(matrix, samples, name), settings, findings)
+    like = trace.correlator
+    if trace.time_form and trace.time_form.period:
+        samples = _folded(matrix, samples, trace.time_form)
+    sign = float(np.sign(like.samples[:, int(like.first_time == 0) :][:, :2].mean())) or 1.0
+    samples *= sign
+    unbinned = binned_ensemble([like], settings.bin, Findings())
+    towers = [Kind.ORDINARY] + [Kind.OSCILLATING] * _oscillates(trace, unbinned, settings, findings)
+    ordinary = one_kind(samples, Kind.ORDINARY, _fall(like)) if len(towers) > 1 else samples
+    # The earliest times separate most operators, and the latest strong ones leave the least mixing.
+    found = rotations(ordinary, like.first_time, settings)
+    rotation = found[0]
+    if rotation.n_negative:
+        raise NotFactorisable(f"it is not positive at t = {rotation.t0}")
+    if not rotation.vectors.size:
+        return None
+    correlators = rotated_correlators(like, samples, rotation)
+    ensemble = binned_ensemble(correlators, settings.bin, findings, name)
+    ground = widest_dataset(
+        dataclasses.replace(trace, correlator=dataclasses.replace(correlators[0], name=name)),
+        ensemble,
+        settings,
+        findings,
+    )
+    if ground is None:
+        return None
+    if trace.time_form is None:
+        ground = with_time_form(ground, infer_time_form(ground, settings), set(), findings)
+    bins, times = ensemble.bin_means(samples), ground.times[ground.window()]
+    principal = rotation.applied(bins[:, ground.window()])
+    starts = _starts(principal, times, ground, rotation.t0, towers, _fall(like))
+    if not starts:
+        return None
+    n_levels = rotation.vectors.shape[1]
+    findings.notes.append(
+        f"{name}: fitted as Σ Z Z† exp(-E t), from the eigenproblem at t0 = {rotation.t0}, t_d = {rotation.td}; "
+        f"{n_operators - n_levels} near-null direction(s) pruned (--t0, --td)"
+    )
+    if settings.covariance == "joint":
+        findings.notes.append(
+            f"{name}: each element has its own covariance; the errors allow for their correlations"
+        )
+    capped = settings.max_states != FIELDS["max_states"].default
+    problem = MatrixProblem(
+        choose_bases(principal, times, rotation.t0, ensemble, settings),
+        times,
+        ground.time_form,
+        rotation.t0,
+        [*towers, Kind.WRAP_AROUND],
+        starts[0].energy[starts[0].kind == Kind.ORDINARY],
+        min(n_operators, settings.max_states) if capped else n_operators,
+        settings,
+    )
+    to_operators = ordinary[:, rotation.t0 - like.first_time].mean(axis=0) @ rotation.vectors
+    return PreparedMatrix(problem, starts, matrix, found[-1], to_operators, sign, bins, ground)
