@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
-from evofit_mpi.infer.average.bootstrap import MOST_STEPS, TOLERANCE
+from evofit_mpi.infer.bootstrap import MOST_STEPS, TOLERANCE
 from evofit_mpi.model.form import Form
 from evofit_mpi.model.terms import Kind
 from evofit_mpi.statistics.resampling import Resampler, whitened_shifts

@@ -28,6 +28,16 @@ class Recipe:
     time_correlation: float = 0.0
     autocorrelation: float = 0.0
     cross_correlation: float = 0.0
+    # [operator, state]. With these, the correlators are the upper triangle of Σ Z_in Z_jn, and `amplitudes` is unused.
+    overlaps: Sequence[Sequence[float]] = ()
+
+    @property
+    def couplings(self) -> dict[str, np.ndarray]:
+        """Each correlator's amplitudes."""
+        if not len(self.overlaps):
+            return {f"c{d}": np.asarray(row, float) for d, row in enumerate(self.amplitudes)}
+        z = np.asarray(self.overlaps, float)
+        return {f"m.{i}_{j}": z[i] * z[j] for i, j in zip(*np.triu_indices(len(z)), strict=True)}
 
     @property
     def time_form(self) -> TimeForm:
@@ -38,7 +48,7 @@ class Recipe:
         energies = np.asarray(self.energies, float)
         kind = np.where(np.isin(np.arange(len(energies)), self.oscillating), Kind.OSCILLATING, Kind.ORDINARY)
         terms = self.time_form.terms(energies, kind, np.arange(self.n_time))[0]
-        return np.asarray(self.amplitudes, float) @ terms.T
+        return np.array(list(self.couplings.values())) @ terms.T
 
 
 def _autoregressive(white: np.ndarray, rho: float, axis: int) -> np.ndarray:
@@ -50,17 +60,23 @@ def _autoregressive(white: np.ndarray, rho: float, axis: int) -> np.ndarray:
 
 
 def synthesise(recipe: Recipe, seed: int) -> dict[str, np.ndarray]:
-    """Samples [configuration, time] of correlators named c0, c1, ..."""
+    """Samples [configuration, time] of correlators named c0, c1, ..., or m.0_0, m.0_1, ..."""
     random, signal = np.random.default_rng(seed), recipe.signal()
     noise = random.standard_normal((len(signal), recipe.n_config, recipe.n_time))
     shared = random.standard_normal(noise.shape[1:])
     noise = np.sqrt(1 - recipe.cross_correlation) * noise + np.sqrt(recipe.cross_correlation) * shared
     noise = _autoregressive(_autoregressive(noise, recipe.time_correlation, 2), recipe.autocorrelation, 1)
     # The size of the signal, which unlike the signal itself has no zeros.
-    sizes = np.abs(recipe.amplitudes).tolist()
+    sizes = np.square(recipe.overlaps) if len(recipe.overlaps) else np.abs(recipe.amplitudes)
     size = Recipe(
-        recipe.energies, sizes, n_time=recipe.n_time, model="exp" if recipe.model == "exp" else "cosh"
+        recipe.energies,
+        sizes.tolist(),
+        n_time=recipe.n_time,
+        model="exp" if recipe.model == "exp" else "cosh",
     ).signal()
+    if len(recipe.overlaps):
+        rows, columns = np.triu_indices(len(size))
+        size = np.sqrt(size[rows] * size[columns])
     times = np.arange(recipe.n_time)
     distance = times if recipe.model == "exp" else np.minimum(times, recipe.n_time - times)
     width = {
@@ -69,7 +85,7 @@ def synthesise(recipe: Recipe, seed: int) -> dict[str, np.ndarray]:
         "growing": size * np.exp(recipe.growth * distance),
     }[recipe.noise_kind]
     samples = signal[:, None] + recipe.noise * width[:, None] * noise
-    return {f"c{d}": values for d, values in enumerate(samples)}
+    return dict(zip(recipe.couplings, samples, strict=True))
 
 
 # The paper's three tests. It prints neither masses nor noise levels, so these are chosen in its spirit.

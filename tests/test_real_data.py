@@ -87,3 +87,46 @@ def test_a_file_of_several_channels_is_doubtful_and_names_the_fix(shared_data):
     summary = evofit_mpi.fit(shared_data / "hpqcd_etas_Ds.h5", seed=1).to_dict()
     assert summary["verdict"] == "doubtful" and "--select" in summary["warnings"][0]
     assert list(summary["correlators"]) == ["Ds", "etas"]
+
+
+def test_close_levels(shared_data):
+    result = evofit_mpi.fit(shared_data / "close_levels.npz", matrix="m.{i}{j}", seed=1)
+    assert result.verdict == "good"
+    for level, value in zip(result.spectrum, (2.1525, 2.1787, 2.1883), strict=True):
+        assert level["resolved"] and pull(level, value, 0.0009) < 3 and level["error"] < 0.006
+
+
+def test_the_eta_b_matrix_and_its_overlaps(shared_data):
+    spectrum = evofit_mpi.fit(shared_data / "hpqcd_etab.h5", matrix="1s0.{i}{j}", seed=1, **ETAB).spectrum
+    for level, (value, error) in zip(
+        spectrum, [(0.25616, 0.00028), (0.787, 0.011), (1.126, 0.034)], strict=False
+    ):
+        assert level["resolved"] and pull(level, value, error) < 2 and level["error"] <= 2 * error
+    owners = {
+        "l": (0.50617, 0.00088),
+        "g": (0.8707, 0.0016),
+        "d": (0.21618, 0.00048),
+        "e": (0.19707, 0.00043),
+    }
+    for operator, (value, error) in owners.items():
+        z = spectrum[0]["overlaps"][operator]
+        assert abs(z["value"] - value) < 2 * np.hypot(z["error"], error) and z["error"] < 2 * error
+
+
+@pytest.mark.parametrize(
+    ("options", "references"),
+    [
+        ({"select": "pipi.00"}, [(0.2975, 0.0012)]),
+        ({"matrix": "pipi.{i}{j}"}, [(0.2975, 0.0012), (0.636, 0.010)]),
+    ],
+)
+def test_two_pions(shared_data, options, references):
+    result = evofit_mpi.fit(shared_data / "two_pions.npz", seed=1, **options)
+    assert result.verdict == "good" and result.to_dict()["thermal"]
+    for level, reference in zip(result.spectrum[: len(references)], references, strict=True):
+        assert level["resolved"] and pull(level, *reference) < 2
+
+
+def test_the_omega(shared_data):
+    result = evofit_mpi.fit(shared_data / "halqcd_omega_jackknife.npy", samples="jackknife", seed=1)
+    assert result.verdict == "good" and 0.733 < result.ground_state["energy"] < 0.738

@@ -7,6 +7,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..files.keeping import set_aside
 from ..result import Result, load_result
+from ..result.summary import METHOD
 from ..run.checkpoint import remove_checkpoints
 from ..run.identity import changes, fingerprints
 from ..run.start import read_input
@@ -19,7 +20,9 @@ def _result_if_current(path: Path, channel: Channel) -> Result | None:
         result = load_result(path)
         settings, stored = channel.settings.decisive(), result.provenance["fingerprints"]
         # The settings first, which spares reading the data.
-        if not changes(result.settings, stored, settings, stored):
+        if result.provenance.get("method", 1) >= METHOD and not changes(
+            result.settings, stored, settings, stored
+        ):
             data = fingerprints(read_input(list(channel.files), channel.settings).correlators)
             return None if changes(result.settings, stored, settings, data) else result
     return None

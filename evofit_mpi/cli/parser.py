@@ -86,6 +86,14 @@ def _add_synth(synth: argparse.ArgumentParser) -> None:
         metavar="Z",
         help="one correlator's; repeatable (1 each)",
     )
+    add(
+        "--overlaps",
+        type=float,
+        nargs="+",
+        action="append",
+        metavar="Z",
+        help="one operator's, in place of --amplitudes; repeat it for a matrix named m.{i}_{j}",
+    )
     add("--oscillating", type=int, nargs="+", metavar="N", help="states that carry (-1)^t, counted from 0")
     add("--model", choices=("exp", "cosh", "sinh"), help="time form; the period is the number of slices")
     add("--n-config", type=int, metavar="N", help="configurations (200)")

@@ -10,6 +10,8 @@ LONGEST_GAP = 3
 TAIL = 3
 # A backward state may be this share of the error at the end of the window.
 TOLERATED_BACKWARD = 0.1
+# A scatter below this share of the values is only rounding.
+EXACT = 1e-14
 
 
 def mean_and_error(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -17,7 +19,7 @@ def mean_and_error(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     mean = samples.mean(axis=0)
     size = np.maximum(np.abs(samples).max(axis=0), np.finfo(float).tiny)
     spread = (samples / size).std(axis=0, ddof=1)
-    return mean, np.where(spread > 1e-14, spread * size / np.sqrt(len(samples)), 0.0)
+    return mean, np.where(spread > EXACT, spread * size / np.sqrt(len(samples)), 0.0)
 
 
 def signal_to_noise(mean: np.ndarray, error: np.ndarray) -> np.ndarray:

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..kernels.layout import CHI2, COST, DOF, N_STATES
 from ..model.factorised import Factorised
-from ..statistics.elements import Window
 from ..statistics.matrix_fit import MatrixFit, fitted
 from ..statistics.matrix_problem import Choices
+from ..statistics.points import Window
 from .matrix_moves import Scoring, mutant
 
 POPULATION, CHILDREN, CROSSING = 8, 2, 0.15

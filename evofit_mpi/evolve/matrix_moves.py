@@ -8,15 +8,17 @@ import numpy as np
 
 from ..model.factorised import Factorised
 from ..model.terms import Kind
-from ..statistics.elements import Window
 from ..statistics.matrix_fit import MatrixFit, Objective, fitted
 from ..statistics.matrix_problem import Choices, MatrixProblem
+from ..statistics.points import Window
 
 # A state of rank one gains about 2 in χ² for each of its parameters from noise alone, and more at the best
 # energy. One that the operators do not account for must gain this much.
 CHANCE_GAIN = 4.0
 # Energies closer than this over the length of the window look alike.
 RESOLUTION = 3.0
+# An operator that decays this much faster than the tower's lowest state is not expected to see a level below it.
+FAR_ABOVE = 1.0
 # A new state needs this many steps to find its place, before the weakest is taken out.
 SETTLING_STEPS = 12
 
@@ -39,15 +41,17 @@ class Scoring:
         if fit is None or (n_levels := int(np.sum(fit.states.kind == Kind.ORDINARY))) > problem.most_levels:
             return np.inf
         states, levels = fit.states, fit.states.kind == Kind.ORDINARY
-        expected = min(n_levels, problem.n_operators)
         n_parameters = problem.n_operators * (1 + problem.is_complex) + 1
         threshold = problem.threshold(fit.choices.thresholds[Kind.ORDINARY])
-        resolution = RESOLUTION / (problem.times[-1] - problem.times[0])
+        n_too_heavy = int(np.sum(problem.rough_energies > threshold + FAR_ABOVE))
+        expected = min(n_levels, problem.n_operators - n_too_heavy)
+        length = problem.times[-1] - problem.times[0]
         # Poisson's law, at an unknown density, for no further state below the threshold; and a level and a tower
         # that the window cannot tell apart are one thing. Both count once for each element, since the
         # likelihood gives every element a tower of its own, and so overrates what it knows of the threshold.
         lowest, highest = states.energy[levels][[0, -1]]
-        emptiness = np.log(threshold - lowest + resolution) + np.log1p(resolution / (threshold - highest))
+        emptiness = np.log(threshold - lowest + RESOLUTION / length)
+        emptiness += np.log(np.hypot(1, 1 / (length * (threshold - highest))))
         prior = (
             -self._odds * expected
             + np.sum(np.log(states.strength[levels]) ** 2)
@@ -137,6 +141,21 @@ def with_wrap_around(problem: MatrixProblem, fit: MatrixFit, energy: float) -> M
     )
 
 
+def with_ground_as_constant(problem: MatrixProblem, fit: MatrixFit) -> MatrixFit | None:
+    """A strong wrap-around term draws a level down to itself. The highest level is then missing."""
+    states, threshold = fit.states, problem.threshold(fit.choices.thresholds[Kind.ORDINARY])
+    lowest = np.arange(states.n_states) == states.form.ground
+    if states.energy[lowest] > problem.ground / 2 or np.sum(states.kind == Kind.ORDINARY) < 2:
+        return None
+    energy, kind = np.where(lowest, 0.0, states.energy), np.where(lowest, Kind.WRAP_AROUND, states.kind)
+    overlap = states.overlap / np.sqrt(problem.strength_scale(energy, kind)) ** lowest
+    choices = _threshold(Kind.ORDINARY)(
+        dataclasses.replace(fit.choices, window=Window(fit.choices.window.early)), 3
+    )
+    start = dataclasses.replace(fit, choices=choices, states=Factorised(energy, kind, states.sign, overlap))
+    return with_state(problem, start, threshold, Kind.ORDINARY, problem.most_levels)
+
+
 def descended(scoring: Scoring, fit: MatrixFit, tell: Callable[[int], None]) -> MatrixFit:
     """After walking along each choice, and adding constants, for as long as the score falls."""
     problem, tried = scoring.problem, itertools.count(1)
@@ -153,6 +172,7 @@ def descended(scoring: Scoring, fit: MatrixFit, tell: Callable[[int], None]) -> 
         improved(
             refitted(problem, fit, dataclasses.replace(fit.choices, window=Window(fit.choices.window.early)))
         )
+    improved(with_ground_as_constant(problem, fit))
     while improved(with_wrap_around(problem, fit, 0.0)):
         pass
     for shift in shifts(problem):
@@ -162,11 +182,16 @@ def descended(scoring: Scoring, fit: MatrixFit, tell: Callable[[int], None]) -> 
                 pass
             if fit is not start:
                 break
+    # A constant may have stood in for a tower that was out of place.
+    while fit.states.kind[0] == Kind.WRAP_AROUND and improved(without_state(problem, fit, 0)):
+        pass
     return fit
 
 
 def mutant(problem: MatrixProblem, fit: MatrixFit, random: np.random.Generator) -> MatrixFit | None:
     states, (move, where, rank) = fit.states, random.random(3)
+    if move < 0.1 and (relabelled := with_ground_as_constant(problem, fit)):
+        return relabelled
     levels, kind = states.energy[states.kind == Kind.ORDINARY], Kind(random.choice(problem.towers))
     threshold = problem.threshold(fit.choices.thresholds[kind])
     edges = np.r_[levels[0] - problem.spacing / 2, levels, threshold]

@@ -9,7 +9,7 @@ from ..evolve.polishing import polish
 from ..kernels.layout import COST, FORM
 from ..model.form import Form
 from ..statistics.problem import Problem
-from .average.rivals import Rival
+from .listed_fit import ListedFit
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Agreement:
     best: list[IslandBest]
 
 
-def island_agreement(problem: Problem, evolution: Snapshot, best: Rival) -> Agreement:
+def island_agreement(problem: Problem, evolution: Snapshot, best: ListedFit) -> Agreement:
     bests = evolution.history[:, -1]
     forms, chi2 = polish(problem, bests)
     ground = best.form.ground

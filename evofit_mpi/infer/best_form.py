@@ -10,8 +10,8 @@ from ..statistics.floor import chi2_floor
 from ..statistics.goodness import expected_chi2
 from ..statistics.linearised import Linearised
 from ..statistics.resampling import spread
-from .average.bootstrap import Refits
-from .average.rivals import Rival
+from .bootstrap import Refits
+from .listed_fit import ListedFit
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def term_errors(linear: Linearised, pulls: list[np.ndarray]) -> np.ndarray:
 
 
 def best_form(
-    best: Rival, linear: Linearised, held_out: HeldOut | None, refits: Refits, widening: np.ndarray
+    best: ListedFit, linear: Linearised, held_out: HeldOut | None, refits: Refits, widening: np.ndarray
 ) -> BestForm:
     problem, form = linear.problem, best.form
 

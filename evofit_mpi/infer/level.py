@@ -14,11 +14,11 @@ class Flaw(StrEnum):
     AT_LIMIT = "sits at a limit of the energy"
     UNCERTAIN = "is too uncertain"
     NEAR_LOWER = "cannot be told from the state below"
-    NEAR_HIGHER = "cannot be told from the state above"
     ABOVE_UNRESOLVED = "lies above an unresolved state"
     ABSORBER = "is the highest state, and absorbs any above it"
     UNNUMBERED = "has an error too near the spacing of the levels to be given a number"
     UNDETERMINED = "is not determined, and lies somewhere above this"
+    DOUBTED = "comes from a correlator whose fit is in doubt"
     FAILED_FIT = "belongs to a failed fit"
 
 

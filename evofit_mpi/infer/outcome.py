@@ -7,10 +7,10 @@ import numpy as np
 from ..evolve.history import History
 from ..statistics.dataset import Dataset
 from .agreement import Agreement
-from .average.rivals import Rival
 from .best_form import BestForm
 from .constrained import ConstrainedFit
 from .level import Level
+from .listed_fit import ListedFit
 from .recurrence import Recurrence
 
 
@@ -46,8 +46,8 @@ class Outcome:
     levels: list[Level]
     best: BestForm
     # The fits in the average with their weights, heaviest first; and the best of each window and size.
-    rivals: list[tuple[float, Rival]]
-    stability: list[Rival]
+    rivals: list[tuple[float, ListedFit]]
+    stability: list[ListedFit]
     history: History
     agreement: Agreement
     recurrence: Recurrence | None = None

@@ -1,23 +1,36 @@
 """The conclusion of a fit of correlators with shared energies: its levels and its verdict."""
 
+import dataclasses
+
 import numpy as np
 
 from ..evolve.archipelago import Snapshot
 from ..evolve.history import history_of
 from ..findings import Findings
+from ..model.form import Form
+from ..model.terms import Kind
 from ..statistics.cross_validation import cross_validate
+from ..statistics.floor import chi2_floor
+from ..statistics.goodness import tail_probability
+from ..statistics.ladder_problem import LadderProblem
 from ..statistics.linearised import Linearised
 from ..statistics.problem import Problem
+from ..statistics.resampling import resampled, spread
 from . import verdict
 from .agreement import island_agreement
-from .average.bootstrap import Refits
-from .average.levels import average
-from .average.rivals import Rival, best_of_each_size
-from .average.weights import Member, weighted_rivals
+from .average.levels import with_flaws
+from .average.members import Average, model_average
 from .best_form import best_form, term_errors
+from .bootstrap import Refits
 from .constrained import constrained_fit
+from .level import Level
+from .listed_fit import ListedFit
 from .outcome import CovarianceUsed, Outcome
 from .recurrence import recurrence
+from .sharing import judge_sharing
+from .wrap_around import with_expected_wrap_around, with_wrap_around_marked
+
+NO_ENERGY = 1e-8
 
 
 def _count_points(problem: Problem, findings: Findings) -> np.ndarray:
@@ -32,34 +45,94 @@ def _count_points(problem: Problem, findings: Findings) -> np.ndarray:
     return n_points
 
 
+def _single_form_levels(best: ListedFit, refits: Refits, widening: np.ndarray) -> list[Level]:
+    energy = best.form.energy
+    error = widening * (
+        np.array([spread(column) for column in refits.energy.T]) if len(refits.energy) else best.error
+    )
+    samples = energy + widening * np.nan_to_num(refits.energy - energy)
+    return [
+        Level(n, energy[n], error[n], 0.0, Kind(kind), samples[:, n]) for n, kind in enumerate(best.form.kind)
+    ]
+
+
+def _averaged_levels(problem: Problem, form: Form, average: Average, n_resamples: int) -> list[Level]:
+    energy = average.estimate.part(0)
+    samples = resampled(energy, problem.distinct_ensembles, problem.settings.seed or 0, n_resamples)
+    return [
+        Level(n, energy.value[n], energy.stat_error[n], energy.sys_error[n], Kind(kind), samples[:, n])
+        for n, kind in enumerate(form.kind)
+    ]
+
+
+def _without_priors(problem: Problem, form: Form, leader: ListedFit) -> tuple[float, int, float] | None:
+    """χ², dof and p, if no sum over states fits even the leader's window.
+
+    Unseen amplitudes are Gaussian, so crowded ones of both signs can draw any curve.
+    """
+    shorter = [
+        dataclasses.replace(d, tmax=min(d.tmax, max(leader.tmax, d.tmin + 4))) for d in problem.datasets
+    ]
+    # The search stops at --min-energy, which precise data can tell from a constant.
+    window = Problem(shorter, dataclasses.replace(problem.settings, min_energy=NO_ENERGY), leader.cut)
+    form = dataclasses.replace(
+        form, energy=np.where(form.energy > 1.1 * problem.settings.min_energy, form.energy, NO_ENERGY)
+    )
+    chi2, dof = float(window.fit([form]).chi2[0]), max(window.dof(form), 1)
+    p_value = tail_probability(
+        window.chi2_scale * min(chi2, chi2_floor(window, form) or chi2), dof, dof, np.inf
+    )
+    return (chi2, dof, p_value) if p_value < verdict.NO_FIT else None
+
+
 def conclude(
     problem: Problem,
     redundancy: float,
     evolution: Snapshot,
-    best: Rival,
-    scanned: list[Rival],
-    members: list[Member],
+    best: ListedFit,
+    stability: list[ListedFit],
     refits: Refits,
     reruns: np.ndarray | None,
     findings: Findings,
 ) -> Outcome:
-    """`scanned` are all forms and windows that were scored, and `reruns` the best organism of each whole rerun."""
-    settings, form = problem.settings, best.form
+    """`reruns` are the best organism of each whole rerun."""
+    settings = problem.settings
+    if settings.preset is None:
+        best = dataclasses.replace(best, form=with_wrap_around_marked(problem, best.form))
+    form = best.form
     linear, held_out = Linearised(problem, form), cross_validate(problem, form)
     # What resampling misses of each state's error: slow modes, and an overfitted regulator.
     widening = linear.slow_modes(linear.energy_pulls)
     if held_out:
         widening = widening * np.fmax(np.sqrt(held_out.energy_variance) / best.error, 1.0)
-    levels = average(best, members, refits, widening, (settings.min_energy, settings.max_energy))
     fit, n_points = best_form(best, linear, held_out, refits, widening), _count_points(problem, findings)
 
-    verdict.judge_fit(problem, form, best.chi2, fit.p_value, fit.chi2_floor, findings)
+    extended = with_expected_wrap_around(problem, form)
+    average = model_average(LadderProblem(problem, extended, redundancy)) if settings.average else None
+    if average:
+        states, members = _averaged_levels(problem, extended, average, len(refits.chi2)), average.members
+    else:
+        states, members = _single_form_levels(best, refits, widening), [(1.0, best)]
+    levels = with_flaws(states, form, settings)
+    thermal = [state for state in states if state.kind == Kind.WRAP_AROUND]
+
+    leader = members[0][1]
+    worst = verdict.worst_dataset(problem, form)
+    goodness = leader.chi2, leader.dof, average.p_value if average else fit.p_value
+    if average and fit.p_value < verdict.NO_FIT:
+        goodness = _without_priors(problem, form, leader) or goodness
+    verdict.judge_goodness(*goodness, worst, findings)
+    verdict.judge_search(problem, best.chi2, fit.chi2_floor, findings)
+    verdict.judge_covariance(
+        {problem.datasets[b.members[0]].name: [b.whitening] for b in problem.blocks}, findings
+    )
     verdict.judge_spectrum(levels, findings)
+    verdict.judge_wrap_around(thermal, problem.reach, settings, findings)
     if not findings.failures:
         verdict.judge_plateau(problem, form, findings)
     verdict.judge_refits(fit.n_failed_refits, len(refits.chi2), settings.average, findings)
     if not settings.irrep and settings.matrix is None:
-        verdict.judge_sharing(problem, form, findings)
+        judge_sharing(problem, form, findings)
 
     constrained = None
     if settings.constrained:
@@ -79,10 +152,11 @@ def conclude(
         covariance,
         verdict.disowned_if_failed(levels, findings),
         fit,
-        weighted_rivals(members) or [(1.0, best)],
-        best_of_each_size(scanned or [best]),
+        members,
+        stability or [best],
         history_of(evolution),
         island_agreement(problem, evolution, best),
         None if reruns is None else recurrence(reruns, levels),
         constrained,
+        thermal,
     )

@@ -8,25 +8,25 @@ import numpy as np
 from ..findings import Findings
 from ..model.form import Form
 from ..model.terms import Kind
-from ..notation import listed_groups
 from ..settings import Settings
 from ..statistics.covariance import Whitening
 from ..statistics.problem import Problem
-from .average.matching import confusable, lowest_held
 from .level import Flaw, Level
+from .wrap_around import is_constant
 
 # p-values below which a fit is doubtful, and failed.
 POOR_FIT, NO_FIT = 5e-3, 1e-5
 # E t, and the ground state's share of the correlator, at the last slice with a signal.
 LEAST_DECAY, LEAST_PURITY = 2.0, 0.9
-# A wrap-around term within this many errors of zero energy is a constant.
-FROM_CONSTANT = 3.0
 MOST_FAILED_REFITS = 0.05
 # A floor this far below the fit's χ², for each dataset, leaves room for a state that the search missed.
 FLOOR_GAP = 20.0
 
 
-def _worst_dataset(problem: Problem, form: Form) -> str:
+def worst_dataset(problem: Problem, form: Form) -> str:
+    """Empty if there is only one."""
+    if len(problem.datasets) == 1:
+        return ""
     residual = problem.residuals(form)
     return problem.datasets[int(np.argmax([np.mean(residual[rows] ** 2) for rows in problem.rows]))].name
 
@@ -54,14 +54,15 @@ def judge_covariance(whitenings: Mapping[str, Sequence[Whitening]], findings: Fi
     ]
 
 
-def judge_wrap_around(thermal: Sequence[Level], settings: Settings, findings: Findings) -> None:
+def judge_wrap_around(thermal: Sequence[Level], reach: int, settings: Settings, findings: Findings) -> None:
     """A constant can be no level. A weak term that decays could be one."""
-    for term in thermal:
-        if term.energy > FROM_CONSTANT * term.error and not settings.thermal:
-            findings.doubts.append(
-                f"A weak term at {term.energy:.3g} was taken for a wrap-around term, but it may be the true ground "
-                "state. If the channel holds several hadrons, give --thermal."
-            )
+    decaying = [term for term in thermal if not is_constant(term.energy, reach)]
+    if decaying and not settings.thermal:
+        findings.doubts.append(
+            f"A weak term at {decaying[0].energy:.3g} shows only in the last slices, and is not counted as a level. "
+            "It may be the true ground state. If it is a wrap-around term of several hadrons, give --thermal; if "
+            "those slices are spoilt, --tmax."
+        )
 
 
 def judge_decay(energy: float, reach: int, findings: Findings) -> None:
@@ -72,17 +73,24 @@ def judge_decay(energy: float, reach: int, findings: Findings) -> None:
         )
 
 
-def judge_fit(
-    problem: Problem, form: Form, chi2: float, p_value: float, floor: float | None, findings: Findings
-) -> None:
-    worst = _worst_dataset(problem, form) if len(problem.datasets) > 1 else ""
-    judge_goodness(chi2, problem.dof(form), p_value, worst, findings)
+def judge_threshold(levels: Sequence[Level], threshold: float, resolution: float, findings: Findings) -> None:
+    """Of a matrix. States that the window cannot tell from its levels raise them, and χ² hardly shows it."""
+    highest = max(
+        (level.energy for level in levels if level.resolved and level.kind == Kind.ORDINARY), default=-np.inf
+    )
+    if threshold - highest < resolution:
+        findings.warnings.append(
+            f"Unseen states begin near {threshold:.3g}, close above the highest level. If they are as dense as the "
+            "levels, those come out one or two errors too high. More operators would show it."
+        )
+
+
+def judge_search(problem: Problem, chi2: float, floor: float | None, findings: Findings) -> None:
     if floor is not None and problem.chi2_scale * (chi2 - floor) > FLOOR_GAP * len(problem.datasets):
         findings.doubts.append(
             f"More states could lower χ² from {chi2:.4g} to {floor:.4g}. "
             "Raise --generations, --islands or --max-states."
         )
-    judge_covariance({problem.datasets[b.members[0]].name: [b.whitening] for b in problem.blocks}, findings)
 
 
 def judge_spectrum(levels: Sequence[Level], findings: Findings) -> None:
@@ -103,15 +111,24 @@ def judge_spectrum(levels: Sequence[Level], findings: Findings) -> None:
         )
 
 
+def _last_strong_terms(problem: Problem, form: Form) -> tuple[np.ndarray, np.ndarray]:
+    """Each dataset's last time with a signal, and there the size of each term [dataset, state]."""
+    times, terms = np.zeros(len(problem.datasets), int), np.zeros_like(form.amplitude)
+    for d, (dataset, shape) in enumerate(zip(problem.datasets, problem.shapes, strict=True)):
+        if len(strong := np.flatnonzero((np.abs(dataset.mean) > 3 * dataset.error)[dataset.window()])):
+            times[d] = dataset.tmin + strong[-1]
+            terms[d] = np.abs(shape.columns(form.energy, form.kind)[0][strong[-1]] * form.amplitude[d])
+    return times, terms
+
+
 def judge_plateau(problem: Problem, form: Form, findings: Findings) -> None:
     """Without a stretch that the ground state has to itself, no fit can tell it from a mix of close states."""
-    ground, reach, purity = form.ground, 0, 0.0
-    for dataset, shape, amplitude in zip(problem.datasets, problem.shapes, form.amplitude, strict=True):
-        strong = np.flatnonzero((np.abs(dataset.mean) > 3 * dataset.error)[dataset.window()])
-        if amplitude[ground] and len(strong):
-            terms = np.abs(shape.columns(form.energy, form.kind)[0][strong[-1]] * amplitude)
-            alike = terms[confusable(form)[ground]].sum()
-            reach, purity = max(reach, dataset.tmin + strong[-1]), max(purity, terms[ground] / alike)
+    ground, (times, terms) = form.ground, _last_strong_terms(problem, form)
+    holders = terms[:, ground] > 0
+    reach = times[holders].max(initial=0)
+    purity = (terms[holders, ground] / terms[holders][:, form.confusable[ground]].sum(axis=1)).max(
+        initial=0.0
+    )
     if form.energy[ground] * reach < LEAST_DECAY or purity < LEAST_PURITY:
         findings.doubts.append(
             f"The signal ends at t = {reach}, before the ground state stands alone: it has decayed by only "
@@ -126,24 +143,6 @@ def judge_refits(n_failed: int, n_resamples: int, averaged: bool, findings: Find
         (findings.warnings if averaged else findings.doubts).append(
             f"{n_failed} of {n_resamples} bootstrap refits of the best single form did not converge, so its "
             "errors are uncertain. Try a later --tmin or fewer states (--max-states)."
-        )
-
-
-def judge_sharing(problem: Problem, form: Form, findings: Findings) -> None:
-    """Warn if the datasets fall into groups that have no low state in common."""
-    held = form.amplitude != 0
-    lowest = lowest_held(form)
-    linked = held[:, lowest] | held[:, lowest].T | np.eye(len(held), dtype=bool)
-    for _ in range(len(held).bit_length()):
-        linked = linked @ linked
-    groups = [
-        [problem.datasets[d].name for d in np.flatnonzero(row)] for row in np.unique(linked, axis=0)[::-1]
-    ]
-    if len(groups) > 1:
-        listed = listed_groups(groups)
-        findings.doubts.append(
-            f"These groups of correlators share no ground state, and the spectrum mixes them: {listed}. "
-            "Fit one at a time with --select."
         )
 
 

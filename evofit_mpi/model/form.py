@@ -36,6 +36,12 @@ class Form:
         """The first ordinary state; the first of all if there is none."""
         return int(np.argmax(self.ordinary))
 
+    @property
+    def confusable(self) -> np.ndarray:
+        """[state, state]: whether they are of one kind, and share a dataset."""
+        held = self.amplitude != 0
+        return (held.T @ held) & (self.kind[:, None] == self.kind)
+
     def take(self, states: np.ndarray) -> "Form":
         return Form(self.energy[states], self.kind[states], self.amplitude[:, states])
 

@@ -8,8 +8,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from ..notation import with_error
-from ..result.printing import number
+from ..notation import number, with_error
 from ..result.summary import ordinary_levels
 from . import tables
 from .channels import Channel, read_channels

@@ -25,6 +25,8 @@ class Curve:
     kind: np.ndarray
     energies: np.ndarray
     amplitudes: np.ndarray
+    # What the unseen states of a matrix add at each time.
+    tower: np.ndarray | float = 0.0
 
     @property
     def in_window(self) -> np.ndarray:
@@ -39,7 +41,7 @@ class Curve:
         """[row, time]"""
         with np.errstate(all="ignore"):
             terms = self.time_form.terms(self.energies[rows], self.kind, self.times)[0]
-            return np.sum(self.amplitudes[rows, None] * terms, axis=-1)
+            return np.sum(self.amplitudes[rows, None] * terms, axis=-1) + self.tower
 
     def residuals(self) -> np.ndarray:
         """(data - fit) / error at every stored time."""

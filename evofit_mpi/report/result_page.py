@@ -7,6 +7,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from ..result import Result
+from ..result.rows import wrap_around
 from . import tables
 from .figures import gallery
 from .output import file_stem
@@ -15,6 +16,8 @@ from .templating import fill
 from .view import View
 
 LONGEST_HEADING = 50
+# A larger matrix has no figure for each of its elements.
+MOST_ELEMENTS = 64
 
 
 def _subject(view: View) -> str:
@@ -35,7 +38,7 @@ def result_page(result: Result) -> Page:
         else:
             drawings[name] = functools.cache(functools.partial(gallery.draw, name, view))
             pictures.append(Picture(name, title, gallery.caption(name, view), embedded(drawings[name]())))
-    if len(view.curves) > 1:
+    if len(view.curves) > 1 and not ("matrix" in view.summary and len(view.curves) > MOST_ELEMENTS):
         for d, curve in enumerate(view.curves):
             stem = f"effective_mass-{d}-{file_stem(curve.name)}".rstrip("-")
             drawings[stem] = functools.partial(gallery.draw, "effective_mass", view, curve.name)
@@ -45,7 +48,7 @@ def result_page(result: Result) -> Page:
         subject=_subject(view),
         summary=summary,
         quality=tables.quality(summary["fit"]) if view.states else "",
-        spectrum=tables.spectrum(summary["spectrum"]),
+        spectrum=tables.spectrum(summary["spectrum"], wrap_around(summary)),
         pictures=pictures,
         details=tables.details(summary),
         record=tables.record(summary, view.settings, view.provenance),

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..model.spin import Spin
-from ..notation import with_error
-from ..result.printing import level_names, number
-from ..result.summary import FitEntry, LevelEntry, Provenance, RivalEntry, Summary
+from ..notation import number, with_error
+from ..result.rows import MEMBER_HEADINGS, level_names, member, overlaps, remarks
+from ..result.summary import FitEntry, LevelEntry, Provenance, Summary
 
 
 @dataclass(frozen=True)
@@ -29,17 +29,16 @@ def _spin(spin: Spin) -> str:
     return f"J = {spins}, seen in {', '.join(spin['irreps'])}" + f" ({spin['note']})" * spin["ambiguous"]
 
 
-def spectrum(levels: list[LevelEntry]) -> Table:
-    rows = []
-    for name, level in zip(level_names(levels), levels, strict=True):
-        remarks = ["oscillating"] * level["oscillating"]
-        remarks += [f"unresolved: {level['flaw']}"] * (not level["resolved"])
-        remarks += [_spin(spin)] if (spin := level.get("spin")) else []
+def spectrum(levels: list[LevelEntry], remark: str = "") -> Table:
+    rows, names = [], level_names(levels)
+    for name, level in zip(names, levels, strict=True):
+        said = remarks(level, names) + ([_spin(spin)] if (spin := level.get("spin")) else [])
         errors = number(level["stat_error"], 2), number(level["sys_error"], 2)
-        rows.append([name, with_error(level["energy"], level["error"]), *errors, "; ".join(remarks)])
+        rows.append([name, with_error(level["energy"], level["error"]), *errors, "; ".join(said)])
     faint = [n for n, level in enumerate(levels) if not level["resolved"]]
     headings = "level", "energy", "statistical", "systematic", "remarks"
-    return Table("Spectrum", headings, rows, "In lattice units. The error in brackets is the total.", faint)
+    note = f"In lattice units. The error in brackets is the total. {remark}"
+    return Table("Spectrum", headings, rows, note.rstrip(), faint)
 
 
 def quality(fit: FitEntry) -> str:
@@ -53,7 +52,12 @@ def quality(fit: FitEntry) -> str:
 
 def best_form(summary: Summary) -> Table:
     states = summary["fit"]["states"]
-    headings = [with_error(s["energy"], s["error"]) + " osc." * s["oscillating"] for s in states]
+    headings = [
+        with_error(s["energy"], s["error"])
+        + " osc." * s["oscillating"]
+        + " wrap-around" * s.get("thermal", False)
+        for s in states
+    ]
     rows = [
         [
             name,
@@ -65,17 +69,14 @@ def best_form(summary: Summary) -> Table:
     return Table("Best single form", ["correlator", *headings], rows, note)
 
 
-def _energies(fit: RivalEntry) -> str:
-    states = zip(fit["energies"], fit["errors"], fit["oscillating"], strict=True)
-    return ", ".join(with_error(energy, error) + " osc." * flag for energy, error, flag in states)
-
-
 def _rivals(summary: Summary) -> Table:
-    rows = [
-        [percent(r["weight"]), r["tmin"], f"{number(r['chi2'])}/{r['dof']}", _energies(r)]
-        for r in summary["rivals"]
-    ]
-    return Table("Forms in the average", ("weight", "tmin", "χ²/dof", "energies"), rows)
+    rows = [[percent(fit["weight"]), *member(fit, " osc.")] for fit in summary["rivals"]]
+    return Table("Forms in the average", ("weight", *MEMBER_HEADINGS), rows)
+
+
+def _overlaps(summary: Summary) -> Table:
+    names, rows = overlaps(summary)
+    return Table("Overlaps", ("operator", *names), rows, "Z, in the units of the input, with total errors.")
 
 
 def _correlators(summary: Summary) -> Table:
@@ -131,6 +132,7 @@ def _constrained(summary: Summary) -> Table:
 
 def details(summary: Summary) -> list[Table]:
     makers = (
+        (_overlaps, summary.get("matrix")),
         (best_form, summary["fit"]["states"]),
         (_rivals, summary["rivals"]),
         (_correlators, summary["correlators"]),

@@ -3,7 +3,7 @@
 import fnmatch
 import functools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import InputError
 from ..model.terms import Kind, TimeForm
 from ..result import Result
-from ..result.printing import level_names
+from ..result.rows import level_names
 from ..result.summary import LevelEntry, level_numbers
 from .curves import Curve
 
@@ -94,13 +94,20 @@ class View:
                     tmin=entry["tmin"],
                     tmax=entry["tmax"],
                     n_points=entry["n_points"],
-                    times=self.arrays[f"data/{d}/times"],
-                    mean=self.arrays[f"data/{d}/mean"],
-                    error=self.arrays[f"data/{d}/error"],
-                    correlation=self.arrays[f"data/{d}/correlation"],
+                    tower=self.arrays.get(f"data/{d}/tower", 0.0),
+                    **self._measured(f"data/{d}"),
                 )
             )
         return curves
+
+    def _measured(self, group: str) -> dict[str, Any]:
+        return {key: self.arrays[f"{group}/{key}"] for key in ("times", "mean", "error", "correlation")}
+
+    @property
+    def principal_curves(self) -> list[Curve]:
+        """Only their data are their own."""
+        count = sum(name.startswith("principal/") and name.endswith("/mean") for name in self.arrays)
+        return [replace(self.curves[0], **self._measured(f"principal/{n}")) for n in range(count)]
 
     def selected(self, select: str | None) -> list[Curve]:
         """The correlator of that name, or those that match it as a glob."""

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..findings import Findings
 from ..infer.agreement import Agreement
-from ..infer.average.rivals import Rival
 from ..infer.level import Overlaps
+from ..infer.listed_fit import ListedFit
 from ..infer.matrix.gevp import Variational
 from ..infer.outcome import Outcome
 from ..model.spin import assign_spin
@@ -105,8 +105,8 @@ def _fit(outcome: Outcome) -> entries.FitEntry:
     }
 
 
-def _rival(rival: Rival) -> entries.RivalEntry:
-    return {
+def _rival(rival: ListedFit) -> entries.RivalEntry:
+    entry: entries.RivalEntry = {
         "cut": rival.cut,
         "tmin": rival.tmin,
         "tmax": rival.tmax,
@@ -117,8 +117,12 @@ def _rival(rival: Rival) -> entries.RivalEntry:
         "energies": rival.form.energy.tolist(),
         "errors": rival.error.tolist(),
         "oscillating": rival.form.oscillating.tolist(),
+        "unseen_gap": rival.unseen_gap,
         "thermal": (rival.form.kind == Kind.WRAP_AROUND).tolist(),
     }
+    if rival.correlator is not None:
+        entry["correlator"] = rival.correlator
+    return entry
 
 
 def _agreement(agreement: Agreement) -> entries.AgreementEntry:

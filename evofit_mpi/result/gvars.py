@@ -15,6 +15,8 @@ from .summary import Summary
 PINNED = 1e-8
 # Runaway refits are pulled in to this many σ, as for the quoted errors.
 FURTHEST = 4.0
+# Their covariance then takes 200 MB.
+MOST_AMPLITUDES = 5000
 
 
 def _correlation(samples: np.ndarray) -> np.ndarray:
@@ -57,6 +59,11 @@ def as_gvars(summary: Summary, arrays: Mapping[str, np.ndarray], widen: float) -
     levels, states, names = summary["spectrum"], summary["fit"]["states"], list(summary["correlators"])
     if not states:
         raise InputError("to_gvar(): nothing was fitted. The result's warnings say why.")
+    if len(names) * len(states) > MOST_AMPLITUDES:
+        warnings.warn(
+            "to_gvar(): there are too many amplitudes to correlate, so only energies are given.", stacklevel=3
+        )
+        names = []
     terms = [(d, n) for d, name in enumerate(names) for n, s in enumerate(states) if name in s["amplitudes"]]
     energy_samples, amplitude_samples = arrays["fit/energy_samples"], arrays["fit/amplitude_samples"]
     _check(summary, int(np.isfinite(energy_samples).all(axis=1).sum()), len(states) + len(terms), widen)

@@ -9,11 +9,12 @@ from rich.table import Table
 from rich.text import Text
 
 from ..model.spin import Spin
-from ..notation import printable, with_error
-from .summary import LevelEntry, RivalEntry, Summary, level_numbers
+from ..notation import number, printable, with_error
+from .rows import MEMBER_HEADINGS, level_names, member, overlaps, remarks, wrap_around
+from .summary import Summary, leading_fits, ordinary_levels
 
 PLAIN_WIDTH = 110
-MOST_RIVALS, MOST_NOTES = 5, 24
+MOST_RIVALS, MOST_NOTES, MOST_COLUMNS, MOST_PAIRS = 5, 24, 6, 10
 _COLOURS = {"good": "green", "doubtful": "yellow", "failed": "red"}
 
 
@@ -31,18 +32,6 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
     return result
 
 
-def number(value: float | None, digits: int = 4) -> str:
-    return "-" if value is None else f"{value:.{digits}g}"
-
-
-def level_names(levels: list[LevelEntry]) -> list[str]:
-    """E0, E1, ... and Eo0, Eo1, ... for oscillating states. Only resolved levels get a number."""
-    return [
-        f"{'Eo' if level['oscillating'] else 'E'}{'?' if n is None else n}"
-        for level, n in zip(levels, level_numbers(levels), strict=True)
-    ]
-
-
 def _spin(spin: Spin) -> str:
     spins = " or ".join(f"{j}{spin['pc']}" for j in spin["spins"]) or "?"
     return f"in {', '.join(spin['irreps'])}: J = {spins}" + (
@@ -51,16 +40,15 @@ def _spin(spin: Spin) -> str:
 
 
 def _spectrum(summary: Summary) -> Iterator[RenderableType]:
-    rows = []
-    for name, level in zip(level_names(summary["spectrum"]), summary["spectrum"], strict=True):
-        remarks = ["oscillating"] * level["oscillating"] + [f"unresolved: {level['flaw']}"] * (
-            not level["resolved"]
-        )
-        remarks += [_spin(spin)] if (spin := level.get("spin")) else []
+    rows, names = [], level_names(summary["spectrum"])
+    for name, level in zip(names, summary["spectrum"], strict=True):
+        said = remarks(level, names) + ([_spin(spin)] if (spin := level.get("spin")) else [])
         errors = number(level["stat_error"], 2), number(level["sys_error"], 2)
-        rows.append([name, with_error(level["energy"], level["error"]), *errors, "; ".join(remarks)])
+        rows.append([name, with_error(level["energy"], level["error"]), *errors, "; ".join(said)])
     yield line("Spectrum", "bold")
     yield table(["level", "energy", "stat", "sys", ""], rows)
+    if terms := wrap_around(summary):
+        yield line(terms)
 
 
 def _best_form(summary: Summary) -> Iterator[RenderableType]:
@@ -70,9 +58,11 @@ def _best_form(summary: Summary) -> Iterator[RenderableType]:
     chi2 = "-" if fit["chi2"] is None else f"{fit['chi2']:.2f}"
     yield line(f"Best single form: {len(states)} state{'s' * (len(states) != 1)}", "bold")
     yield line(f"χ² = {chi2}{floor}, dof = {fit['dof']}, χ²/dof = {reduced}, p = {number(fit['p_value'], 2)}")
+    if "matrix" in summary:
+        return
     rows = [
         [
-            "(-1)^t" * state["oscillating"] if i == 0 else "",
+            ("wrap-around" if state.get("thermal") else "(-1)^t" * state["oscillating"]) if i == 0 else "",
             with_error(state["energy"], state["error"]) if i == 0 else "",
             name,
             with_error(amplitude["value"], amplitude["error"]),
@@ -83,21 +73,23 @@ def _best_form(summary: Summary) -> Iterator[RenderableType]:
     yield table(["energy", "", "correlator", "amplitude"], ([row[1], row[0], *row[2:]] for row in rows))
 
 
-def _energies(entry: RivalEntry) -> str:
-    triples = zip(entry["energies"], entry["errors"], entry["oscillating"], strict=True)
-    return "  ".join(with_error(energy, error) + "o" * flag for energy, error, flag in triples)
-
-
 def _rivals(summary: Summary) -> Iterator[RenderableType]:
-    rivals = summary["rivals"][:MOST_RIVALS]
     yield line(f"Leading forms of the {len(summary['rivals'])} averaged", "bold")
-    rows = (
-        [f"{r['weight']:.0%}", r["tmin"], f"{number(r['chi2'])}/{r['dof']}", _energies(r)] for r in rivals
-    )
-    yield table(["weight", "tmin", "χ²/dof", "energies"], rows)
+    fits = leading_fits(summary["rivals"], MOST_RIVALS)
+    yield table(["weight", *MEMBER_HEADINGS], ([f"{fit['weight']:.0%}", *member(fit, "o")] for fit in fits))
+
+
+def _overlaps(summary: Summary) -> Iterator[RenderableType]:
+    names, rows = overlaps(summary)
+    yield line("Overlaps" + "; --json has those of the higher levels" * (len(names) > MOST_COLUMNS), "bold")
+    yield table(["operator", *names[:MOST_COLUMNS]], (row[: MOST_COLUMNS + 1] for row in rows))
 
 
 def _correlators(summary: Summary) -> Iterator[RenderableType]:
+    listed = summary["correlators"]
+    if "matrix" in summary:
+        # Its elements share all of this.
+        listed = {f"{next(iter(listed))} and {len(listed) - 1} more": next(iter(listed.values()))}
     rows = (
         [
             name,
@@ -108,7 +100,7 @@ def _correlators(summary: Summary) -> Iterator[RenderableType]:
             c["n_config"],
             c["bin"],
         ]
-        for name, c in summary["correlators"].items()
+        for name, c in listed.items()
     )
     yield table(["correlator", "model", "period", "window", "points", "configurations", "bin"], rows)
     covariance, bootstrap, run = summary["covariance"], summary["bootstrap"], summary["run"]
@@ -130,6 +122,8 @@ def _correlators(summary: Summary) -> Iterator[RenderableType]:
 
 def _gevp(summary: Summary) -> Iterator[RenderableType]:
     mixing = summary["gevp"]["mixing"]
+    if len(mixing) > MOST_PAIRS:
+        mixing = sorted(mixing, key=lambda m: -abs(m["value"] or 0))[:MOST_PAIRS]
     yield line("Mixing left by the rotation: the largest C_mn / sqrt(C_mm C_nn)", "bold")
     rows = (["{}, {}".format(*m["levels"]), with_error(m["value"], m["error"]), m["t"]] for m in mixing)
     yield table(["m, n", "mixing", "at t"], rows)
@@ -179,6 +173,7 @@ def print_summary(summary: Summary, console: Console) -> None:
         (_rivals, len(summary["rivals"]) > 1),
         (_constrained, summary.get("constrained")),
         (_recurrence, summary.get("recurrence")),
+        (_overlaps, "matrix" in summary and ordinary_levels(summary["spectrum"])),
         (_spectrum, summary["spectrum"]),
     ]
     for section, present in sections:

@@ -9,6 +9,8 @@ import numpy as np
 from ..model.spin import Spin
 
 JSON_FORMAT = 1
+# Raised whenever stored results ought to be refitted. Those that name none are of method 1.
+METHOD = 2
 # Keys that release 1.0.0 did not write are NotRequired.
 # Strict JSON has null for what is not finite.
 Number = float | None
@@ -134,6 +136,8 @@ class RivalEntry(TypedDict):
     errors: list[Number]
     oscillating: list[bool]
     thermal: NotRequired[list[bool]]
+    unseen_gap: NotRequired[Number]
+    correlator: NotRequired[str]
 
 
 class RecurringLevel(TypedDict):
@@ -223,6 +227,7 @@ class Provenance(TypedDict):
     files: list[str]
     fingerprint: str
     fingerprints: dict[str, str]
+    method: NotRequired[int]
 
 
 def _plain(value: Any) -> Any:
@@ -262,6 +267,13 @@ def level_numbers(spectrum: list[LevelEntry]) -> list[int | None]:
 def ordinary_levels(spectrum: list[LevelEntry]) -> list[LevelEntry]:
     """E0, E1, ...: those that are resolved and do not oscillate."""
     return [level for level in spectrum if level["resolved"] and not level["oscillating"]]
+
+
+def leading_fits(rivals: list[RivalEntry], most: int) -> list[RivalEntry]:
+    """The heaviest; or, where each correlator has its own average, the heaviest of each."""
+    if rivals and "correlator" in rivals[0]:
+        return list({fit["correlator"]: fit for fit in reversed(rivals)}.values())[::-1][:most]
+    return rivals[:most]
 
 
 def nothing_fitted() -> FitEntry:

@@ -122,4 +122,4 @@ class Job:
                 raise self._stop(f"at {len(done) / n_chunks:.0%} of the {stage}")
             if demand == Demand.SAVE:
                 self._save_and_go_on()
-        return np.vstack([done[chunk] for chunk in range(n_chunks)])
+        return np.vstack([done[chunk] for chunk in range(n_chunks)]) if n_chunks else np.zeros(0)

@@ -41,8 +41,8 @@ def _fit(
     operators: Operators, settings: Settings, team: Team, job: Job, clock: Stopwatch, findings: Findings
 ) -> Outcome | None:
     """The outcome, on the root alone; None there too if there is nothing to fit."""
+    # The imports wait, since they load SciPy's linear algebra, which other fits do without.
     if operators.matrix:
-        # Here, since it loads SciPy's linear algebra, which other fits do without.
         from .matrix_stages import fit_matrix
 
         return fit_matrix(operators.matrix, team, job, clock, findings)
@@ -53,7 +53,11 @@ def _fit(
                 "No correlator holds a decaying signal. Check --select, --column and --tmin."
             )
             return None
-        problem = Problem(datasets, settings)
+        problem = None if settings.principal else Problem(datasets, settings)
+    if problem is None:
+        from .principal_stages import fit_principal
+
+        return fit_principal(datasets, settings, team, job, clock, findings)
     if team.is_root:
         log.info(
             "fitting %d points of %d correlator(s) on %s island(s)",

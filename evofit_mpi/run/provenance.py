@@ -7,7 +7,7 @@ import importlib.metadata
 import platform
 
 from .._version import VERSION
-from ..result.summary import Provenance
+from ..result.summary import METHOD, Provenance
 
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "h5py", "mpi4py")
 
@@ -27,4 +27,5 @@ def provenance(files: list[str], fingerprints: dict[str, str]) -> Provenance:
         "files": files,
         "fingerprint": hashlib.sha256(repr(fingerprints).encode()).hexdigest(),
         "fingerprints": fingerprints,
+        "method": METHOD,
     }

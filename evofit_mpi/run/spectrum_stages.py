@@ -1,18 +1,15 @@
 """The stages of a fit of correlators with shared energies and free amplitudes."""
 
-import numpy as np
-
 from ..evolve.archipelago import archipelago_of
 from ..evolve.partition import merged_settlers
 from ..evolve.rates import make_rates
 from ..findings import Findings
-from ..infer.average.bootstrap import Bootstrap
-from ..infer.average.weights import weigh
-from ..infer.average.window_scan import Windows, scan_rivals
+from ..infer.bootstrap import Bootstrap
 from ..infer.final_fit import final_fit
 from ..infer.outcome import Outcome
 from ..infer.recurrence import Rerun
 from ..infer.spectrum_fit import conclude
+from ..infer.stability import stability
 from ..parallel import Team
 from ..statistics.goodness import redundancy
 from ..statistics.problem import Problem
@@ -49,20 +46,12 @@ def fit_spectrum(
     with clock.phase("final_fit"):
         best = team.on_root(lambda: final_fit(problem, rates, evolution, excess))
     with clock.phase("rivals"):
-        windows = Windows(problem)
-        scanned = scan_rivals(team, windows, best, evolution, excess) if settings.average else []
-        members = weigh(best, scanned, windows, excess) if settings.average else []
+        scanned = stability(team, problem, best.form) if settings.average else []
     with clock.phase("bootstrap"):
         n_resamples = count_resamples(settings, max(dataset.ensemble.n_config for dataset in datasets))
-        bootstrap = Bootstrap(windows, best, members, settings.seed, n_resamples)
-        forms = [(m.rival.cut, m.form.n_states, m.form.n_terms, f"{m.weight:.3g}") for m in members]
-        premise, n_chunks = (
-            repr([best.form.n_states, f"{best.chi2:.4g}", forms]),
-            bootstrap.resampler.n_chunks,
-        )
-        refits = bootstrap.unpack(
-            job.scatter("bootstrap", premise, bootstrap.run_chunk, n_chunks) if n_chunks else np.zeros(0)
-        )
+        bootstrap = Bootstrap(problem, best.form, settings.seed, n_resamples)
+        premise, n_chunks = repr([best.form.n_states, f"{best.chi2:.4g}"]), bootstrap.resampler.n_chunks
+        refits = bootstrap.unpack(job.scatter("bootstrap", premise, bootstrap.run_chunk, n_chunks))
     reruns = None
     if settings.evolve_bootstrap:
         with clock.phase("evolve_bootstrap"):
@@ -71,7 +60,7 @@ def fit_spectrum(
             )
     with clock.phase("summarise"):
         return (
-            conclude(problem, excess, evolution, best, scanned, members, refits, reruns, findings)
+            conclude(problem, excess, evolution, best, scanned, refits, reruns, findings)
             if team.is_root
             else None
         )

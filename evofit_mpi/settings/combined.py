@@ -138,6 +138,10 @@ def _conflicts(s: Settings) -> list[str]:
             s.principal and s.matrix is not None,
             "--principal is for eigenvalues, and not for a --matrix. Leave one out.",
         ),
+        (
+            s.principal and (s.constrained or s.evolve_bootstrap),
+            "--principal fits each correlator alone. For --constrained or --evolve-bootstrap, --select one instead.",
+        ),
         (s.t0 is not None and s.td is not None and s.td <= s.t0, "--td must be later than --t0."),
         (
             s.bootstrap is not None and 0 < s.bootstrap < 10,

@@ -2,23 +2,15 @@
 
 import functools
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from ..data.ensemble import Ensemble
 from ..settings import Settings
 from .covariance import charge_for_leaving_out, chi2_scale, merging, whiten
+from .points import Window
 
 LATER_SLOPE, LEAST_SHARE = 4, 0.1
-
-
-@dataclass(frozen=True)
-class Window:
-    """How many points are left out at the start and at the end."""
-
-    early: int = 0
-    late: int = 0
 
 
 class Elements:

@@ -5,6 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+# The errors are matched here, midway between the 1σ that is quoted and the 2σ that is relied on.
+REACH = 1.5
+_BISECTIONS = 24
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -51,22 +55,45 @@ class Estimate:
 
 def weights_of(scores: np.ndarray) -> np.ndarray:
     """A score is -2 ln of the evidence."""
-    weights = np.exp(-(scores - scores.min()) / 2)
+    # Never zero, so that a state which only poor fits have is still averaged over those.
+    weights = np.exp(-np.minimum(scores - scores.min(), 1400.0) / 2)
     return weights / weights.sum()
 
 
-def averaged(members: Sequence[Estimate], weights: np.ndarray) -> Estimate:
-    """Each quantity over the members that have it: E = Σ w E_m, and error² = Σ w (error_m² + (E_m - E)²).
+def _radius(shares: np.ndarray, offsets: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """That holds as much of a mixture of Gaussians as REACH σ holds of one. The first axis counts the Gaussians."""
+    from scipy.special import ndtr
 
-    The statistical error is that of the sum at fixed weights; the systematic error is the rest.
+    errors = np.maximum(errors, np.finfo(float).tiny)
+    low = np.zeros(offsets.shape[1:])
+    # By Chebyshev's inequality.
+    high = 5 * np.sqrt(np.sum(shares * (errors**2 + offsets**2), axis=0))
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        outside = np.sum(
+            shares * (ndtr((offsets - middle) / errors) + ndtr((-offsets - middle) / errors)), axis=0
+        )
+        low, high = np.where(outside > 2 * ndtr(-REACH), (middle, high), (low, middle))
+    return (low + high) / 2
+
+
+def averaged(members: Sequence[Estimate], weights: np.ndarray) -> Estimate:
+    """Each quantity's weighted mean over the members that have it. Its error covers their Gaussians as σ covers one.
+
+    A variance would be ruled by the few members that know next to nothing. The statistical error is that of the
+    mean at fixed weights, and the systematic error is the rest.
     """
     values = np.array([member.value for member in members])
     shares = weights.reshape(-1, *[1] * (values.ndim - 1)) * np.isfinite(values)
     shares = shares / shares.sum(axis=0)
     value = np.sum(shares * np.nan_to_num(values), axis=0)
-    errors = np.array([member.error for member in members])
-    variance = np.sum(shares * np.nan_to_num(errors**2 + (values - value) ** 2), axis=0)
+    error = (
+        _radius(shares, np.nan_to_num(values - value), np.nan_to_num([member.error for member in members]))
+        / REACH
+    )
     influence = np.zeros_like(members[0].influence)
     for share, member in zip(shares, members, strict=True):
         influence += share * np.nan_to_num(member.influence)
-    return Estimate(value, influence, np.maximum(variance - np.sum(influence**2, axis=0), 0.0))
+    stat_error = np.sqrt(np.sum(influence**2, axis=0))
+    influence *= np.divide(error, stat_error, out=np.ones_like(error), where=stat_error > error)
+    return Estimate(value, influence, np.maximum(error**2 - stat_error**2, 0.0))

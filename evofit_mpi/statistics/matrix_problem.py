@@ -10,12 +10,11 @@ from ..model.factorised import Factorised
 from ..model.terms import Kind, TimeForm
 from ..model.tower import tower_terms
 from ..settings import Settings
-from .elements import Elements, Window
+from .elements import Elements
+from .points import FEWEST_POINTS, Window
 
 # Thresholds lie on a grid whose distance from the ground state grows by this factor.
 THRESHOLD_RATIO = 1.15
-# A window keeps at least this many points.
-FEWEST_POINTS = 5
 EARLIEST_PIVOT = -5
 # Of the tower in the diagonal elements, where it is positive and its states add up, and in the others.
 COHERENCE = 5.0, 1.0
@@ -61,6 +60,7 @@ class MatrixProblem:
         self.kinds, self.most_levels, self.settings = kinds, most_levels, settings
         self.n_operators, self.is_complex = bases[0].elements.n_operators, bases[0].elements.is_complex
         self.towers = [kind for kind in kinds if kind != Kind.WRAP_AROUND]
+        self.rough_energies = rough_energies
         self.ground = float(rough_energies.min())
         # The scale of the prior on an energy.
         self.spacing = max(float(np.ptp(rough_energies)) / len(rough_energies), 0.05 * self.ground)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..data.ensemble import Ensemble
+from ..data.signal import EXACT
 from ..errors import InputError
 from ..kernels.solver import Fits, Solver
 from ..model.form import Form
@@ -27,15 +28,21 @@ class Block:
     ensemble: Ensemble
     # Square and lower triangular, with a row of zeros for each slice that was merged into a later one.
     matrix: np.ndarray
-    n_points: int
+    # [point, slice]: which slices each point averages. `whitening` acts on the points.
+    merged: np.ndarray
     whitening: Whitening
+
+    @property
+    def n_points(self) -> int:
+        return len(self.merged)
 
 
 def _merging(dataset: Dataset, cut: int, settings: Settings) -> np.ndarray:
-    """[point, slice]"""
-    n_slices = dataset.n_slices - cut
-    runs = merging(n_slices, dataset.ensemble.n_independent, settings)
-    return np.eye(n_slices) if runs is None else runs / dataset.error[dataset.window(cut)]
+    """[point, slice]. A slice that is exact by its normalisation says nothing, and is left out."""
+    error = dataset.error[dataset.window(cut)]
+    measured = np.eye(len(error))[error > EXACT * np.abs(dataset.mean[dataset.window(cut)])]
+    runs = merging(len(measured), dataset.ensemble.n_independent, settings)
+    return measured if runs is None else runs / (measured @ error) @ measured
 
 
 def _block(
@@ -58,8 +65,8 @@ def _block(
     ensemble, diagonal = parts[0].ensemble, settings.covariance == "diagonal"
     whitening = whiten(deviations, ensemble.n_independent, diagonal, settings.svdcut, settings.shrinkage)
     matrix = np.zeros((column, column))
-    matrix[np.cumsum(np.count_nonzero(merged, axis=1)) - 1] = whitening.matrix @ merged
-    return Block(members, slice(first_row, first_row + column), ensemble, matrix, row, whitening)
+    matrix[column - 1 - (merged[:, ::-1] != 0).argmax(axis=1)] = whitening.matrix @ merged
+    return Block(members, slice(first_row, first_row + column), ensemble, matrix, merged, whitening)
 
 
 class Problem:
@@ -118,6 +125,21 @@ class Problem:
             k = np.count_nonzero(form.amplitude[block.members]) + form.n_states / len(self.blocks)
             scales.append(variance_scale(block.ensemble.n_independent, block.whitening.n_adapting - k))
         return float(np.mean(scales))
+
+    @property
+    def distinct_ensembles(self) -> list[Ensemble]:
+        return [self.blocks[members[0]].ensemble for members in self.ensembles]
+
+    def by_ensemble(self, influence: np.ndarray) -> list[tuple[Ensemble, np.ndarray]]:
+        """Each with its own bins, which follow one another along the first axis."""
+        ensembles = self.distinct_ensembles
+        return list(
+            zip(ensembles, np.split(influence, np.cumsum([e.n_bins for e in ensembles])[:-1]), strict=True)
+        )
+
+    @property
+    def reach(self) -> int:
+        return max(dataset.reach for dataset in self.datasets)
 
     def dof(self, form: Form) -> int:
         return self.n_points - form.n_states - form.n_terms

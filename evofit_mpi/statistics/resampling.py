@@ -43,7 +43,7 @@ class Resampler:
 
 
 def whitened_shifts(problem: Problem, shifts: Sequence[np.ndarray]) -> np.ndarray:
-    return problem.whitened(np.hstack([shift[:, problem.cut :] for shift in shifts]))
+    return problem.whitened(np.hstack(shifts))
 
 
 def spread(samples: np.ndarray) -> np.ndarray:

@@ -2,6 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
+from scipy.special import softmax
+from scipy.stats import norm
+from spectra import PATTERN, elements, fitted, matrix_samples, overlaps_for, samples_of, terms
 
 import evofit_mpi
 from benchmarks.calibration import coverage, pulls
@@ -33,3 +37,66 @@ def test_the_highest_state_of_a_tower_is_flagged():
     for seed in range(3):
         spectrum = evofit_mpi.fit(synthesise(CASES["tower, relative"], seed), seed=1).spectrum
         assert spectrum[0]["resolved"] and not spectrum[-1]["resolved"]
+
+
+def by_the_manual(members, n):
+    """The energy and error of the nth ordinary state, as docs/method.md gives them."""
+    rows = []
+    for member in members:
+        states = zip(
+            member["energies"], member["errors"], member["oscillating"], member["thermal"], strict=True
+        )
+        ordinary = [(energy, error) for energy, error, *other in states if not any(other)]
+        rows += [(member["weight"], *ordinary[n])] if n < len(ordinary) else []
+    weight, energy, error = np.array(rows).T
+    mean = np.average(energy, weights=weight)
+
+    def within(r):
+        return np.average(
+            norm.cdf(mean + r, energy, error) - norm.cdf(mean - r, energy, error), weights=weight
+        )
+
+    return mean, brentq(lambda r: within(r) - (2 * norm.cdf(1.5) - 1), 0, 50) / 1.5
+
+
+@pytest.mark.parametrize("kind", ["tower", "constant", "matrix"])
+def test_the_spectrum_follows_from_the_stored_members(tmp_path, kind):
+    energies = 0.3 + 0.25 * np.arange(8)
+    data = {
+        "tower": samples_of(terms(energies, 28).sum(axis=0)),
+        "constant": samples_of(terms(energies, 25, 48).sum(axis=0) + 0.002),
+        "matrix": elements(matrix_samples(overlaps_for(3, 8), terms(energies, 20))),
+    }[kind]
+    evofit_mpi.fit(data, seed=1, matrix=PATTERN if kind == "matrix" else None, output=tmp_path / "r.h5")
+    summary = evofit_mpi.load_result(tmp_path / "r.h5").to_dict()
+    weight, score = np.array([(member["weight"], member["score"]) for member in summary["rivals"]]).T
+    assert weight == pytest.approx(softmax(-score / 2)) and len(weight) > 1
+    for n, level in enumerate(summary["spectrum"]):
+        assert (level["energy"], level["error"]) == pytest.approx(
+            by_the_manual(summary["rivals"], n), rel=1e-5
+        )
+
+
+def test_the_systematic_error_is_stable_from_seed_to_seed(shared_data):
+    errors = [
+        fitted(shared_data / "hpqcd_etas.data", seed=seed)["spectrum"][0]["sys_error"] for seed in range(5)
+    ]
+    assert 0 < 0.9 * max(errors) < min(errors)
+
+
+def test_the_choice_of_window_obeys_the_covariance_settings():
+    data = samples_of([1, 1] @ terms([0.3, 0.9], 24), rho=0.999)
+    data[:, :5] *= [1, 1.001, 0.999, 1.001, 0.999]
+    starts = [
+        fitted(data, oscillating=False, covariance=kind)["correlators"]["data"]["tmin"]
+        for kind in ("diagonal", "block")
+    ]
+    assert starts[0] == 1 and starts[1] >= 4
+
+
+def test_a_few_correlators_do_not_rule_out_an_unseen_state():
+    levels = [
+        fitted(synthesise(CASES["4 states, relative, four independent"], seed))["spectrum"][1]
+        for seed in range(12)
+    ]
+    assert abs(np.mean([(level["energy"] - 0.6) / level["error"] for level in levels])) < 0.9

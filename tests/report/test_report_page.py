@@ -27,7 +27,7 @@ def test_the_command_writes_the_page_beside_the_result_and_every_figure(tmp_path
     done = evofit("report", "fit.h5", "--figures", "for/paper", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert "Warning" not in done.stderr and "fit.html" in done.stdout
-    names = [name for name in gallery.FIGURES if name != "residual_map"]
+    names = [name for name in gallery.FIGURES if name not in ("residual_map", "principal_masses", "overlaps")]
     page = read_page(tmp_path / "fit.html")
     assert page.images == [gallery.FIGURES[name].title for name in names]
     assert f"Verdict: {result.verdict}" in page.text and "term_cost" in page.text

@@ -14,7 +14,6 @@ from launching import evofit, outside_run
 
 import evofit_mpi
 from evofit_mpi import InputError, Interrupted
-from evofit_mpi.infer.average.bootstrap import FEWEST_DRAWS
 from evofit_mpi.run.checkpoint import checkpoint_paths, load_checkpoint
 from evofit_mpi.statistics.resampling import CHUNK
 
@@ -47,8 +46,7 @@ def test_a_fit_stopped_at_every_chance_equals_an_unbroken_one(tmp_path, options)
     assert outside_run(result.to_dict()) == outside_run(unbroken.to_dict())
     assert (result.arrays["history/organisms"] == unbroken.arrays["history/organisms"]).all()
     assert sum("generation" in text for text in stops) >= 3
-    resamples = SEARCH["bootstrap"] if "preset" in options else FEWEST_DRAWS
-    assert sum("bootstrap" in text for text in stops) == math.ceil(resamples / CHUNK) - 1
+    assert sum("bootstrap" in text for text in stops) == math.ceil(SEARCH["bootstrap"] / CHUNK) - 1
     assert os.listdir(tmp_path) == ["r.h5"]
 
 

@@ -15,8 +15,8 @@ from ...campaign.running import Tally, run_campaign
 from ...campaign.summary_csv import Row, Status, summary_path
 from ...errors import EXIT_BAD_INPUT, EXIT_CHECKPOINT, EXIT_FITTED, EXIT_NO_FIT
 from ...findings import Verdict
-from ...notation import with_error
-from ...result.printing import line, number, show, table
+from ...notation import number, with_error
+from ...result.printing import line, show, table
 from ...settings import check_options
 from ..session import Session
 

@@ -6,9 +6,9 @@ import numpy as np
 from ...errors import EXIT_FITTED
 from ...findings import Findings
 from ...infer.overview import Overview, mass_groups, overview
-from ...notation import listed_groups, with_error
+from ...notation import listed_groups, number, with_error
 from ...read import survey
-from ...result.printing import line, number, show, table
+from ...result.printing import line, show, table
 from ...result.summary import JSON_FORMAT, plain
 from ...settings import make_settings
 from ..parser import given_settings

@@ -29,12 +29,18 @@ def _recipe(arguments: Namespace) -> Recipe:
             "each --amplitudes needs one value for each energy",
         ),
         (
+            all(len(row) == len(r.energies) for row in r.overlaps),
+            "each --overlaps needs one value for each energy",
+        ),
+        (not (r.overlaps and arguments.amplitudes), "give --overlaps or --amplitudes, and not both"),
+        (
             all(0 <= n < len(r.energies) for n in r.oscillating),
             "--oscillating must count the energies, from 0",
         ),
         (r.n_config > 0 and r.n_time > 0, "--n-config and --n-time must be at least 1"),
         (
-            r.n_config * r.n_time * len(r.amplitudes) <= MOST_VALUES,
+            r.n_config * r.n_time * (len(r.overlaps) * (len(r.overlaps) + 1) // 2 or len(r.amplitudes))
+            <= MOST_VALUES,
             f"at most {MOST_VALUES:,} values can be made",
         ),
         (0 <= r.noise < np.inf, "--noise must not be negative"),
@@ -53,7 +59,9 @@ def _encode(ensemble: dict[str, np.ndarray], path: Path, recipe: Recipe, seed: i
 
         with h5py.File(buffer, "w") as file:
             file.update(ensemble)
-            file.attrs.update(energies=recipe.energies, amplitudes=recipe.amplitudes, seed=str(seed))
+            file.attrs.update(
+                energies=recipe.energies, amplitudes=list(recipe.couplings.values()), seed=str(seed)
+            )
     elif path.suffix == ".npz":
         np.savez(buffer, allow_pickle=False, **ensemble)
     elif path.suffix == ".npy":
@@ -77,11 +85,10 @@ def _write(arguments: Namespace, session: Session) -> None:
         lambda earlier: earlier.stat().st_size == len(content) and earlier.read_bytes() == content,
     )
     said = f"Wrote {path}: {recipe.n_config} configurations, {recipe.n_time} slices, {recipe.model}, seed {seed}."
-    rows = (
-        [energy, *column]
-        for energy, column in zip(recipe.energies, np.transpose(recipe.amplitudes), strict=True)
-    )
-    show([line(said), table(["energy", *ensemble], rows)], session.console)
+    names = [f"operator {i}" for i in range(len(recipe.overlaps))] or list(ensemble)
+    columns = np.transpose(recipe.overlaps or recipe.amplitudes)
+    rows = ([energy, *column] for energy, column in zip(recipe.energies, columns, strict=True))
+    show([line(said), table(["energy", *names], rows)], session.console)
 
 
 def run(arguments: Namespace, session: Session) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 from ...evolve.archipelago import Snapshot
 from ...evolve.history import history_of
 from ...evolve.matrix_island import Genotype
+from ...evolve.matrix_moves import RESOLUTION
 from ...findings import Findings
 from ...kernels.layout import COST
 from ...model.terms import Kind
@@ -17,7 +18,7 @@ from ...statistics.matrix_fit import MatrixFit
 from ...statistics.resampling import count_resamples, resampled
 from .. import verdict
 from ..agreement import Agreement, IslandBest
-from ..average.rivals import Rival, best_of_each_size
+from ..listed_fit import ListedFit, best_of_each_size
 from ..outcome import CovarianceUsed, MatrixFacts, Outcome
 from .estimates import Linearisation, p_value, places_by_kind
 from .gevp import principal_correlators
@@ -66,15 +67,24 @@ class MatrixAverage:
         )
         return np.where(places >= 0, remainder[places], 0.0)[None]
 
-    def _rival(self, fit: MatrixFit, estimate: Estimate | None = None) -> Rival:
+    def _rival(self, fit: MatrixFit, estimate: Estimate | None = None) -> ListedFit:
         problem = self._prepared.problem
         slices = problem.bases[fit.choices.basis].elements.slices(fit.choices.window)
         error, places = fit.error.copy(), places_by_kind(fit.states, self._slots)
         if estimate is not None:
             error[places[places >= 0]] = estimate.error[0, places >= 0]
         tmin, tmax = map(int, problem.times[slices[[0, -1]]])
-        return Rival(
-            int(slices[0]), tmin, tmax, fit.states.form, fit.chi2, fit.dof, self._genotype.scoring(fit), error
+        return ListedFit(
+            int(slices[0]),
+            tmin,
+            tmax,
+            fit.states.form,
+            fit.chi2,
+            fit.dof,
+            self._genotype.scoring(fit),
+            error,
+            problem.threshold(fit.choices.thresholds[Kind.ORDINARY])
+            - fit.states.energy[fit.states.kind == Kind.ORDINARY].max(),
         )
 
     def _phases(self) -> np.ndarray:
@@ -136,9 +146,10 @@ class MatrixAverage:
         verdict.judge_goodness(best.chi2, best.dof, float(self.weights @ p_values), "", findings)
         verdict.judge_covariance({ground.name: elements.whitenings}, findings)
         verdict.judge_spectrum(levels, findings)
-        verdict.judge_wrap_around(thermal, settings, findings)
+        verdict.judge_wrap_around(thermal, ground.reach, settings, findings)
         if not findings.failures:
             verdict.judge_decay(lowest.energy, ground.reach, findings)
+            verdict.judge_threshold(levels, threshold, RESOLUTION / np.ptp(problem.times), findings)
         covariance = CovarianceUsed(
             "diagonal" if settings.covariance == "diagonal" else "block",
             list(dict.fromkeys(whitening.method for whitening in elements.whitenings)),

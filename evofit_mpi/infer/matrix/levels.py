@@ -30,13 +30,14 @@ def slots_for(kinds: Sequence[np.ndarray], weights: np.ndarray) -> tuple[np.ndar
 
 
 def _flaws(
-    energy: Estimate, slots: np.ndarray, presence: np.ndarray, least_energy: float, spacing: float
+    energy: Estimate, slots: np.ndarray, presence: np.ndarray, problem: MatrixProblem, spacing: float
 ) -> list[Flaw | None]:
     flaws: list[Flaw | None] = []
     for n, (value, error) in enumerate(zip(energy.value, energy.error, strict=True)):
         tests = {
             Flaw.LOST: presence[n] < ESTABLISHED,
-            Flaw.AT_LIMIT: value < 1.1 * least_energy,
+            Flaw.AT_LIMIT: value < 1.1 * problem.settings.min_energy,
+            Flaw.ABSORBER: np.sum(slots[:n] == slots[n]) >= problem.n_operators,
             Flaw.UNCERTAIN: not FROM_ZERO * error < value,
             Flaw.UNNUMBERED: n > 0 and slots[n - 1] == slots[n] and not FROM_NEIGHBOURS * error < spacing,
             Flaw.ABOVE_UNRESOLVED: n > 0 and slots[n - 1] == slots[n] and flaws[-1] is not None,
@@ -79,7 +80,7 @@ def matrix_levels(
     energy = average.part(0)
     ordinary = energy.value[slots == Kind.ORDINARY]
     spacing = max((threshold - ordinary[0]) / len(ordinary), problem.spacing)
-    flaws = _flaws(energy, slots, presence, problem.settings.min_energy, spacing)
+    flaws = _flaws(energy, slots, presence, problem, spacing)
     states = [
         Level(
             int(places[n]),

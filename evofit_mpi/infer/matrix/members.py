@@ -10,9 +10,9 @@ from ...evolve.matrix_moves import Scoring, descended, nearby_choices, refitted
 from ...kernels.layout import COST
 from ...model.factorised import Factorised
 from ...model.terms import Kind
-from ...statistics.elements import Window
 from ...statistics.matrix_fit import TYPICAL_TOWER, MatrixFit, fitted
 from ...statistics.matrix_problem import Choices, MatrixProblem
+from ...statistics.points import Window
 
 # Fits this close to the best score have their neighbours tried, and those within twice that are averaged.
 PROMISING = 4.0

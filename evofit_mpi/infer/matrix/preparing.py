@@ -16,10 +16,10 @@ from ...settings import FIELDS, Settings
 from ...statistics.dataset import Dataset
 from ...statistics.matrix_problem import MatrixProblem
 from ..windows.datasets import binned_ensemble, widest_dataset, with_time_form
-from ..windows.first_slice import choose_window
 from ..windows.folding import Folded, fold_if_periodic
 from ..windows.symmetry import coarse_blocks, compare_halves, fold
 from ..windows.time_form import infer_time_form
+from ..windows.window import choose_window
 from .bases import choose_bases, eigenstates, one_kind
 from .gevp import Rotation, diagonal, rotations
 

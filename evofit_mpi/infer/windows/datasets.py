@@ -22,9 +22,9 @@ from ...model.terms import TimeForm
 from ...parallel import Team
 from ...settings import Settings
 from ...statistics.dataset import Dataset
-from .first_slice import choose_window
 from .folding import FEWEST_SAMPLES, Folded, fold_if_periodic
 from .time_form import TimeFormChoice, infer_time_form
+from .window import choose_window
 
 # The contact term at t = 0 is no sum over states.
 FIRST_TIME_FITTED = 1
@@ -70,14 +70,18 @@ def binned_ensemble(
     return ensemble
 
 
-def _users_range(correlator: Correlator, error: np.ndarray, settings: Settings) -> tuple[int, int]:
+def _users_range(
+    correlator: Correlator, mean: np.ndarray, error: np.ndarray, settings: Settings
+) -> tuple[int, int]:
     """Columns [start, end) that the settings allow and in which the data fluctuate."""
     first, last = correlator.first_time, int(correlator.times[-1])
     start = max(FIRST_TIME_FITTED if settings.tmin is None else settings.tmin, first) - first
     end = min(last if settings.tmax is None else settings.tmax, last) + 1 - first
     while start < end and error[start] == 0:
         start += 1
-    end = next((column for column in range(start, end) if error[column] == 0), end)
+    # One exact slice among noisy ones is where a principal correlator is normalised; a zero is a wall.
+    normalised = (mean != 0) & (np.append(error[1:], 0) > 0)
+    end = next((column for column in range(start, end) if error[column] == 0 and not normalised[column]), end)
     if end - start < FEWEST_SLICES:
         raise InputError(
             f"{correlator.source}: {correlator.name}: the window holds {max(end - start, 0)} usable time slices, and "
@@ -97,7 +101,7 @@ def widest_dataset(
     if time_form.vanishes_at(correlator.times[-1]):
         error[-1] = 0.0
     error *= np.sqrt(ensemble.inflation)
-    start, end = _users_range(correlator, error, settings)
+    start, end = _users_range(correlator, mean, error, settings)
     ratio = signal_to_noise(mean, error)[start:end]
     n_signal = signal_end(ratio, ensemble.n_independent)
     if n_signal == 0:

@@ -6,10 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...kernels.solver import Solver
-from ...model.terms import TimeForm
+from ...model.form import Form
+from ...model.terms import Kind, TimeForm
 from ...settings import Settings
 from ...statistics.dataset import Dataset
 from ...statistics.goodness import single_p_value
+from ...statistics.problem import Problem
+from ..wrap_around import with_wrap_around_marked
 from .scouting import scout
 
 # The χ² by which one time form must beat another.
@@ -39,6 +42,13 @@ class _Trial:
     ground_error: float
 
 
+def _is_plausible(problem: Problem, form: Form, most_light: int) -> bool:
+    if not form.ordinary.any():
+        return form.n_states > 0
+    n_light = int(np.sum(with_wrap_around_marked(problem, form).kind == Kind.WRAP_AROUND))
+    return n_light <= most_light and bool((form.amplitude[0, form.ordinary][: n_light + 1] > 0).all())
+
+
 def _trials(late: Dataset, settings: Settings, usual: int) -> dict[TimeForm, _Trial]:
     """The best fit in every time form that the settings leave open."""
     model = settings.model
@@ -54,8 +64,15 @@ def _trials(late: Dataset, settings: Settings, usual: int) -> dict[TimeForm, _Tr
         solver = Solver([shape], [problem.blocks[0].matrix], settings.min_energy, settings.max_energy)
         fits = solver.fit(problem.data, starts, steps=12, tolerance=1e-2)
         costs = problem.chi2_scale * fits.chi2 + DECISIVE * np.count_nonzero(fits.amplitude, axis=(1, 2))
+        # Light terms can stand in for a boundary. They count where they may be expected: one, and positive.
+        most_light = 1 if time_form.period in (None, usual, usual + 2) else 0
+        costs = np.where(
+            [_is_plausible(problem, form, most_light) for form in fits.forms(starts)], costs, np.inf
+        )
         best = int(costs.argmin())
-        p_value = single_p_value(problem, fits.chi2[best], problem.dof(starts[best]))
+        p_value = single_p_value(problem, fits.chi2[best], problem.dof(starts[best])) * np.isfinite(
+            costs[best]
+        )
         relative = np.sqrt(abs(np.linalg.pinv(fits.curvature[best], 1e-14, hermitian=True)[0, 0]))
         return _Trial(float(costs[best]), p_value, best, fits.energy[:, 0], fits.energy[best, 0] * relative)
 
@@ -70,6 +87,11 @@ def _trials(late: Dataset, settings: Settings, usual: int) -> dict[TimeForm, _Tr
         ]
     trials = {form: trial(form) for form in dict.fromkeys(forms)}
     best = min(trials, key=lambda form: trials[form].cost)
+    if best not in main and trials[best].p_value < DESCRIBED:
+        # Starts from another time form may all be too far off.
+        starts.append(scout(dataclasses.replace(late, time_form=best), settings).form)
+        trials = {form: trial(form) for form in trials}
+        best = min(trials, key=lambda form: trials[form].cost)
     period = best.period
     if period is not None and period > usual + 2 and trials[best].cost + DECISIVE < trials[main[-1]].cost:
         reach = (period - usual) // 2 * 2
@@ -96,6 +118,8 @@ def infer_time_form(dataset: Dataset, settings: Settings) -> TimeFormChoice:
                 settings,
                 usual,
             )
+    if max(trial.p_value for trial in trials.values()) < DESCRIBED and not settings.model:
+        return TimeFormChoice(expected, "no backward state describes the last slices")
 
     def handicapped(form: TimeForm) -> float:
         if form.period is None or form == folded:
@@ -106,7 +130,7 @@ def infer_time_form(dataset: Dataset, settings: Settings) -> TimeFormChoice:
 
     best = min(trials, key=handicapped)
     if best.period is not None and best.period > usual + 2:
-        return TimeFormChoice(best, "a guess from how the last slices bend", False)
+        return TimeFormChoice(expected, f"the last slices bend as at a boundary, or as in a {best}", False)
     rival = folded if best.period is None else TimeForm()
     if rival not in trials:
         return TimeFormChoice(best, "that period fits the last slices best")

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from ...errors import InputError
 from ..view import MOST_PANELS, View
-from . import effective_mass, residuals, search, spectrum, stability
+from . import effective_mass, matrix, residuals, search, spectrum, stability
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,17 @@ FIGURES = {
         "G(t)/G(t+2), two-step, where states oscillate. Points are missing where a slice is within 2σ of "
         "zero or no mass has that ratio. Triangles stand for points off the scale.",
         by_correlator=True,
+    ),
+    "principal_masses": Entry(
+        "Principal effective masses",
+        matrix.principal_masses,
+        "The effective masses of the eigenvalues of C(t) against C(t0), one colour for each, and the levels "
+        "with their total errors. The fit does not use these points. Those with large errors are left out.",
+    ),
+    "overlaps": Entry(
+        "Overlaps",
+        matrix.overlaps,
+        "How each operator's weight is shared among the levels. Each row adds up to 100%.",
     ),
     "residuals": Entry(
         "Residuals",
@@ -66,8 +77,7 @@ FIGURES = {
         "Rival forms",
         stability.rivals,
         "The forms and windows with the most weight in the average, and what each gives for the lowest "
-        "levels. The band comes from bootstrap refits of all forms, which can be skewed, so it need not be "
-        "centred on the points.",
+        "levels. The band is the average over all of them.",
     ),
     "bootstrap": Entry(
         "Bootstrap",
@@ -92,11 +102,16 @@ FIGURES = {
 }
 
 
+_OF_MATRICES: tuple[str, ...] = ("principal_masses", "overlaps")
+
+
 def why_absent(name: str, view: View) -> str:
     """Empty if the figure can be drawn."""
     if not view.states:
         return "nothing was fitted"
-    if name in ("spectrum", "stability", "rivals", "bootstrap") and not view.levels:
+    if name in _OF_MATRICES and "matrix" not in view.summary:
+        return "no matrix was fitted as Σ Z Z† exp(-E t)"
+    if name in ("spectrum", "stability", "rivals", "bootstrap", *_OF_MATRICES) and not view.levels:
         return "the fit has no levels"
     if name in ("stability", "rivals") and not view.summary.get(name):
         return "no other fits were kept"
@@ -108,13 +123,18 @@ def why_absent(name: str, view: View) -> str:
 
 
 def names_on_page(view: View) -> list[str]:
-    return [name for name in FIGURES if name != "residual_map" or len(view.curves) > MOST_PANELS]
+    left_out = _OF_MATRICES * ("matrix" not in view.summary) + ("residual_map",) * (
+        len(view.curves) <= MOST_PANELS
+    )
+    return [name for name in FIGURES if name not in left_out]
 
 
 def caption(name: str, view: View) -> str:
     entry, summary, count = FIGURES[name], view.summary, len(view.curves)
     if entry.by_correlator and name != "residual_map" and count > MOST_PANELS:
         return f"The {MOST_PANELS} correlators of {count} with the largest residuals. {entry.caption}"
+    if name == "rivals" and view.settings.get("principal"):
+        return "The heaviest member of each correlator's average, and what it gives for the lowest levels."
     if name == "rivals" and len(summary["rivals"]) > stability.MOST_RIVALS:
         shown = sum(rival["weight"] or 0 for rival in summary["rivals"][: stability.MOST_RIVALS])
         return f"{entry.caption} These hold {shown:.0%} of the weight of {len(summary['rivals'])} forms."

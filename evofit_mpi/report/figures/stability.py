@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ...result.printing import number
-from ...result.summary import RivalEntry
+from ...notation import number
+from ...result.rows import window
+from ...result.summary import RivalEntry, leading_fits
 from ..view import DrawnLevel, View, chi2_per_dof, column, numbers
 from . import canvas
 
@@ -18,11 +19,14 @@ _MARKERS = "osDPX*h"
 
 def estimates(fits: list[RivalEntry], level: DrawnLevel) -> tuple[np.ndarray, np.ndarray]:
     """For En, each fit's nth determined state of that kind. The nearest would make any level look stable."""
-    rank = level.number or 0
     found = np.full((2, len(fits)), np.nan)
     for i, fit in enumerate(fits):
+        if "correlator" in fit and fit["correlator"] not in level.correlators:
+            continue
+        rank = 0 if "correlator" in fit else level.number or 0
         states = numbers([fit["energies"], fit["errors"]])
         alike = np.array(fit["oscillating"], bool) == level.oscillating
+        alike &= ~np.array(fit.get("thermal", False))
         states = states[:, alike & (states[1] < states[0])]
         if rank < states.shape[1]:
             found[:, i] = states[:, np.argsort(states[0])[rank]]
@@ -43,8 +47,9 @@ def _states(count: int) -> str:
 
 
 def stability(view: View) -> Figure:
-    fits, levels = view.summary["stability"], view.leading_levels(MOST_LEVELS)
-    figure = canvas.new_figure(2.3 + 1.7 * len(levels))
+    every = "matrix" in view.summary or view.settings.get("principal")
+    fits, levels = view.summary["stability"], view.leading_levels(len(view.levels) if every else MOST_LEVELS)
+    figure = canvas.new_figure(2.3 + (1.7 if len(levels) <= MOST_LEVELS else 1.1) * len(levels))
     panels = figure.subplots(len(levels) + 1, sharex=True, height_ratios=[1.0] * len(levels) + [0.75])
     sizes, tmin = np.array([len(fit["energies"]) for fit in fits]), column(fits, "tmin")
     distinct = np.unique(sizes)
@@ -84,11 +89,13 @@ def stability(view: View) -> Figure:
 def _form(fit: RivalEntry) -> str:
     n_oscillating = sum(fit["oscillating"])
     states = _states(len(fit["energies"]) - n_oscillating) + f" + {n_oscillating} osc." * (n_oscillating > 0)
-    return f"t ≥ {fit['tmin']}, {states}, χ²/dof {number(fit['chi2'], 3)}/{fit['dof']}"
+    gap = f", gap {fit['unseen_gap']:.2g}" if fit.get("unseen_gap") else ""
+    name = f"{canvas.drawable(fit['correlator'], 16)}: " if "correlator" in fit else ""
+    return f"{name}t = {window(fit)}, {states}{gap}, χ²/dof {number(fit['chi2'], 3)}/{fit['dof']}"
 
 
 def rivals(view: View) -> Figure:
-    fits, levels = view.summary["rivals"][:MOST_RIVALS], view.leading_levels(2)
+    fits, levels = leading_fits(view.summary["rivals"], MOST_RIVALS), view.leading_levels(2)
     figure = canvas.new_figure(1.4 + 0.28 * len(fits))
     bars, *panels = figure.subplots(1, len(levels) + 1, sharey=True)
     rows, weights = np.arange(len(fits)), np.nan_to_num(column(fits, "weight"))

@@ -1,9 +1,10 @@
-"""Where a correlator's window starts, and whether it needs oscillating or signed states."""
+"""A correlator's window, and whether it needs oscillating or signed states."""
 
 import dataclasses
 
 from ...settings import Settings
 from ...statistics.dataset import Dataset
+from .last_slice import CLEAN, clean_end, has_impossible_end
 from .scouting import Scouted, scout
 
 GOOD_FIT, POSSIBLE_FIT = 0.05, 1e-4
@@ -39,16 +40,11 @@ def _scan(dataset: Dataset, settings: Settings, last: int) -> Scouted:
     return next((one for one in tried if one.score <= lowest + NEARLY_BEST), tried[-1])
 
 
-def choose_window(dataset: Dataset, settings: Settings, signed: bool | None) -> tuple[Dataset, list[str]]:
-    """`dataset` comes with the widest window. Returns it as it should be fitted, and the reasons."""
+def _choose_start(
+    dataset: Dataset, settings: Settings, kinds: list[tuple[bool, bool]]
+) -> tuple[Scouted, list[str]]:
+    """`kinds` say whether signed and oscillating states are allowed, from the plainest to the richest."""
     last = dataset.tmin if settings.tmin is not None else latest_start(dataset)
-    kinds = [
-        (with_signs, with_oscillation)
-        for with_signs in ([False, True] if signed is None else [signed])
-        for with_oscillation in ([False, True] if settings.oscillating is None else [settings.oscillating])
-    ]
-    if len(kinds) == 1 and last == dataset.tmin:
-        return dataclasses.replace(dataset, signed=kinds[0][0], oscillating=kinds[0][1]), []
 
     def scan(kind: tuple[bool, bool], last: int) -> Scouted:
         return _scan(dataclasses.replace(dataset, signed=kind[0], oscillating=kind[1]), settings, last)
@@ -90,4 +86,22 @@ def choose_window(dataset: Dataset, settings: Settings, signed: bool | None) -> 
             f"needs {' and '.join(needed)} states: without them the best window starts at "
             f"t = {without.dataset.tmin} and has p = {without.p_value:.2g}"
         )
-    return chosen, reasons
+    return found[kind], reasons
+
+
+def choose_window(dataset: Dataset, settings: Settings, signed: bool | None) -> tuple[Dataset, list[str]]:
+    """`dataset` comes with the widest window. Returns it as it should be fitted, and the reasons."""
+    kinds = [
+        (with_signs, with_oscillation)
+        for with_signs in ([False, True] if signed is None else [signed])
+        for with_oscillation in ([False, True] if settings.oscillating is None else [settings.oscillating])
+    ]
+    if len(kinds) == 1 and settings.tmin is not None and (settings.tmax is not None or settings.preset):
+        return dataclasses.replace(dataset, signed=kinds[0][0], oscillating=kinds[0][1]), []
+    found, reasons = _choose_start(dataset, settings, kinds)
+    if settings.tmax is None and (found.p_value < CLEAN or has_impossible_end(found)):
+        richest = dataclasses.replace(dataset, signed=kinds[-1][0], oscillating=kinds[-1][1])
+        if (end := clean_end(richest, settings)) is not None:
+            found, reasons = _choose_start(dataclasses.replace(dataset, tmax=end), settings, kinds)
+            reasons.insert(0, f"ends at t = {end}, as no sum over states describes the last slices (--tmax)")
+    return found.dataset, reasons

@@ -1,0 +1,70 @@
+"""The model average: every member's estimates and weight, and what they give together."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model.form import Form
+from ...statistics.estimate import Estimate, averaged, weights_of
+from ...statistics.ladder_errors import Assessed, assess_members
+from ...statistics.ladder_problem import LadderProblem, Member
+from ..listed_fit import ListedFit
+from .exploring import explore
+
+
+@dataclass(frozen=True)
+class Average:
+    # [energy and each dataset's amplitude, state of the form]
+    estimate: Estimate
+    # Heaviest first.
+    members: list[tuple[float, ListedFit]]
+    p_value: float
+
+
+def _listed(ladder: LadderProblem, member: Member, assessed: Assessed, score: float) -> ListedFit:
+    value, error = assessed.estimate.value, assessed.estimate.error
+    times = np.concatenate([points.times(member.window) for points in ladder.blocks])
+    states = np.flatnonzero(np.isfinite(value[0]))
+    return ListedFit(
+        int(times.min()) - min(dataset.tmin for dataset in ladder.problem.datasets),
+        int(times.min()),
+        int(times.max()),
+        Form(value[0], ladder.form.kind, value[1:]).take(states),
+        assessed.chi2,
+        max(round(assessed.dof), 1),
+        score,
+        error[0, states],
+        member.unseen_gap,
+    )
+
+
+def model_average(ladder: LadderProblem) -> Average | None:
+    """None if no member can be fitted."""
+    explored, problem = explore(ladder), ladder.problem
+    if not explored.members:
+        return None
+    assessed, weights = (
+        assess_members(ladder, explored.members, explored.parameters),
+        weights_of(explored.scores),
+    )
+    # One factor for all members, measured where it is least noisy: on their average.
+    influence = np.tensordot(weights, [np.nan_to_num(one.estimate.influence) for one in assessed], 1)
+    slow = np.concatenate(
+        [
+            np.broadcast_to(ensemble.slow_modes(part), part.shape)
+            for ensemble, part in problem.by_ensemble(influence)
+        ]
+    )
+    for one in assessed:
+        one.estimate.influence[:] *= np.sqrt(slow)
+    members = [
+        (weight, _listed(ladder, member, one, score))
+        for weight, member, one, score in zip(
+            weights, explored.members, assessed, explored.scores, strict=True
+        )
+    ]
+    return Average(
+        averaged([one.estimate for one in assessed], weights),
+        members,
+        float(weights @ [one.p_value for one in assessed]),
+    )

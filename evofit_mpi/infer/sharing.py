@@ -1,0 +1,53 @@
+"""Whether the correlators have one spectrum, as the fit assumes."""
+
+import numpy as np
+
+from ..findings import Findings
+from ..model.form import Form
+from ..model.terms import Kind
+from ..notation import listed_groups
+from ..statistics.problem import Problem
+from .listed_fit import plain_fit
+from .windows.scouting import scout
+
+# Correlators have their own levels if the lowest this many, each fitted alone, differ by this many errors.
+N_OWN, DISTINCT = 3, 3.0
+# A level with a larger relative error agrees with any other, and is passed over.
+DETERMINED = 0.1
+
+
+def _groups(problem: Problem, form: Form) -> list[list[str]]:
+    """Of correlators linked by their lowest states."""
+    held = (form.amplitude != 0) & (form.kind != Kind.WRAP_AROUND)
+    lowest = (held & form.ordinary).argmax(axis=1)
+    linked = held[:, lowest] | held[:, lowest].T | np.eye(len(held), dtype=bool)
+    for _ in range(len(held).bit_length()):
+        linked = linked @ linked
+    return [
+        [problem.datasets[d].name for d in np.flatnonzero(row)] for row in np.unique(linked, axis=0)[::-1]
+    ]
+
+
+def _have_own_levels(problem: Problem, form: Form) -> bool:
+    """The joint fit cannot tell: it draws a level as a mix of its neighbours."""
+    if len(problem.datasets) < N_OWN or form.amplitude[:, form.ground].all():
+        return False
+    found = [scout(dataset, problem.settings) for dataset in problem.datasets]
+    fits = [plain_fit(one.problem, one.form, one.chi2) for one in found if one.form.n_states]
+    grounds = sorted((fit.form.energy[fit.form.ground], fit.error[fit.form.ground]) for fit in fits)
+    energy, error = np.reshape([(e, de) for e, de in grounds if de < DETERMINED * e][:N_OWN], (-1, 2)).T
+    distinct = np.diff(energy) > DISTINCT * np.hypot(error[1:], error[:-1])
+    return len(energy) == N_OWN and bool(distinct.all())
+
+
+def judge_sharing(problem: Problem, form: Form, findings: Findings) -> None:
+    if len(groups := _groups(problem, form)) > 1:
+        findings.doubts.append(
+            f"These groups of correlators share no ground state, and the spectrum mixes them: {listed_groups(groups)}. "
+            "Fit one at a time with --select; or, if each has its own level, give --principal."
+        )
+    elif _have_own_levels(problem, form):
+        findings.doubts.append(
+            "Fitted alone, the lightest correlators each have a different lowest level, so shared energies may merge "
+            "close levels. For the eigenvalues of a variational analysis, give --principal."
+        )

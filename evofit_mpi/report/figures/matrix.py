@@ -1,0 +1,68 @@
+"""A correlator matrix: its principal effective masses against the levels, and its overlaps."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..view import View, column
+from . import canvas
+
+# A point is drawn if its error is under this share of the span of the levels.
+PRECISE = 0.15
+MOST_WRITTEN = 10
+
+
+def principal_masses(view: View) -> Figure:
+    levels = [level for level in view.levels if not level.oscillating and np.isfinite(level.error)]
+    figure = canvas.new_figure(min(4.5 + 0.15 * len(levels), 10))
+    axes, energies = figure.subplots(), np.array([level.energy for level in levels])
+    span = max(np.ptp(energies), 0.3 * energies.min())
+    axes.set(xlabel="$t/a$", ylabel=r"$a\,m_\mathrm{eff}$")
+    axes.set_ylim(energies.min() - 0.15 * span, energies.max() + 0.3 * span)
+    for level in levels:
+        color, label = (
+            (canvas.ORANGE, "resolved level") if level.resolved else (canvas.GREY, "unresolved level")
+        )
+        band = level.energy - level.error, level.energy + level.error
+        axes.axhspan(*band, color=color, alpha=0.35 if level.resolved else 0.12, lw=0, label=label)
+        axes.axhline(level.energy, color=color, lw=0.7)
+        if level.resolved:
+            beside = axes.get_yaxis_transform()
+            axes.text(
+                1.01, level.energy, canvas.symbol(level), transform=beside, va="center", fontsize="small"
+            )
+    curves = view.principal_curves
+    for n, curve in enumerate(curves):
+        mass, error = curve.measured_mass()
+        times = curve.times[: -curve.step]
+        shown = (error < PRECISE * span) & (times >= view.summary["matrix"]["t0"])
+        places = times[shown] + 0.4 * (n / len(curves) - 0.5)
+        color = canvas.SERIES[n % len(canvas.SERIES)]
+        axes.errorbar(places, mass[shown], error[shown], fmt="o", ms=3, lw=0.8, color=color)
+    canvas.whole_ticks(axes)
+    canvas.legend(figure)
+    return figure
+
+
+def overlaps(view: View) -> Figure:
+    spectrum, operators = view.summary["spectrum"], view.summary["matrix"]["operators"]
+    levels = [level for level in view.levels if spectrum[level.index]["overlaps"]]
+    sizes = np.nan_to_num(
+        [column([spectrum[level.index]["overlaps"][name] for level in levels], "value") for name in operators]
+    )
+    shares = sizes**2 / np.maximum(np.sum(sizes**2, axis=1, keepdims=True), np.finfo(float).tiny)
+    figure = canvas.new_figure(min(1.8 + 0.4 * len(operators), 10))
+    axes = figure.subplots()
+    image = axes.imshow(shares, vmin=0, vmax=1, cmap="Blues", aspect="auto")
+    figure.colorbar(image, label=r"share of the operator's $\Sigma_n |Z_n|^2$")
+    small = max(shares.shape) <= MOST_WRITTEN
+    names = [canvas.symbol(level) if level.resolved else "?" for level in levels]
+    axes.set_xticks(range(len(levels)), names, rotation=0 if small else 90, fontsize="small")
+    axes.set_yticks(
+        range(len(operators)), map(canvas.drawable, operators), fontsize="small", **canvas.VERBATIM
+    )
+    axes.set(xlabel="level", ylabel="operator")
+    for (i, n), share in np.ndenumerate(shares if small else []):
+        axes.text(
+            n, i, f"{share:.0%}", ha="center", va="center", color="white" if share > 0.55 else canvas.INK
+        )
+    return figure

@@ -1,0 +1,65 @@
+"""The cells of the tables that the terminal and the page share."""
+
+from ..notation import number, with_error
+from .summary import LevelEntry, OverlapEntry, RivalEntry, Summary, level_numbers
+
+MEMBER_HEADINGS = "window", "unseen gap", "χ²/dof", "energies"
+MOST_ENERGIES = 6
+
+
+def level_names(levels: list[LevelEntry]) -> list[str]:
+    """E0, E1, ... and Eo0, Eo1, ... for oscillating states. Only resolved levels get a number."""
+    return [
+        f"{'Eo' if level['oscillating'] else 'E'}{'?' if n is None else n}"
+        for level, n in zip(levels, level_numbers(levels), strict=True)
+    ]
+
+
+def remarks(level: LevelEntry, names: list[str]) -> list[str]:
+    found = ["oscillating"] * level["oscillating"] + [f"unresolved: {level['flaw']}"] * (
+        not level["resolved"]
+    )
+    if twins := level.get("degenerate_with"):
+        found.append(f"degenerate with {', '.join(names[n] for n in twins)}")
+    return found
+
+
+def wrap_around(summary: Summary) -> str:
+    """Empty if there is none."""
+    terms = [
+        "a constant" if not term["energy"] else f"energy {with_error(term['energy'], term['error'])}"
+        for term in summary.get("thermal", [])
+    ]
+    return f"Wrap-around terms, which are no levels: {', '.join(terms)}." if terms else ""
+
+
+def window(fit: RivalEntry) -> str:
+    return f"{fit['tmin']}..{fit.get('tmax', '')}"
+
+
+def member(fit: RivalEntry, oscillating: str) -> list[str]:
+    """Under MEMBER_HEADINGS. `oscillating` marks such a state."""
+    wraps = fit.get("thermal", [False] * len(fit["energies"]))
+    states = zip(fit["energies"], fit["errors"], fit["oscillating"], wraps, strict=True)
+    energies = [
+        with_error(energy, error) + oscillating * flag for energy, error, flag, wrap in states if not wrap
+    ]
+    return [
+        f"{fit['correlator']}: {window(fit)}" if "correlator" in fit else window(fit),
+        number(fit.get("unseen_gap"), 2),
+        f"{number(fit['chi2'])}/{fit['dof']}",
+        "  ".join(energies[:MOST_ENERGIES] + ["..."] * (len(energies) > MOST_ENERGIES)),
+    ]
+
+
+def _overlap(z: OverlapEntry) -> str:
+    size = "-" * (z.get("sign", 1) < 0) + with_error(z["value"], z["error"])
+    return f"{size} ∠{z['phase']:.2f}" if z.get("phase") else size
+
+
+def overlaps(summary: Summary) -> tuple[list[str], list[list[str]]]:
+    """The names of the resolved levels, and a row for each operator."""
+    named = zip(level_names(summary["spectrum"]), summary["spectrum"], strict=True)
+    levels = {name: level["overlaps"] for name, level in named if level["resolved"]}
+    rows = [[op, *(_overlap(z[op]) for z in levels.values())] for op in summary["matrix"]["operators"]]
+    return list(levels), rows

@@ -1,0 +1,117 @@
+"""Matrices fitted as Σ Z Z† exp(-E t), against the spectra they were made from."""
+
+import numpy as np
+import pytest
+from spectra import PATTERN, assert_right, elements, fitted, matrix_samples, overlaps_for, says, terms
+
+from evofit_mpi import InputError
+
+ENERGIES = np.array([0.42, 0.45, 0.50, 0.54, 0.75, 0.9, 1.1, 1.4])
+LEVELS = ENERGIES[:4]
+
+
+def close(phases=False, energies=ENERGIES):
+    return matrix_samples(overlaps_for(4, len(energies), phases=phases), terms(energies, 22))
+
+
+def fit(samples, **options):
+    return fitted(elements(samples), matrix=PATTERN, **options)
+
+
+def column(summary, key):
+    return np.array([level[key] for level in summary["spectrum"]])
+
+
+@pytest.mark.parametrize("phases", [False, True])
+def test_close_levels_and_their_overlaps(phases):
+    summary, z = fit(close(phases)), overlaps_for(4, len(ENERGIES), phases=phases)
+    assert_right(summary, LEVELS, 0.005)
+    assert summary["matrix"]["complex"] == phases and len(summary["spectrum"]) == 4
+    for level, true in zip(summary["spectrum"], z.T, strict=False):
+        found = list(level["overlaps"].values())
+        size, error = np.array([(one["value"], one["error"]) for one in found]).T
+        assert (np.abs(size - np.abs(true)) < 4 * error).all() and error.max() < 0.05
+        phase = np.array([np.exp(1j * one["phase"]) if phases else one["sign"] for one in found])
+        assert abs(np.vdot(size * phase, true)) == pytest.approx(np.vdot(true, true).real, rel=0.05)
+
+
+@pytest.mark.parametrize("phases", [False, True])
+def test_rescaling_reordering_and_rephasing_operators_moves_no_level(phases):
+    samples = close(phases)
+    factors = np.array([1e-7, 3.0, -1e5, 0.02]) * np.exp(1j * np.arange(4)) ** phases
+    factors, order = factors if phases else factors.real, [2, 0, 3, 1]
+    changed = (samples * np.outer(factors, factors.conj())[..., None])[:, order][:, :, order]
+    before, after = fit(samples), fit(changed)
+    assert (np.abs(column(before, "energy") - column(after, "energy")) < column(before, "error") / 5).all()
+
+
+def test_degenerate_levels_are_both_listed():
+    energies = np.r_[0.42, 0.5, 0.5, ENERGIES[3:]]
+    summary = fit(close(energies=energies))
+    assert_right(summary, energies[:4])
+    assert [level["degenerate_with"] for level in summary["spectrum"]] == [[], [2], [1], []]
+
+
+def test_a_redundant_operator_adds_no_level():
+    mixing = np.vstack([np.eye(4), [1.0, -2.0, 0.0, 0.5]])
+    summary = fit(np.einsum("ai,cijt,bj->cabt", mixing, close(), mixing))
+    assert_right(summary, LEVELS)
+    assert summary["matrix"]["independent"] == sum(column(summary, "resolved")) == 4
+
+
+def test_a_level_that_is_lost_in_the_noise_is_listed_and_not_numbered():
+    energies = np.array([0.2, 0.26, 2.2, 2.4, 2.7])
+    summary = fit(matrix_samples(overlaps_for(3, 5), terms(energies, 20), noise=0.3))
+    assert_right(summary, energies[:2])
+    assert list(column(summary, "resolved")) == [True, True, False]
+
+
+@pytest.mark.parametrize("n_time", [32, 17])
+def test_a_periodic_matrix_has_one_time_form(n_time):
+    summary = fit(matrix_samples(overlaps_for(4, 8), terms(ENERGIES, n_time, 32)))
+    assert_right(summary, LEVELS)
+    assert {(c["model"], c["period"]) for c in summary["correlators"].values()} == {("cosh", 32)}
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_oscillating_partners(sign):
+    energies, partners = np.array([0.42, 0.47, 0.55, 0.95, 1.3]), np.array([0.6, 0.75])
+    in_time = np.vstack([terms(energies, 24), sign * (-1.0) ** np.arange(24) * terms(partners, 24)])
+    pulls = []
+    for seed in range(4):
+        z = np.column_stack([overlaps_for(3, 5, seed), 0.6 * overlaps_for(3, 2, seed + 1)])
+        levels = [level for level in fit(matrix_samples(z, in_time, seed))["spectrum"] if level["resolved"]][
+            :4
+        ]
+        assert [level["oscillating"] for level in levels] == [False, False, False, True]
+        pulls += [
+            (level["energy"] - e) / level["error"]
+            for level, e in zip(levels, [*energies[:3], 0.6], strict=True)
+        ]
+    assert np.sqrt(np.mean(np.square(pulls))) < 1.6
+
+
+def test_a_spectrum_that_goes_on_as_densely_is_warned_of():
+    dense = fit(matrix_samples(overlaps_for(3, 16), terms(0.4 + 0.05 * np.arange(16), 18)))
+    assert says(dense, "close above the highest level") and not fit(close())["warnings"]
+
+
+def test_a_constant_is_no_level():
+    z = np.column_stack([overlaps_for(3, 6), [0.02, 0.01, -0.015]])
+    energies = np.array([0.3, 0.36, 0.45, 0.8, 1.0, 1.3])
+    summary = fit(matrix_samples(z, np.vstack([terms(energies, 25, 48), np.ones(25)])), period=48)
+    assert_right(summary, energies[:3])
+    assert len(summary["thermal"]) == 1
+
+
+def test_a_matrix_that_is_not_hermitian_keeps_free_amplitudes_and_says_so():
+    samples = close()[:, :2, :2].copy()
+    samples[:, 0, 1] *= 2
+    summary = fit(samples, bootstrap=0)
+    assert "matrix" not in summary and summary["verdict"] != "good" and says(summary, "not Hermitian")
+
+
+def test_too_many_operators_are_refused():
+    samples = matrix_samples(np.eye(65), terms(np.full(65, 0.3), 6), n_config=12)
+    with pytest.raises(InputError, match="65 operators, and the limit is 64"):
+        fit(samples, time_axis=1)

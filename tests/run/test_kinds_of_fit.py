@@ -1,0 +1,66 @@
+"""Matrices and principal correlators on any number of ranks, in checkpoints, campaigns and reports."""
+
+import numpy as np
+import pytest
+from cluster_support import stored
+from launching import evofit, evofit_json, outside_run
+from spectra import PATTERN, elements, matrix_samples, overlaps_for, principal_correlators, terms
+
+import evofit_mpi
+from evofit_mpi import Interrupted
+
+ENERGIES = [0.4, 0.46, 0.53, 0.8, 1.1]
+
+
+@pytest.fixture(params=["matrix", "principal"])
+def kind(request, tmp_path):
+    """Its options, its flags, and its lines of a plan. The data are in data.npz."""
+    if request.param == "principal":
+        np.savez(tmp_path / "data.npz", **principal_correlators(ENERGIES[:3]))
+        return {"principal": True}, ["--principal"], "principal = true"
+    np.savez(
+        tmp_path / "data.npz",
+        **elements(matrix_samples(overlaps_for(3, 5, phases=True), terms(ENERGIES, 18))),
+    )
+    return {"matrix": PATTERN}, ["--matrix", PATTERN], f'matrix = "{PATTERN}"'
+
+
+@pytest.mark.mpi
+def test_any_number_of_ranks_gives_the_same(kind, tmp_path):
+    words = "fit", tmp_path / "data.npz", *kind[1], "--seed", 1, "--islands", 3
+    alone = outside_run(evofit_json(*words))
+    assert alone["verdict"] == "good" and outside_run(evofit_json(*words, ranks=3)) == alone
+
+
+def test_a_fit_stopped_again_and_again_equals_an_unbroken_one(kind, tmp_path):
+    options = kind[0] | {"seed": 1, "bootstrap": 50}
+    for n_stops in range(300):
+        try:
+            result = evofit_mpi.fit(
+                tmp_path / "data.npz",
+                output=tmp_path / "r.h5",
+                max_time=0 if n_stops < 12 else None,
+                resume=True,
+                **options,
+            )
+            break
+        except Interrupted:
+            continue
+    assert n_stops > 3
+    assert outside_run(result.to_dict()) == outside_run(
+        evofit_mpi.fit(tmp_path / "data.npz", **options).to_dict()
+    )
+
+
+def test_a_campaign_and_its_report(kind, tmp_path):
+    (tmp_path / "plan.toml").write_text(
+        f'[[channel]]\nname = "a"\nfiles = ["data.npz"]\nseed = 4\n{kind[2]}\n'
+    )
+    assert evofit("campaign", "plan.toml", cwd=tmp_path).returncode == 0
+    alone = evofit_mpi.fit(tmp_path / "data.npz", seed=4, **kind[0])
+    assert stored(tmp_path / "results/a.h5") == outside_run(alone.to_dict())
+    assert len(alone.plot("stability").axes) == 3 + 1
+    done = evofit("report", "results/a.h5", cwd=tmp_path)
+    assert done.returncode == 0 and "Warning" not in done.stderr
+    page = (tmp_path / "results/a.html").read_text()
+    assert ("Principal effective masses" in page) == ("Overlaps" in page) == ("matrix" in kind[0])
