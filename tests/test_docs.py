@@ -31,9 +31,9 @@ def test_the_readme_and_the_tutorial_in_a_fresh_checkout(tmp_path):
     for name in ("setup.cfg", "pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, tmp_path)
     # All but the command that runs this very test.
-    script = "".join(blocks("README.md", "sh") + blocks("docs/tutorial.md", "sh")).replace(
-        "tests/run.sh", "true"
-    )
+    script = "".join(
+        blocks("README.md", "sh") + blocks("docs/tutorial.md", "sh") + blocks("docs/spectroscopy.md", "sh")
+    ).replace("tests/run.sh", "true")
     shared = {"EVOFIT_CACHE_DIR": str(library().path.parent), "PIP_NO_COMPILE": "0"}
     done = subprocess.run(
         ["bash", "-euc", script], cwd=tmp_path, env=os.environ | shared, capture_output=True, text=True
@@ -41,7 +41,7 @@ def test_the_readme_and_the_tutorial_in_a_fresh_checkout(tmp_path):
     assert done.returncode == 0, done.stderr
     assert "Truth beside result" in done.stdout and done.stdout.count("Verdict: good") >= 5
     written = {path.name for path in (tmp_path / "tutorial").rglob("*")}
-    assert {"meson.html", "meson.json", "spectrum.pdf", "summary.csv", "c1.h5"} <= written
+    assert {"meson.html", "meson.json", "spectrum.pdf", "summary.csv", "c1.h5", "matrix-fit.html"} <= written
 
 
 def test_the_python_examples(tmp_path):

@@ -17,7 +17,7 @@ class ModelOptions:
         None, "time extent of the lattice, for cosh and sinh", low=2, high=100_000, metavar="T"
     )
     tmin: int | None = option(None, "first time slice fitted; otherwise chosen, and averaged over", low=0)
-    tmax: int | None = option(None, "last time slice fitted; otherwise where the signal ends", low=0)
+    tmax: int | None = option(None, "last time slice fitted; otherwise chosen, and averaged over", low=0)
     oscillating: bool | None = option(None, "allow (-1)^t states; otherwise used when the data demand them")
     signed: bool | None = option(None, "allow negative amplitudes; otherwise used when the data demand them")
     thermal: bool = option(False, "expect wrap-around terms; otherwise used when the data demand them")
