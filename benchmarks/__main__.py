@@ -13,7 +13,18 @@ from .measuring import RESULTS
 from .tables import markdown, plot_calibration, plot_ratios
 
 SPEED = ["whole_process", "refit", "generations", "time_to_best", "kernel_rate", "two_ranks"]
-NAMES = [*SPEED, "growth", "reading", "ablation", "tuner", "calibration", "campaign", "scaling"]
+NAMES = [
+    *SPEED,
+    "growth",
+    "matrices",
+    "reading",
+    "ablation",
+    "tuner",
+    "calibration",
+    "families",
+    "campaign",
+    "scaling",
+]
 
 
 def main() -> None:

@@ -28,7 +28,7 @@ def pulls(recipe: Recipe, seed: int, preset: str | None = None) -> tuple[float, 
     truth = np.array(recipe.energies)
     ordinary = [level for level in levels if not level["oscillating"]]
     found = [
-        abs(level["energy"] - true) / level["error"] for level, true in zip(ordinary, truth[:2], strict=False)
+        (level["energy"] - true) / level["error"] for level, true in zip(ordinary, truth[:2], strict=False)
     ]
     stray = any(
         level["oscillating"] or np.abs(level["energy"] - truth).min() > 5 * level["error"] for level in levels
@@ -37,8 +37,8 @@ def pulls(recipe: Recipe, seed: int, preset: str | None = None) -> tuple[float, 
 
 
 def coverage(outcomes: list[tuple[float, float, bool]]) -> dict[str, float]:
-    """In per cent."""
-    ground, excited, stray = np.array(outcomes).T
+    """In per cent, and the mean signed pulls."""
+    ground, excited, stray = np.abs(outcomes).T
     resolved = excited[np.isfinite(excited)]
     shares = {
         "E0_1sigma": ground < 1,
@@ -48,7 +48,9 @@ def coverage(outcomes: list[tuple[float, float, bool]]) -> dict[str, float]:
         "E1_2sigma": resolved < 2,
         "stray": stray,
     }
-    return {name: 100 * float(np.mean(share)) if len(share) else np.nan for name, share in shares.items()}
+    found = {name: 100 * float(np.mean(share)) if len(share) else np.nan for name, share in shares.items()}
+    signed = np.ma.masked_invalid(outcomes).mean(axis=0).filled(np.nan)
+    return found | {"E0_mean_pull": float(signed[0]), "E1_mean_pull": float(signed[1])}
 
 
 def _misses(recipe: Recipe, row: dict[str, float]) -> str:

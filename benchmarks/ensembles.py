@@ -1,0 +1,214 @@
+"""Ensembles with known answers, shaped like today's lattice calculations.
+
+Each family draws its spectrum as well as its noise from the generator, and returns a Case.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+
+@dataclass
+class Case:
+    data: dict[str, np.ndarray]
+    # The true energies that a resolved level is held to, from the bottom. Higher levels are not graded.
+    levels: np.ndarray
+    # How many of them should be resolved.
+    needed: int = 1
+    options: dict = field(default_factory=dict)
+    # Whether any verdict but "good" counts as an answer.
+    may_decline: bool = False
+
+
+def wander(rng, shape, rho):
+    """Unit Gaussian noise with correlation rho**|t - t'| along the last axis."""
+    noise = rng.standard_normal(shape)
+    for t in range(1, shape[-1]):
+        noise[..., t] = rho * noise[..., t - 1] + np.sqrt(1 - rho**2) * noise[..., t]
+    return noise
+
+
+def decay(energies, amplitudes, n_times, period=None):
+    t = np.arange(n_times)
+    terms = np.exp(-np.outer(energies, t))
+    return np.asarray(amplitudes) @ (terms + np.exp(-np.outer(energies, period - t)) if period else terms)
+
+
+def ladder(rng, ground, gap, n):
+    return ground + np.r_[0, np.cumsum(gap * rng.uniform(0.8, 1.2, n - 1))]
+
+
+def noisy(rng, mean, n=200, size=0.02, growth=0.0, rho=0.8):
+    return mean * (1 + size * np.exp(growth * np.arange(len(mean))) * wander(rng, (n, len(mean)), rho))
+
+
+# One spectrum
+
+
+def tower(rng):
+    energies = ladder(rng, rng.uniform(0.15, 0.6), rng.uniform(0.35, 0.6), 10)
+    return Case({"c": noisy(rng, decay(energies, rng.uniform(0.7, 1.5, 10), 32))}, energies[:3], 2)
+
+
+def dense(rng):
+    """Gaps of 0.2, and noise that grows: the plateau is short."""
+    energies = ladder(rng, rng.uniform(0.35, 0.55), 0.2, 14)
+    return Case({"c": noisy(rng, decay(energies, np.ones(14), 32), n=400, growth=0.15)}, energies[:2])
+
+
+def nucleon(rng):
+    """Weak nucleon-pion levels lie between the ground state and the first strong one."""
+    mass, pion = rng.uniform(0.35, 0.5), rng.uniform(0.06, 0.1)
+    energies = np.r_[mass, ladder(rng, mass + 2 * pion, 0.045, 8), mass + np.array([0.4, 0.75, 1.3])]
+    mean = decay(energies, np.r_[1, np.full(8, 0.03), 0.7, 1, 1.5], 24)
+    spread = 0.03 * (mean + 0.025 * np.exp(-(1.5 * pion + 0.12) * np.arange(24)))
+    return Case({"c": mean + spread * wander(rng, (1000, 24), 0.9)}, energies[:1])
+
+
+def skewed(rng):
+    """Log-normal noise, as light quarks give: a low sample mean comes with a low sample variance."""
+    energies, step = ladder(rng, rng.uniform(0.2, 0.4), 0.6, 4), rng.uniform(0.08, 0.2)
+    walk = np.cumsum(step * rng.standard_normal((200, 32)) - step**2 / 2, axis=1)
+    return Case({"c": decay(energies, np.ones(4), 32) * np.exp(walk)}, energies[:1])
+
+
+def staggered(rng):
+    energies = ladder(rng, rng.uniform(0.6, 1.2), 0.45, 5)
+    partners = ladder(rng, energies[0] + rng.uniform(0.1, 0.3), 0.35, 5)
+    mean = decay(energies, np.ones(5), 32)
+    partner = (-1.0) ** np.arange(32) * decay(partners, np.full(5, 0.2), 32)
+    return Case({"c": noisy(rng, mean, size=0.005, growth=0.1) - partner}, energies[:2])
+
+
+def smeared(rng):
+    """Source and sink differ, so the first excited amplitude may be weak or negative."""
+    energies = ladder(rng, rng.uniform(0.3, 0.6), 0.4, 6)
+    amplitudes = np.r_[1, rng.uniform(-0.5, 0.3), rng.uniform(0.1, 0.6, 4)]
+    return Case({"c": noisy(rng, decay(energies, amplitudes, 32), n=400, growth=0.1)}, energies[:1])
+
+
+def many(rng):
+    """48 correlators, and a spectrum that really ends."""
+    energies = ladder(rng, 0.3, 0.45, 3)
+    data = {f"c{i}": noisy(rng, decay(energies, rng.uniform(0.3, 1, 3), 24), rho=0) for i in range(48)}
+    return Case(data, energies, 2)
+
+
+def own_levels(rng):
+    """What a variational analysis leaves: each correlator has its own lowest level."""
+    energies = ladder(rng, 0.3, 0.07, 6)
+    data = {
+        f"level{i}": noisy(rng, decay([e, e + 0.45], [1, 1], 30), size=0.05, growth=0.7 * (e - 0.1))
+        for i, e in enumerate(energies)
+    }
+    return Case(data, energies, 3, {"principal": True})
+
+
+def own_levels_unsaid(rng):
+    case = own_levels(rng)
+    return Case(case.data, case.levels, 3, may_decline=True)
+
+
+# The end of the lattice
+
+
+def two_pions(rng):
+    """One pion may travel backwards, which adds a constant."""
+    pion = rng.uniform(0.1, 0.18)
+    energies = np.r_[2 * pion + 0.006, ladder(rng, 0.65, 0.45, 3)]
+    mean = decay(energies, [1, 0.5, 0.8, 1], 25, 48) + 2 * np.exp(-pion * 48)
+    return Case({"c": noisy(rng, mean, n=300, size=0.05, rho=0.9)}, energies[:1])
+
+
+def kaon_pion(rng):
+    """The backward pion adds a term that decays with m_K - m_pi."""
+    pion, kaon = rng.uniform(0.07, 0.1), rng.uniform(0.28, 0.36)
+    energies = ladder(rng, kaon + pion + 0.002, 0.5, 3)
+    mean = decay(energies, [1, 0.8, 1], 33, 64) + decay([kaon - pion], [np.exp(-pion * 64)], 33, 64)
+    data = {"c": noisy(rng, mean, n=300, size=0.01, growth=0.03, rho=0.97)}
+    return Case(data, energies[:1], options={"thermal": True})
+
+
+def kaon_pion_unsaid(rng):
+    case = kaon_pion(rng)
+    return Case(case.data, case.levels, may_decline=True)
+
+
+def wall(rng):
+    """An open boundary bends the last slices, up or down."""
+    energies = ladder(rng, rng.uniform(0.12, 0.3), 0.55, 4)
+    bend = 1 + rng.uniform(-0.9, 0.9) * np.exp(-rng.uniform(0.25, 0.5) * np.arange(64)[::-1])
+    mean = decay(energies, np.ones(4), 64) * bend
+    return Case({"c": noisy(rng, mean, n=300, size=0.03, growth=0.02, rho=0.97)}, energies[:1])
+
+
+# Matrices
+
+
+def _levels_and_overlaps(rng, n_ops, ground, spacing):
+    """Each operator aims at one of n_ops close levels, under a dense tower."""
+    low = ground + np.cumsum(np.r_[0, spacing * rng.uniform(0.4, 1.6, n_ops - 1)])
+    high = low[-1] + 0.12 + np.cumsum(rng.uniform(0.03, 0.12, 14))
+    aimed = np.eye(n_ops) + 0.25 * rng.standard_normal((n_ops, n_ops))
+    return np.r_[low, high], np.c_[aimed, 0.22 * rng.standard_normal((n_ops, 14))]
+
+
+def _matrix_case(samples, levels, needed, **options):
+    size = range(samples.shape[1])
+    data = {f"m.{i}_{j}": samples[:, i, j] for i in size for j in size}
+    return Case(data, levels, needed, {"matrix": "m.{i}_{j}", **options})
+
+
+def scattering(rng, n_ops, needed, hermitian=False):
+    energies, overlaps = _levels_and_overlaps(rng, n_ops, 0.3, 0.035)
+    t, shape = np.arange(26), (400, n_ops, n_ops, 26)
+    noise = wander(rng, shape, 0.9)
+    if hermitian:
+        overlaps = overlaps * np.exp(2j * np.pi * rng.random(overlaps.shape))
+        noise = noise + 1j * wander(rng, shape, 0.9)
+    mean = np.einsum("in,jn,nt->ijt", overlaps, overlaps.conj(), np.exp(-np.outer(energies, t)))
+    norm = np.linalg.norm(overlaps, axis=1)
+    spread = 0.03 * np.outer(norm, norm)[..., None] * np.exp(-energies[0] * t)
+    noise = (noise + noise.transpose(0, 2, 1, 3).conj()) / 2
+    samples = mean * (1 + 0.03 * wander(rng, (400, 1, 1, 26), 0.9)) + spread * noise
+    return _matrix_case(samples, energies[:n_ops], needed)
+
+
+def matrix4(rng):
+    return scattering(rng, 4, 4)
+
+
+def matrix8(rng):
+    return scattering(rng, 8, 6)
+
+
+def matrix20(rng):
+    return scattering(rng, 20, 10)
+
+
+def hermitian6(rng):
+    return scattering(rng, 6, 5, hermitian=True)
+
+
+def free_fields(rng):
+    """A true Monte Carlo: operators mix free lattice fields, sampled exactly. The noise does not decay."""
+    period, n_ops = 32, 4
+    energies, overlaps = _levels_and_overlaps(rng, n_ops, 0.25, 0.1)
+    waves = np.cos(2 * np.pi * np.arange(period // 2 + 1) / period)
+    weight = np.sqrt(np.sinh(energies)[:, None] / (np.cosh(energies)[:, None] - waves))
+    samples = []
+    for _ in range(300):
+        modes = overlaps @ (weight * np.fft.rfft(rng.standard_normal((100, len(energies), period))))
+        samples.append(np.fft.irfft(np.einsum("sik,sjk->ijk", modes, modes.conj())) / (100 * period))
+    return _matrix_case(np.array(samples), energies[:n_ops], 2)
+
+
+def no_gap(rng):
+    """Four operators, and a spectrum that goes on as densely above their levels."""
+    gaps = 0.05 * rng.uniform(0.4, 1.6, 23) * np.r_[np.ones(7), np.full(16, 1.5)]
+    energies, t = 0.35 + np.cumsum(np.r_[0, gaps]), np.arange(22)
+    overlaps = np.c_[np.eye(4) + 0.25 * rng.standard_normal((4, 4)), 0.22 * rng.standard_normal((4, 20))]
+    mean = np.einsum("in,jn,nt->ijt", overlaps, overlaps, np.exp(-np.outer(energies, t)))
+    noise, norm = wander(rng, (300, 4, 4, 22), 0.8), np.linalg.norm(overlaps, axis=1)
+    spread = 0.02 * np.outer(norm, norm)[..., None] * np.exp(-energies[0] * t)
+    return _matrix_case(mean + spread * (noise + noise.swapaxes(1, 2)) / 2, energies[:4], 2)
