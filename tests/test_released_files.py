@@ -46,3 +46,14 @@ def test_settings_and_a_plan():
         (1, 0.5),
         1,
     )
+
+
+def test_a_checkpoint_from_within_the_bootstrap_redoes_that_and_says_so(tmp_path, caplog):
+    shutil.copy(RELEASED / "bootstrap.h5.checkpoint", tmp_path)
+    resumed = evofit_mpi.fit(
+        RELEASED / "data.npy", output=tmp_path / "bootstrap.h5", resume=True, bootstrap=600
+    )
+    assert "bootstrap stage" in caplog.text and "doing it again" in caplog.text
+    fresh = evofit_mpi.fit(RELEASED / "data.npy", seed=1).ground_state
+    assert resumed.ground_state["energy"] == pytest.approx(fresh["energy"], abs=0.01 * fresh["error"])
+    assert len(resumed.bootstrap_samples) == 600

@@ -147,3 +147,11 @@ def test_results_do_not_depend_on_the_ranks(folder, ranks, options, n_groups):
     for name in names:
         assert stored(folder / "shared" / name) == stored(folder / "results" / name)
         assert evofit_mpi.load_result(folder / "shared" / name).to_dict()["run"]["ranks"] >= ranks // n_groups
+
+
+def test_results_of_an_earlier_method_are_refitted(folder, monkeypatch):
+    with monkeypatch.context() as earlier:
+        earlier.setattr("evofit_mpi.run.provenance.METHOD", 1)
+        campaign(folder)
+    assert (campaign(folder).n_skipped, campaign(folder).n_skipped) == (0, 3)
+    assert (folder / "results/pion.h5.outdated").exists()
