@@ -29,7 +29,7 @@ def merged_states(summary, truth):
 def test_the_two_lowest_states_of_one_correlator(name, seed):
     truth, data = PAPER_TESTS[name].energies, synthesise(PAPER_TESTS[name], seed)
     for level, energy in zip(evofit_mpi.fit(data, seed=seed).spectrum, truth[:2], strict=False):
-        assert level["resolved"] and abs(level["energy"] - energy) < 3 * level["error"] < 0.5 * energy
+        assert level["resolved"] and abs(level["energy"] - energy) < 3 * level["error"] < 0.25 * energy
     _, energies = merged_states(evofit_mpi.fit(data, seed=seed, preset="paper").to_dict(), truth)
     assert energies[0] == pytest.approx(truth[0], rel=0.005) and energies[1] == pytest.approx(
         truth[1], rel=0.1
