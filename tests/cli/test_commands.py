@@ -19,6 +19,8 @@ def test_synth_fit_and_show_agree_with_python(tmp_path):
     assert evofit("synth", "-o", data, "--energies", 0.3, 0.9, "--noise", 0.01, "--seed", 4).returncode == 0
     summary = evofit_json("fit", data, "--seed", 1, "-o", output)
     assert [state["energy"] for state in summary["fit"]["states"]] == pytest.approx([0.3, 0.9], rel=0.01)
+    for level, energy in zip(summary["spectrum"], [0.3, 0.9], strict=True):
+        assert abs(level["energy"] - energy) < 2 * level["error"] < 0.03 * energy
     assert evofit_json("show", output) == summary == load_result(output).to_dict()
     assert outside_run(evofit_mpi.fit(data, seed=1).to_dict()) == outside_run(summary)
     ground = summary["spectrum"][0]
