@@ -10,7 +10,8 @@ from ..statistics.problem import Problem
 from .listed_fit import plain_fit
 from .windows.scouting import scout
 
-# Correlators have their own levels if the lowest this many, each fitted alone, differ by this many errors.
+# Correlators have their own levels if, fitted alone, they give this many that differ by this many errors, and
+# only one gives the lowest.
 N_OWN, DISTINCT = 3, 3.0
 # A level with a larger relative error agrees with any other, and is passed over.
 DETERMINED = 0.1
@@ -35,9 +36,11 @@ def _have_own_levels(problem: Problem, form: Form) -> bool:
     found = [scout(dataset, problem.settings) for dataset in problem.datasets]
     fits = [plain_fit(one.problem, one.form, one.chi2) for one in found if one.form.n_states]
     grounds = sorted((fit.form.energy[fit.form.ground], fit.error[fit.form.ground]) for fit in fits)
-    energy, error = np.reshape([(e, de) for e, de in grounds if de < DETERMINED * e][:N_OWN], (-1, 2)).T
-    distinct = np.diff(energy) > DISTINCT * np.hypot(error[1:], error[:-1])
-    return len(energy) == N_OWN and bool(distinct.all())
+    energy, error = np.reshape([(e, de) for e, de in grounds if de < DETERMINED * e], (-1, 2)).T
+    if len(energy) < N_OWN:
+        return False
+    above = energy - energy[:, None] > DISTINCT * np.hypot(error, error[:, None])
+    return bool(above[0, 1] and above[1].any())
 
 
 def judge_sharing(problem: Problem, form: Form, findings: Findings) -> None:

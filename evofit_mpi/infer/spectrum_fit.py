@@ -65,8 +65,8 @@ def _averaged_levels(problem: Problem, form: Form, average: Average, n_resamples
     ]
 
 
-def _without_priors(problem: Problem, form: Form, leader: ListedFit) -> tuple[float, int, float] | None:
-    """χ², dof and p, if no sum over states fits even the leader's window.
+def _fits_without_priors(problem: Problem, form: Form, leader: ListedFit) -> bool:
+    """Whether a sum over states fits the leader's window, with points to spare.
 
     Unseen amplitudes are Gaussian, so crowded ones of both signs can draw any curve.
     """
@@ -78,11 +78,11 @@ def _without_priors(problem: Problem, form: Form, leader: ListedFit) -> tuple[fl
     form = dataclasses.replace(
         form, energy=np.where(form.energy > 1.1 * problem.settings.min_energy, form.energy, NO_ENERGY)
     )
-    chi2, dof = float(window.fit([form]).chi2[0]), max(window.dof(form), 1)
-    p_value = tail_probability(
-        window.chi2_scale * min(chi2, chi2_floor(window, form) or chi2), dof, dof, np.inf
-    )
-    return (chi2, dof, p_value) if p_value < verdict.NO_FIT else None
+    if (dof := window.dof(form)) < form.n_states:
+        return False
+    chi2 = float(window.fit([form]).chi2[0])
+    least = min(chi2, chi2_floor(window, form) or chi2)
+    return tail_probability(window.chi2_scale * least, dof, dof, np.inf) >= verdict.NO_FIT
 
 
 def conclude(
@@ -120,7 +120,9 @@ def conclude(
     worst = verdict.worst_dataset(problem, form)
     goodness = leader.chi2, leader.dof, average.p_value if average else fit.p_value
     if average and fit.p_value < verdict.NO_FIT:
-        goodness = _without_priors(problem, form, leader) or goodness
+        goodness = (
+            goodness if _fits_without_priors(problem, form, leader) else (fit.chi2, fit.dof, fit.p_value)
+        )
     verdict.judge_goodness(*goodness, worst, findings)
     verdict.judge_search(problem, best.chi2, fit.chi2_floor, findings)
     verdict.judge_covariance(

@@ -115,3 +115,8 @@ def test_failed_refits_are_a_doubt_only_where_the_spectrum_rests_on_them():
         verdict.judge_refits(n_failed, 100, averaged, findings := Findings())
         verdicts.append((findings.verdict, len(findings.warnings)))
     assert verdicts == [("good", 0), ("doubtful", 0), ("good", 1)]
+
+
+def test_a_window_too_short_to_test_does_not_rescue_a_failed_fit():
+    case = ensembles.kaon_pion_unsaid(np.random.default_rng(10070))
+    assert fitted(case.data, seed=10070)["verdict"] != "good"
