@@ -8,10 +8,10 @@ from ..model.terms import Kind
 from ..notation import listed_groups
 from ..statistics.problem import Problem
 from .listed_fit import plain_fit
-from .windows.scouting import scout
+from .windows.scouting import Scouted, scout
 
-# Correlators have their own levels if, fitted alone, they give this many that differ by this many errors, and
-# only one gives the lowest.
+# Correlators have their own levels if, fitted alone, they give this many that differ by this many errors; and
+# either only one gives the lowest, or they fit better so.
 N_OWN, DISTINCT = 3, 3.0
 # A level with a larger relative error agrees with any other, and is passed over.
 DETERMINED = 0.1
@@ -29,18 +29,27 @@ def _groups(problem: Problem, form: Form) -> list[list[str]]:
     ]
 
 
+def _fit_better_alone(form: Form, alone: list[Scouted]) -> bool:
+    """By Akaike's criterion."""
+    gain = 2.0 * (form.n_states + form.n_terms)
+    for amplitude, one in zip(form.amplitude, alone, strict=True):
+        shared = np.sum(one.problem.residuals(Form(form.energy, form.kind, amplitude[None])) ** 2)
+        gain += one.problem.chi2_scale * (shared - one.chi2) - 4 * one.form.n_states
+    return gain > 0
+
+
 def _have_own_levels(problem: Problem, form: Form) -> bool:
     """The joint fit cannot tell: it draws a level as a mix of its neighbours."""
     if len(problem.datasets) < N_OWN or form.amplitude[:, form.ground].all():
         return False
-    found = [scout(dataset, problem.settings) for dataset in problem.datasets]
-    fits = [plain_fit(one.problem, one.form, one.chi2) for one in found if one.form.n_states]
+    alone = [scout(dataset, problem.settings) for dataset in problem.datasets]
+    fits = [plain_fit(one.problem, one.form, one.chi2) for one in alone if one.form.n_states]
     grounds = sorted((fit.form.energy[fit.form.ground], fit.error[fit.form.ground]) for fit in fits)
     energy, error = np.reshape([(e, de) for e, de in grounds if de < DETERMINED * e], (-1, 2)).T
-    if len(energy) < N_OWN:
-        return False
     above = energy - energy[:, None] > DISTINCT * np.hypot(error, error[:, None])
-    return bool(above[0, 1] and above[1].any())
+    if not np.linalg.matrix_power(above, N_OWN - 1).any():
+        return False
+    return bool(above[0, 1]) or _fit_better_alone(form, alone)
 
 
 def judge_sharing(problem: Problem, form: Form, findings: Findings) -> None:
@@ -51,6 +60,6 @@ def judge_sharing(problem: Problem, form: Form, findings: Findings) -> None:
         )
     elif _have_own_levels(problem, form):
         findings.doubts.append(
-            "Fitted alone, the lightest correlators each have a different lowest level, so shared energies may merge "
+            "Fitted alone, the correlators have different lowest levels, so shared energies may merge "
             "close levels. For the eigenvalues of a variational analysis, give --principal."
         )

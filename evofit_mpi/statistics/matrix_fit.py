@@ -92,7 +92,7 @@ class Objective:
         matrix, prior = curvature(self.elements, states, columns), self.prior_curvature(states)
         # Rounding would otherwise decide along a level's phase, which nothing fixes.
         np.fill_diagonal(matrix, np.diag(matrix) * (1 + 1e-12) + prior)
-        factor, failed = lapack.dpotrf(matrix, lower=True)
+        factor, failed = lapack.dpotrf(matrix.T, lower=True)
         if failed or not np.isfinite(np.diag(factor)).all():
             raise np.linalg.LinAlgError
         lower = lapack.dpotri(factor, lower=True)[0]
@@ -135,7 +135,7 @@ class Objective:
             floor = problem.settings.min_energy * (states.kind != Kind.WRAP_AROUND)
             while True:
                 np.fill_diagonal(matrix, diagonal * (1 + damping) + steady)
-                _, step, failed = lapack.dposv(matrix, downhill, lower=True)
+                _, step, failed = lapack.dposv(matrix.T, downhill, lower=True)
                 if not failed:
                     trial = stepped(states, step, floor)
                     residuals = self.residuals(trial)
