@@ -72,6 +72,13 @@ def skewed(rng):
     return Case({"c": decay(energies, np.ones(4), 32) * np.exp(walk)}, energies[:1])
 
 
+def heavy_tails(rng):
+    """Student's law with 3 degrees of freedom: a few configurations lie far out on all slices at once."""
+    energies = ladder(rng, rng.uniform(0.2, 0.5), 0.5, 5)
+    noise = wander(rng, (200, 28), 0.85) / np.sqrt(rng.chisquare(3, (200, 1)))
+    return Case({"c": decay(energies, np.ones(5), 28) * (1 + 0.05 * noise)}, energies[:2])
+
+
 def staggered(rng):
     energies = ladder(rng, rng.uniform(0.6, 1.2), 0.45, 5)
     partners = ladder(rng, energies[0] + rng.uniform(0.1, 0.3), 0.35, 5)
@@ -92,6 +99,13 @@ def many(rng):
     energies = ladder(rng, 0.3, 0.45, 3)
     data = {f"c{i}": noisy(rng, decay(energies, rng.uniform(0.3, 1, 3), 24), rho=0) for i in range(48)}
     return Case(data, energies, 2)
+
+
+def several(rng, count=12):
+    """Correlators that share a tower, each with amplitudes of its own."""
+    energies = ladder(rng, rng.uniform(0.25, 0.5), rng.uniform(0.3, 0.5), 8)
+    means = (decay(energies, rng.uniform(0.3, 1.5, 8), 22) for _ in range(count))
+    return Case({f"c{i}": noisy(rng, mean, growth=0.05) for i, mean in enumerate(means)}, energies[:3], 2)
 
 
 def own_levels(rng):
@@ -201,6 +215,17 @@ def free_fields(rng):
         modes = overlaps @ (weight * np.fft.rfft(rng.standard_normal((100, len(energies), period))))
         samples.append(np.fft.irfft(np.einsum("sik,sjk->ijk", modes, modes.conj())) / (100 * period))
     return _matrix_case(np.array(samples), energies[:n_ops], 2)
+
+
+def skewed_matrix(rng):
+    """Each state's propagator has log-normal noise of its own, and the overlaps fluctuate too."""
+    energies, overlaps = _levels_and_overlaps(rng, 3, 0.3, 0.12)
+    step, t = rng.uniform(0.08, 0.2), np.arange(22)
+    walk = np.cumsum(step * rng.standard_normal((250, len(energies), 22)) - step**2 / 2, axis=2)
+    terms = np.exp(walk - np.outer(energies, t))
+    noise = wander(rng, (250, 3, 3, 22), 0.8)
+    noise = 0.05 * terms[:, :1, None] * (noise + noise.swapaxes(1, 2)) / 2
+    return _matrix_case(np.einsum("in,jn,cnt->cijt", overlaps, overlaps, terms) + noise, energies[:3], 2)
 
 
 def no_gap(rng):

@@ -13,9 +13,9 @@ from .calibration import ENSEMBLES, FIRST_SEED
 
 FAMILIES = dict.fromkeys(
     [
-        *("tower", "dense", "nucleon", "skewed", "staggered", "smeared", "many"),
+        *("tower", "dense", "nucleon", "skewed", "heavy_tails", "staggered", "smeared", "several", "many"),
         *("two_pions", "kaon_pion", "kaon_pion_unsaid", "wall", "own_levels", "own_levels_unsaid"),
-        *("matrix4", "matrix8", "hermitian6", "free_fields", "no_gap"),
+        *("matrix4", "matrix8", "hermitian6", "free_fields", "skewed_matrix", "no_gap"),
     ],
     ENSEMBLES,
 ) | {"matrix20": 40}

@@ -16,6 +16,9 @@ VAGUE = 0.25
 # This many correlators share one Occam factor. A prior that is too wide is so for all of them, and a few would
 # otherwise rule out unseen states on that alone.
 PAY_AS_ONE = 4
+# Scores are divided by this power of the number of independent correlators. What the amplitudes' priors get wrong
+# adds up over the correlators, and would let one member take all the weight.
+TEMPERING = 0.5
 # A batch's largest array holds at most this many numbers.
 MOST_VALUES = 4 * 10**6
 
@@ -163,4 +166,4 @@ def fit_members(
     """Their parameters at the minimum, and their scores: -2 ln of the evidence, by Laplace's method."""
     parts = [_fit_batch(ladder, members[batch], starts[batch]) for batch in batches(ladder, len(members))]
     parameters, scores = map(np.concatenate, zip(*parts, strict=True))
-    return parameters, scores
+    return parameters, scores / max(len(ladder.problem.datasets) / ladder.redundancy, 1.0) ** TEMPERING

@@ -2,6 +2,8 @@
 
 import dataclasses
 
+import numpy as np
+
 from ...model.form import Form
 from ...model.terms import Kind
 from ...settings import Settings
@@ -15,8 +17,11 @@ FROM_ZERO, FROM_BELOW = 4.0, 2.0
 ABSORBER = 0.05
 
 
-def with_flaws(levels: list[Level], form: Form, settings: Settings) -> list[Level]:
-    """`levels` are the form's states, in its order. Returns those that are no wrap-around terms, ascending."""
+def with_flaws(levels: list[Level], form: Form, presence: np.ndarray, settings: Settings) -> list[Level]:
+    """`levels` are the form's states, in its order. Returns those that are no wrap-around terms, ascending.
+
+    `presence` is the weight of the fits that have each state.
+    """
     flagged: list[Level] = []
     confusable = form.confusable
     for level in levels:
@@ -24,7 +29,8 @@ def with_flaws(levels: list[Level], form: Form, settings: Settings) -> list[Leve
             continue
         beneath = [other for other in flagged if confusable[level.state, other.state]]
         gap = level.energy - (beneath[-1].energy if beneath else 0.0)
-        is_highest = not confusable[level.state, level.state + 1 :].any()
+        above = confusable[level.state] & (np.arange(form.n_states) > level.state)
+        is_highest = presence[above].max(initial=0.0) < presence[level.state] / 2
         limits = 1.1 * settings.min_energy, 0.99 * settings.max_energy
         tests = {
             Flaw.AT_LIMIT: not all(

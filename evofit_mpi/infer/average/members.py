@@ -18,6 +18,8 @@ class Average:
     estimate: Estimate
     # Heaviest first.
     members: list[tuple[float, ListedFit]]
+    # The weight of the members that fit each state.
+    presence: np.ndarray
     p_value: float
 
 
@@ -66,5 +68,6 @@ def model_average(ladder: LadderProblem) -> Average | None:
     return Average(
         averaged([one.estimate for one in assessed], weights),
         members,
+        weights @ np.isfinite([one.estimate.value[0] for one in assessed]),
         float(weights @ [one.p_value for one in assessed]),
     )
