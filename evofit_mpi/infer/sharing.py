@@ -13,8 +13,6 @@ from .windows.scouting import Scouted, scout
 # Correlators have their own levels if, fitted alone, they give this many that differ by this many errors; and
 # either only one gives the lowest, or they fit better so.
 N_OWN, DISTINCT = 3, 3.0
-# A level with a larger relative error agrees with any other, and is passed over.
-DETERMINED = 0.1
 
 
 def _groups(problem: Problem, form: Form) -> list[list[str]]:
@@ -45,7 +43,7 @@ def _have_own_levels(problem: Problem, form: Form) -> bool:
     alone = [scout(dataset, problem.settings) for dataset in problem.datasets]
     fits = [plain_fit(one.problem, one.form, one.chi2) for one in alone if one.form.n_states]
     grounds = sorted((fit.form.energy[fit.form.ground], fit.error[fit.form.ground]) for fit in fits)
-    energy, error = np.reshape([(e, de) for e, de in grounds if de < DETERMINED * e], (-1, 2)).T
+    energy, error = np.reshape(grounds, (-1, 2)).T
     above = energy - energy[:, None] > DISTINCT * np.hypot(error, error[:, None])
     if not np.linalg.matrix_power(above, N_OWN - 1).any():
         return False

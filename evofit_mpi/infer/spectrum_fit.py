@@ -113,17 +113,17 @@ def conclude(
         states, members = _averaged_levels(problem, extended, average, len(refits.chi2)), average.members
     else:
         states, members = _single_form_levels(best, refits, widening), [(1.0, best)]
-    levels = with_flaws(states, form, settings)
+    presence = average.presence[: form.n_states] if average else np.ones(form.n_states)
+    levels = with_flaws(states, form, presence, settings)
     thermal = [state for state in states if state.kind == Kind.WRAP_AROUND]
 
     leader = members[0][1]
-    worst = verdict.worst_dataset(problem, form)
     goodness = leader.chi2, leader.dof, average.p_value if average else fit.p_value
     if average and fit.p_value < verdict.NO_FIT:
         goodness = (
             goodness if _fits_without_priors(problem, form, leader) else (fit.chi2, fit.dof, fit.p_value)
         )
-    verdict.judge_goodness(*goodness, worst, findings)
+    verdict.judge_goodness(*goodness, verdict.misfit_of(problem, form), findings)
     verdict.judge_search(problem, best.chi2, fit.chi2_floor, findings)
     verdict.judge_covariance(
         {problem.datasets[b.members[0]].name: [b.whitening] for b in problem.blocks}, findings

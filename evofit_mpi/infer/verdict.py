@@ -23,26 +23,32 @@ MOST_FAILED_REFITS = 0.05
 FLOOR_GAP = 20.0
 
 
-def worst_dataset(problem: Problem, form: Form) -> str:
-    """Empty if there is only one."""
-    if len(problem.datasets) == 1:
-        return ""
-    residual = problem.residuals(form)
-    return problem.datasets[int(np.argmax([np.mean(residual[rows] ** 2) for rows in problem.rows]))].name
+def advice_for(residuals: np.ndarray, oscillating: bool) -> str:
+    """From where one correlator's fit misses. `residuals` are each slice's, given the earlier ones."""
+    squares = residuals**2
+    if not oscillating and residuals[1:] @ residuals[:-1] < -squares.sum() / 2:
+        return "It misses on alternate sides, as without oscillating states. Try --oscillating."
+    if squares[len(squares) // 2 :].sum() > squares.sum() / 2:
+        return "It misses most on the later slices. Try an earlier --tmax."
+    return "It misses most on the earlier slices. Try a later --tmin."
 
 
-def judge_goodness(chi2: float, dof: int, p_value: float, worst: str, findings: Findings) -> None:
-    """`worst` names the correlator that fits worst, if there are several."""
-    if p_value < POOR_FIT:
-        fact = (
-            f"χ² = {chi2:.4g} for {dof} degrees of freedom, p = {p_value:.1g}"
-            + f", and {worst} fits worst" * bool(worst)
-        )
-        advice = "Check the time form (--model, --period), the window (--tmin, --tmax), --oscillating and --signed."
-        if p_value < NO_FIT:
-            findings.failures.append(f"No allowed form describes the data: {fact}. {advice}")
-        else:
-            findings.doubts.append(f"The fit is poor: {fact}. {advice}")
+def misfit_of(problem: Problem, form: Form) -> str:
+    """Where the form misses, and the option that helps."""
+    residuals = problem.residuals(form)
+    worst = int(np.argmax([np.mean(residuals[rows] ** 2) for rows in problem.rows]))
+    dataset, own = problem.datasets[worst], residuals[problem.rows[worst]]
+    return f"{dataset.name} fits worst. " * (len(problem.datasets) > 1) + advice_for(
+        own[own != 0], dataset.oscillating
+    )
+
+
+def judge_goodness(chi2: float, dof: int, p_value: float, advice: str, findings: Findings) -> None:
+    fact = f"χ² = {chi2:.4g} for {dof} degrees of freedom, p = {p_value:.1g}. {advice}"
+    if p_value < NO_FIT:
+        findings.failures.append(f"No allowed form describes the data: {fact}")
+    elif p_value < POOR_FIT:
+        findings.doubts.append(f"The fit is poor: {fact}")
 
 
 def judge_covariance(whitenings: Mapping[str, Sequence[Whitening]], findings: Findings) -> None:
@@ -65,12 +71,18 @@ def judge_wrap_around(thermal: Sequence[Level], reach: int, settings: Settings, 
         )
 
 
-def judge_decay(energy: float, reach: int, findings: Findings) -> None:
+def judge_decay(energy: float, reach: int, findings: Findings, purity: float = 1.0) -> None:
+    """`purity` is the ground state's share of the correlator at the end of the signal."""
     if energy * reach < LEAST_DECAY:
-        findings.doubts.append(
-            f"The signal ends at t = {reach}, when the ground state has decayed by only exp(-{energy * reach:.2g}). "
-            "It may be a mix of close states, with errors too small. A longer time extent would settle it."
-        )
+        fact = f"has decayed by only exp(-{energy * reach:.2g})"
+    elif purity < LEAST_PURITY:
+        fact = f"makes up only {purity:.0%} of the correlator"
+    else:
+        return
+    findings.doubts.append(
+        f"The signal ends at t = {reach}, before the ground state stands alone: it {fact}. It may be a mix of close "
+        "states, with errors too small. A longer time extent or better operators would settle it."
+    )
 
 
 def judge_threshold(levels: Sequence[Level], threshold: float, resolution: float, findings: Findings) -> None:
@@ -111,30 +123,17 @@ def judge_spectrum(levels: Sequence[Level], findings: Findings) -> None:
         )
 
 
-def _last_strong_terms(problem: Problem, form: Form) -> tuple[np.ndarray, np.ndarray]:
-    """Each dataset's last time with a signal, and there the size of each term [dataset, state]."""
-    times, terms = np.zeros(len(problem.datasets), int), np.zeros_like(form.amplitude)
-    for d, (dataset, shape) in enumerate(zip(problem.datasets, problem.shapes, strict=True)):
-        if len(strong := np.flatnonzero((np.abs(dataset.mean) > 3 * dataset.error)[dataset.window()])):
-            times[d] = dataset.tmin + strong[-1]
-            terms[d] = np.abs(shape.columns(form.energy, form.kind)[0][strong[-1]] * form.amplitude[d])
-    return times, terms
-
-
 def judge_plateau(problem: Problem, form: Form, findings: Findings) -> None:
     """Without a stretch that the ground state has to itself, no fit can tell it from a mix of close states."""
-    ground, (times, terms) = form.ground, _last_strong_terms(problem, form)
-    holders = terms[:, ground] > 0
-    reach = times[holders].max(initial=0)
-    purity = (terms[holders, ground] / terms[holders][:, form.confusable[ground]].sum(axis=1)).max(
-        initial=0.0
-    )
-    if form.energy[ground] * reach < LEAST_DECAY or purity < LEAST_PURITY:
-        findings.doubts.append(
-            f"The signal ends at t = {reach}, before the ground state stands alone: it has decayed by only "
-            f"exp(-{form.energy[ground] * reach:.2g}) and makes up {purity:.0%} of the correlator. It may be a mix of "
-            "close states, with errors too small. A longer time extent or better operators would settle it."
-        )
+    ground, reach, purity = form.ground, 0, 0.0
+    for dataset, shape, amplitude in zip(problem.datasets, problem.shapes, form.amplitude, strict=True):
+        if amplitude[ground] and dataset.reach:
+            terms = np.abs(shape.columns(form.energy, form.kind)[0][dataset.reach - dataset.tmin] * amplitude)
+            reach, purity = (
+                max(reach, dataset.reach),
+                max(purity, terms[ground] / terms[form.confusable[ground]].sum()),
+            )
+    judge_decay(form.energy[ground], reach, findings, purity)
 
 
 def judge_refits(n_failed: int, n_resamples: int, averaged: bool, findings: Findings) -> None:

@@ -44,7 +44,7 @@ def fit_spectrum(
         )
         evolution = job.evolve(archipelago, premise, lambda: merged_settlers(team, problem))
     with clock.phase("final_fit"):
-        best = team.on_root(lambda: final_fit(problem, rates, evolution, excess))
+        best = team.on_root(lambda: final_fit(problem, rates, evolution))
     with clock.phase("rivals"):
         scanned = stability(team, problem, best.form) if settings.average else []
     with clock.phase("bootstrap"):

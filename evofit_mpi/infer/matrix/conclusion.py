@@ -113,6 +113,17 @@ class MatrixAverage:
             ],
         )
 
+    def _advice(self) -> str:
+        objective, states = self._listing.linear.objective, self._listing.linear.states
+        elements, problem = objective.elements, objective.problem
+        terms = problem.terms(states.energy, states.kind)[:, : states.n_states]
+        left = elements.mean - states.amplitudes(elements.rows, elements.columns) @ terms.T
+        left -= objective.tower_curves(states)
+        residuals = (elements.whitening(objective.choices.window) @ left.real[..., None])[..., 0]
+        return verdict.advice_for(
+            residuals[np.sum(residuals**2, axis=1).argmax()], Kind.OSCILLATING in problem.kinds
+        )
+
     def conclude(
         self, packed: np.ndarray, remainders: np.ndarray, evolution: Snapshot, findings: Findings
     ) -> Outcome:
@@ -143,7 +154,7 @@ class MatrixAverage:
         elements, window = objective.elements, best.choices.window
         lowest = next(level for level in levels if level.kind == Kind.ORDINARY)
         p_values = np.array([p_value(prepared, fit) for fit in self.members])
-        verdict.judge_goodness(best.chi2, best.dof, float(self.weights @ p_values), "", findings)
+        verdict.judge_goodness(best.chi2, best.dof, float(self.weights @ p_values), self._advice(), findings)
         verdict.judge_covariance({ground.name: elements.whitenings}, findings)
         verdict.judge_spectrum(levels, findings)
         verdict.judge_wrap_around(thermal, ground.reach, settings, findings)

@@ -29,7 +29,7 @@ def slots_for(kinds: Sequence[np.ndarray], weights: np.ndarray) -> tuple[np.ndar
     return np.array(slots), np.array(presence)
 
 
-def _flaws(
+def matrix_flaws(
     energy: Estimate, slots: np.ndarray, presence: np.ndarray, problem: MatrixProblem, spacing: float
 ) -> list[Flaw | None]:
     flaws: list[Flaw | None] = []
@@ -80,7 +80,7 @@ def matrix_levels(
     energy = average.part(0)
     ordinary = energy.value[slots == Kind.ORDINARY]
     spacing = max((threshold - ordinary[0]) / len(ordinary), problem.spacing)
-    flaws = _flaws(energy, slots, presence, problem, spacing)
+    flaws = matrix_flaws(energy, slots, presence, problem, spacing)
     states = [
         Level(
             int(places[n]),

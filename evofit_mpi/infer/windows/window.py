@@ -8,8 +8,6 @@ from .last_slice import CLEAN, clean_end, has_impossible_end
 from .scouting import Scouted, scout
 
 GOOD_FIT, POSSIBLE_FIT = 0.05, 1e-4
-# The earliest window within this of the best score is taken; the average over windows does the rest.
-NEARLY_BEST = 4.0
 # To be allowed, oscillating or signed states must lower the cost in their own window by more than chance
 # would. They must also gain more slices than a lattice artefact spoils, or improve the score by much.
 BETTER_COST, ARTEFACT_SLICES, MUCH_BETTER_SCORE = 8.0, 2, 10.0
@@ -36,8 +34,7 @@ def _scan(dataset: Dataset, settings: Settings, last: int) -> Scouted:
             if found.p_value > GOOD_FIT or stalled:
                 break
         tmin += 1 if tmin == last else min(1 + (tmin - dataset.tmin) // 16, last - tmin)
-    lowest = min(one.score for one in tried)
-    return next((one for one in tried if one.score <= lowest + NEARLY_BEST), tried[-1])
+    return min(tried, key=lambda one: one.score)
 
 
 def _choose_start(
