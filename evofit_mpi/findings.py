@@ -21,11 +21,15 @@ class Findings:
     # Reasons for the verdict failed.
     failures: list[str] = field(default_factory=list)
 
-    def extend(self, other: "Findings") -> None:
+    def extend(self, other: "Findings", about: str = "") -> None:
+        """`about` names the correlator that the other's reasons are about."""
         self.notes += other.notes
-        self.warnings += other.warnings
-        self.doubts += other.doubts
-        self.failures += other.failures
+        for own, reasons in zip(
+            (self.warnings, self.doubts, self.failures),
+            (other.warnings, other.doubts, other.failures),
+            strict=True,
+        ):
+            own += [f"{about}: {reason}" if about else reason for reason in reasons]
 
     @property
     def verdict(self) -> Verdict:

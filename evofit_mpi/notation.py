@@ -1,7 +1,13 @@
 """Numbers as physicists print them, and names as messages do."""
 
+import csv
+import io
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
+
+# In some languages a spreadsheet starts a new cell at each semicolon.
+_FORMULA_START = re.compile(r'(^|;)(?=[ "]*[=+@-])')
 
 
 def with_error(value: float | None, error: float | None) -> str:
@@ -31,3 +37,13 @@ def printable(text: str) -> str:
 
 def number(value: float | None, digits: int = 4) -> str:
     return "-" if value is None else f"{value:.{digits}g}"
+
+
+def as_csv(rows: Iterable[Iterable[object]]) -> str:
+    """No text becomes a formula: spreadsheets take a leading apostrophe to mean text."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(
+        [_FORMULA_START.sub(r"\1'", printable(cell)) if isinstance(cell, str) else cell for cell in row]
+        for row in rows
+    )
+    return text.getvalue()

@@ -30,6 +30,10 @@ class Recipe:
     cross_correlation: float = 0.0
     # [operator, state]. With these, the correlators are the upper triangle of Σ Z_in Z_jn, and `amplitudes` is unused.
     overlaps: Sequence[Sequence[float]] = ()
+    # Of three-point functions from the first correlator to the second, or to itself if it is alone. Between their
+    # ith and jth states, V is `matrix_element` × (-1/2)^|i - j|.
+    separations: Sequence[int] = ()
+    matrix_element: float = 1.0
 
     @property
     def couplings(self) -> dict[str, np.ndarray]:
@@ -43,12 +47,30 @@ class Recipe:
     def time_form(self) -> TimeForm:
         return TimeForm(self.model, None if self.model == "exp" else self.n_time)
 
+    @property
+    def kinds(self) -> np.ndarray:
+        return np.where(
+            np.isin(np.arange(len(self.energies)), self.oscillating), Kind.OSCILLATING, Kind.ORDINARY
+        )
+
     def signal(self) -> np.ndarray:
         """[correlator, time]"""
         energies = np.asarray(self.energies, float)
-        kind = np.where(np.isin(np.arange(len(energies)), self.oscillating), Kind.OSCILLATING, Kind.ORDINARY)
-        terms = self.time_form.terms(energies, kind, np.arange(self.n_time))[0]
+        terms = self.time_form.terms(energies, self.kinds, np.arange(self.n_time))[0]
         return np.array(list(self.couplings.values())) @ terms.T
+
+    def three_point(self, separation: int) -> tuple[np.ndarray, np.ndarray]:
+        """At t = 0 to T: the function, and its ground-state term without V."""
+        energies, times, ends = np.asarray(self.energies, float), np.arange(separation + 1), []
+        for row, steps in (self.amplitudes[0], times), (self.amplitudes[:2][-1], separation - times):
+            held = np.array([n for n in np.argsort(energies) if row[n]])
+            ends.append(
+                np.sqrt(np.abs(row))[held] * TimeForm().terms(energies[held], self.kinds[held], steps)[0]
+            )
+        vertex = self.matrix_element * (-0.5) ** np.abs(
+            np.subtract.outer(*(np.arange(end.shape[1]) for end in ends))
+        )
+        return np.einsum("ti,ij,tj->t", ends[0], vertex, ends[1]), np.abs(ends[0][:, 0] * ends[1][:, 0])
 
 
 def _autoregressive(white: np.ndarray, rho: float, axis: int) -> np.ndarray:
@@ -60,9 +82,9 @@ def _autoregressive(white: np.ndarray, rho: float, axis: int) -> np.ndarray:
 
 
 def synthesise(recipe: Recipe, seed: int) -> dict[str, np.ndarray]:
-    """Samples [configuration, time] of correlators named c0, c1, ..., or m.0_0, m.0_1, ..."""
+    """Samples [configuration, time] of correlators named c0, c1, ..., or m.0_0, m.0_1, ...; and v{T}."""
     random, signal = np.random.default_rng(seed), recipe.signal()
-    noise = random.standard_normal((len(signal), recipe.n_config, recipe.n_time))
+    noise = random.standard_normal((len(signal) + len(recipe.separations), recipe.n_config, recipe.n_time))
     shared = random.standard_normal(noise.shape[1:])
     noise = np.sqrt(1 - recipe.cross_correlation) * noise + np.sqrt(recipe.cross_correlation) * shared
     noise = _autoregressive(_autoregressive(noise, recipe.time_correlation, 2), recipe.autocorrelation, 1)
@@ -84,8 +106,13 @@ def synthesise(recipe: Recipe, seed: int) -> dict[str, np.ndarray]:
         "constant": np.ones_like(size) * size[:, :1],
         "growing": size * np.exp(recipe.growth * distance),
     }[recipe.noise_kind]
-    samples = signal[:, None] + recipe.noise * width[:, None] * noise
-    return dict(zip(recipe.couplings, samples, strict=True))
+    samples = signal[:, None] + recipe.noise * width[:, None] * noise[: len(signal)]
+    ensemble = dict(zip(recipe.couplings, samples, strict=True))
+    for separation, own in zip(recipe.separations, noise[len(signal) :], strict=True):
+        mean, ground = recipe.three_point(separation)
+        growth = np.exp(recipe.growth * separation) if recipe.noise_kind == "growing" else 1.0
+        ensemble[f"v{separation}"] = mean + recipe.noise * growth * ground * own[:, : separation + 1]
+    return ensemble
 
 
 # The paper's three tests. It prints neither masses nor noise levels, so these are chosen in its spirit.

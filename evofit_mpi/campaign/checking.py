@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..data.matrix import narrowed_to_matrix
 from ..errors import InputError
 from ..read import Entry
 from ..read.paths import expand
@@ -50,9 +49,7 @@ def check_plan(plan: Plan) -> list[Task]:
                 if problem := name_problem(channel):
                     raise InputError(problem)
                 expand(channel.files)
-                tasks.append(
-                    _priced(channel, listings.selected(channel.files, narrowed_to_matrix(channel.settings)))
-                )
+                tasks.append(_priced(channel, listings.selected(channel.files, channel.settings)))
             except InputError as error:
                 problems.append(f"{entry.place}: {error}")
     refuse([*problems, *output_problems(plan, [task.channel for task in tasks])])

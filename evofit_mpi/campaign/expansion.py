@@ -15,7 +15,8 @@ from .listing import Listings
 from .patterns import Values, filled, filled_glob, find_values, placeholders
 from .plan import Plan, PlanEntry
 
-_MATRIX_INDICES = {"i": "*", "j": "*"}
+# The settings that name correlators, and the placeholders that they fill themselves.
+_NAMING = {"matrix": ("i", "j"), "three_point": ("T",), "source": (), "sink": ()}
 
 
 @dataclass(frozen=True)
@@ -49,17 +50,25 @@ def _paths(entry: PlanEntry, folder: Path, values: Values) -> tuple[str, ...]:
 def _options(entry: PlanEntry, values: Values) -> dict[str, Any]:
     options = dict(entry.options)
     options["select"] = [filled_glob(pattern, values) for pattern in options.get("select", ())]
-    options["irrep"] = [filled(label, values) for label in options.get("irrep", ())]
-    if "matrix" in options:
-        options["matrix"] = filled(options["matrix"], values)
+    for key in ("irrep", "hadron"):
+        options[key] = [filled(text, values) for text in options.get(key, ())]
+    for key, own in _NAMING.items():
+        if key in options:
+            options[key] = filled(
+                options[key], {name: value for name, value in values.items() if name not in own}
+            )
     return options
 
 
 def _correlator_patterns(entry: PlanEntry) -> list[str]:
-    matrix = (
-        [filled(glob.escape(entry.options["matrix"]), _MATRIX_INDICES)] if "matrix" in entry.options else []
-    )
-    return [pattern.strip("/") for pattern in entry.options.get("select", ())] + matrix
+    options = entry.options
+    named = [
+        filled(glob.escape(options[key]), dict.fromkeys(own, "*"))
+        for key, own in _NAMING.items()
+        if key in options
+    ]
+    selected = [pattern.strip("/") for pattern in options.get("select", ())]
+    return [*selected, *named, *map(glob.escape, options.get("hadron", ()))]
 
 
 def _found_in_files(folder: Path, pattern: str, values: Values, wanted: list[str]) -> list[Values]:
@@ -85,7 +94,7 @@ def _all_values(entry: PlanEntry, folder: Path, listings: Listings, values: Valu
             raise InputError(f"no correlator matches {pattern!r}. There are: {listed(list(names), 20)}")
     else:
         raise InputError(
-            f"the name holds {{{wanted[0]}}}, which gets no values. Use it in files, select or matrix."
+            f"the name holds {{{wanted[0]}}}, which gets no values. Use it in files, select, matrix or three_point."
         )
     for more in found:
         yield from _all_values(entry, folder, listings, {**values, **more})

@@ -35,7 +35,7 @@ class Listings:
         except InputError:
             return []
         names: list[str] = []
-        for pattern in settings.select or ["*"]:
+        for pattern in settings.patterns() or ["*"]:
             found = [pattern] if pattern in entries else matching(entries, pattern)
             if not (found := found or matching(entries, pattern + "/*")):
                 # The reader knows further spellings, and what to offer in place of a wrong one.

@@ -1,8 +1,5 @@
 """One row for each channel, and summary.csv."""
 
-import csv
-import io
-import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields
 from enum import StrEnum
@@ -10,12 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from ..files.atomic import write_atomically
-from ..notation import printable
+from ..notation import as_csv
 from ..result import Result
 from ..result.summary import ordinary_levels
-
-# In some languages a spreadsheet starts a new cell at each semicolon.
-_FORMULA_START = re.compile(r'(^|;)(?=[ "]*[=+@-])')
 
 
 class Status(StrEnum):
@@ -46,6 +40,13 @@ class Row:
     n_config: int | None = None
     seed: int | None = None
     message: str = ""
+    # E0's amplitude in the first correlator, and its shift.
+    A0: float | None = None
+    A0_error: float | None = None
+    shift: float | None = None
+    shift_error: float | None = None
+    matrix_element: float | None = None
+    matrix_element_error: float | None = None
 
 
 def result_row(name: str, result: Result) -> Row:
@@ -54,6 +55,14 @@ def result_row(name: str, result: Result) -> Row:
     levels: dict[str, Any] = {}
     for n, level in enumerate(ordinary_levels(resolved)[:2]):
         levels |= {f"E{n}": level["energy"], f"E{n}_error": level["error"]}
+    ground = result.ground_state
+    for key, quantity in {
+        "A0": ground and next(iter(ground.get("amplitudes", {}).values()), None),
+        "shift": ground and ground.get("shift"),
+        "matrix_element": ground and summary.get("matrix_element"),
+    }.items():
+        if quantity:
+            levels |= {key: quantity["value"], f"{key}_error": quantity["error"]}
     return Row(
         name,
         Status.DONE,
@@ -84,16 +93,6 @@ def is_summary(path: Path) -> bool:
     return not start or all(column in start for column in (b"channel", b"status", b"verdict"))
 
 
-def _cell(value: object) -> object:
-    if not isinstance(value, str):
-        return value
-    # Spreadsheets take a leading apostrophe to mean text.
-    return _FORMULA_START.sub(r"\1'", printable(value))
-
-
 def write_summary(folder: Path, rows: Sequence[Row]) -> None:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(field.name for field in fields(Row))
-    writer.writerows(map(_cell, asdict(row).values()) for row in rows)
-    write_atomically(summary_path(folder), text.getvalue().encode())
+    text = as_csv([[field.name for field in fields(Row)], *(asdict(row).values() for row in rows)])
+    write_atomically(summary_path(folder), text.encode())

@@ -94,6 +94,14 @@ def _add_synth(synth: argparse.ArgumentParser) -> None:
         metavar="Z",
         help="one operator's, in place of --amplitudes; repeat it for a matrix named m.{i}_{j}",
     )
+    add(
+        "--separations",
+        type=int,
+        nargs="+",
+        metavar="T",
+        help="add three-point functions v{T} from c0 to c1, or to c0",
+    )
+    add("--matrix-element", type=float, metavar="V", help="between their ground states (1)")
     add("--oscillating", type=int, nargs="+", metavar="N", help="states that carry (-1)^t, counted from 0")
     add("--model", choices=("exp", "cosh", "sinh"), help="time form; the period is the number of slices")
     add("--n-config", type=int, metavar="N", help="configurations (200)")
@@ -147,8 +155,11 @@ def build_parser() -> Parser:
     inspect.add_argument("files", nargs="+", metavar="FILE", help="files, folders or globs")
     _add_json(inspect)
     add_settings(inspect, [ReadOptions])
-    show = command("show", "print a stored result")
-    show.add_argument("result", metavar="RESULT.h5")
+    show = command("show", "print a stored result, or a table of the numbers to quote from several")
+    show.add_argument("results", nargs="+", metavar="RESULT.h5")
+    show.add_argument(
+        "--format", choices=("text", "latex", "csv"), default="text", help="of the output (%(default)s)"
+    )
     _add_json(show)
     _add_report(command("report", "plots: one HTML page for a result or a campaign folder"))
     _add_campaign(command("campaign", "many channels in one job; run it again to go on"))

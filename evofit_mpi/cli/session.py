@@ -44,9 +44,14 @@ class Session:
         log.addHandler(handler)
         log.setLevel(logging.INFO)
 
+    def write(self, text: str) -> None:
+        """To standard output, as it is."""
+        if self.team.is_root:
+            print(text, end="", flush=True)
+
     def print_json(self, document: Any) -> None:
         if self.team.is_root:
-            print(json.dumps(document, indent=1, allow_nan=False), flush=True)
+            self.write(json.dumps(document, indent=1, allow_nan=False) + "\n")
 
     def seconds(self) -> float:
         return time.monotonic() - self._started

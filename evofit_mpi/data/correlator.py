@@ -1,9 +1,11 @@
 """A correlator as measured."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..errors import InputError
 from .ensemble import Ensemble
 
 
@@ -23,7 +25,34 @@ class Correlator:
     source: str = "array"
     # Kept only for the elements of a matrix, and only if the input has it.
     imaginary: np.ndarray | None = None
+    # Other names that options may call it by.
+    aliases: tuple[str, ...] = ()
+    # Of its wrap-around terms, where its hadrons fix them.
+    wrap_energies: tuple[float, ...] = ()
 
     @property
     def times(self) -> np.ndarray:
         return self.first_time + np.arange(self.samples.shape[1])
+
+
+def named(correlators: Sequence[Correlator], name: str, flag: str) -> Correlator:
+    """The one that the option `flag` means."""
+    found = [one for one in correlators if one.name == name.strip("/")] or [
+        one for one in correlators if name in (one.name, *one.aliases)
+    ]
+    if len(found) != 1:
+        names = ", ".join(one.name for one in correlators[:20])
+        raise InputError(
+            f"{correlators[0].source}: {flag} {name!r} must name one correlator. The names are {names}."
+        )
+    return found[0]
+
+
+def require_same_configurations(correlators: Sequence[Correlator], why: str) -> None:
+    first = correlators[0]
+    for other in correlators:
+        if other.ensemble.label != first.ensemble.label:
+            raise InputError(
+                f"{other.source}: {other.name} has {other.ensemble.label}, but {first.name} has "
+                f"{first.ensemble.label}. {why} Keep only the configurations that all of them have."
+            )

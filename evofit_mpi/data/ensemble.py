@@ -94,6 +94,25 @@ class Ensemble:
         n = len(bins)
         return (bins - bins.mean(axis=0)) * np.sqrt(self.inflation / (n * (n - 1)))
 
+    def _bin_of_each(self) -> np.ndarray:
+        """-1 for a configuration in none."""
+        rows = self.bin_means(np.arange(self.n_config, dtype=float)) - (self.bin - 1) / 2
+        places = np.full(self.n_config, -1)
+        places[np.add.outer(rows.round().astype(int), np.arange(self.bin))] = np.arange(len(rows))[:, None]
+        return places
+
+    def shared_out(self, bins: np.ndarray) -> np.ndarray:
+        """[configuration, ...]: each has an equal share of its bin's value."""
+        return np.concatenate([bins, np.zeros_like(bins[:1])])[self._bin_of_each()] / self.bin
+
+    def within_bins(self, samples: np.ndarray) -> np.ndarray | None:
+        """What each configuration's deviation differs by from its share of its bin's. None if there are no bins."""
+        if self.bin == 1:
+            return None
+        within = samples / self.bin - self.shared_out(self.bin_means(samples))
+        within[self._bin_of_each() < 0] = 0.0
+        return within * np.sqrt(self.inflation / (self.n_bins * (self.n_bins - 1)))
+
     def slow_modes(self, influence: np.ndarray) -> np.ndarray:
         """The factor on each quantity's variance for autocorrelation of its own. `influence` is [bin, ...]."""
         variance = (influence**2).sum(axis=0)

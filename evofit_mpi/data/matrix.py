@@ -1,7 +1,6 @@
 """A correlator matrix, found among the correlators by a pattern of names."""
 
 import dataclasses
-import glob
 import itertools
 import re
 from collections.abc import Sequence
@@ -11,7 +10,6 @@ import numpy as np
 
 from ..errors import InputError
 from ..findings import Findings
-from ..settings import Settings
 from .correlator import Correlator
 from .signal import mean_and_error, signal_to_noise
 
@@ -55,20 +53,7 @@ def _stands_out(imaginary: np.ndarray, real: np.ndarray) -> bool:
 
 
 def _pieces(pattern: str) -> list[str]:
-    pieces = re.split(r"(\{[ij]\})", pattern)
-    if set(pieces[1::2]) != {"{i}", "{j}"}:
-        raise InputError(f"--matrix {pattern!r} needs both {{i}} and {{j}}, as in '1s0.{{i}}{{j}}'.")
-    return pieces
-
-
-def narrowed_to_matrix(settings: Settings) -> Settings:
-    """So that only the matrix is read."""
-    if settings.matrix is None or settings.select:
-        return settings
-    wildcard = "".join(
-        "*" if i % 2 else glob.escape(piece) for i, piece in enumerate(_pieces(settings.matrix))
-    )
-    return dataclasses.replace(settings, select=(wildcard,))
+    return re.split(r"(\{[ij]\})", pattern)
 
 
 def _diagonal_labels(pattern: str, names: Sequence[str]) -> list[str]:

@@ -12,6 +12,8 @@ TAIL = 3
 TOLERATED_BACKWARD = 0.1
 # A scatter below this share of the values is only rounding.
 EXACT = 1e-14
+# Copies that were rounded apart differ by less than this share of their errors.
+COPIES = 1e-2
 
 
 def mean_and_error(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -45,6 +45,7 @@ class Scoring:
         threshold = problem.threshold(fit.choices.thresholds[Kind.ORDINARY])
         n_too_heavy = int(np.sum(problem.rough_energies > threshold + FAR_ABOVE))
         expected = min(n_levels, problem.n_operators - n_too_heavy)
+        expected += len(np.intersect1d(states.energy[states.kind == Kind.WRAP_AROUND], problem.wrap_energies))
         length = problem.times[-1] - problem.times[0]
         # Poisson's law, at an unknown density, for no further state below the threshold; and a level and a tower
         # that the window cannot tell apart are one thing. Both count once for each element, since the
@@ -137,7 +138,11 @@ def with_wrap_around(problem: MatrixProblem, fit: MatrixFit, energy: float) -> M
     """Such a term shows at the last slices, so the window takes them in."""
     whole = dataclasses.replace(fit.choices, window=Window(fit.choices.window.early))
     return with_state(
-        problem, dataclasses.replace(fit, choices=whole), energy, Kind.WRAP_AROUND, problem.most_levels
+        problem,
+        dataclasses.replace(fit, choices=whole),
+        problem.wrap_energy_near(energy),
+        Kind.WRAP_AROUND,
+        problem.most_levels,
     )
 
 
@@ -145,9 +150,10 @@ def with_ground_as_constant(problem: MatrixProblem, fit: MatrixFit) -> MatrixFit
     """A strong wrap-around term draws a level down to itself. The highest level is then missing."""
     states, threshold = fit.states, problem.threshold(fit.choices.thresholds[Kind.ORDINARY])
     lowest = np.arange(states.n_states) == states.form.ground
-    if states.energy[lowest] > problem.ground / 2 or np.sum(states.kind == Kind.ORDINARY) < 2:
+    light = problem.wrap_energy_near(0.0)
+    if states.energy[lowest] > (problem.ground + light) / 2 or np.sum(states.kind == Kind.ORDINARY) < 2:
         return None
-    energy, kind = np.where(lowest, 0.0, states.energy), np.where(lowest, Kind.WRAP_AROUND, states.kind)
+    energy, kind = np.where(lowest, light, states.energy), np.where(lowest, Kind.WRAP_AROUND, states.kind)
     overlap = states.overlap / np.sqrt(problem.strength_scale(energy, kind)) ** lowest
     choices = _threshold(Kind.ORDINARY)(
         dataclasses.replace(fit.choices, window=Window(fit.choices.window.early)), 3
@@ -173,8 +179,9 @@ def descended(scoring: Scoring, fit: MatrixFit, tell: Callable[[int], None]) -> 
             refitted(problem, fit, dataclasses.replace(fit.choices, window=Window(fit.choices.window.early)))
         )
     improved(with_ground_as_constant(problem, fit))
-    while improved(with_wrap_around(problem, fit, 0.0)):
-        pass
+    for energy in problem.wrap_energies or [0.0]:
+        while improved(with_wrap_around(problem, fit, energy)):
+            pass
     for shift in shifts(problem):
         for by in (1, -1):
             start = fit

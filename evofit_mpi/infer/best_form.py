@@ -56,11 +56,7 @@ def best_form(
         return np.where(amplitude == 0, 0.0, amplitude * np.stack(factors, axis=-2))
 
     samples = physical(refits.energy, refits.amplitude)
-    origins = np.array([shape.origin for shape in problem.shapes])[:, None]
-    pulls = [
-        p + form.amplitude * origins * e[:, None]
-        for p, e in zip(linear.amplitude_pulls(), linear.energy_pulls, strict=True)
-    ]
+    pulls = linear.pulls_at_zero()
     if len(samples):
         energy_error, error = spread(refits.energy), spread(samples)
     else:

@@ -1,12 +1,14 @@
 """A level of the spectrum, and the reasons why one may not be resolved."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import Any
 
 import numpy as np
 
 from ..model.terms import Kind
-from ..statistics.estimate import Estimate
+from ..statistics.influence import Quantity
 
 
 class Flaw(StrEnum):
@@ -26,7 +28,7 @@ class Flaw(StrEnum):
 class Overlaps:
     """Of one level with each operator."""
 
-    size: Estimate
+    size: list[Quantity]
     # Against the operator that the level dominates most: a sign, or a complex number of unit size.
     phase: np.ndarray
 
@@ -45,6 +47,31 @@ class Level:
     overlaps: Overlaps | None = None
     # Places in the spectrum of the levels whose energy agrees with its own.
     degenerate_with: tuple[int, ...] = ()
+    # On the energy, as in a Quantity.
+    influence: Mapping[str, np.ndarray] = field(default_factory=dict)
+    # By correlator, in the input's units.
+    amplitudes: Mapping[str, Quantity] = field(default_factory=dict)
+    # From the free hadrons.
+    shift: Quantity | None = None
+    # "source" or "sink", beside a three-point function whose two ends differ.
+    side: str | None = None
+
+    @classmethod
+    def of(cls, state: int, energy: Quantity, kind: int, samples: np.ndarray, **more: Any) -> "Level":
+        return cls(
+            state,
+            energy.value,
+            energy.stat_error,
+            energy.sys_error,
+            Kind(kind),
+            samples,
+            influence=energy.influence,
+            **more,
+        )
+
+    @property
+    def quantity(self) -> Quantity:
+        return Quantity(self.energy, self.stat_error, self.sys_error, self.influence)
 
     @property
     def error(self) -> float:
@@ -53,3 +80,7 @@ class Level:
     @property
     def resolved(self) -> bool:
         return self.flaw is None
+
+
+def ground_state(levels: Iterable[Level]) -> Level | None:
+    return next((level for level in levels if level.resolved and level.kind == Kind.ORDINARY), None)

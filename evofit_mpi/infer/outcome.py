@@ -1,17 +1,22 @@
 """Everything that a fit found, whatever its kind. The result describes it, and computes nothing more."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..data.ensemble import Ensemble
 from ..evolve.history import History
 from ..statistics.dataset import Dataset
+from ..statistics.influence import Quantity
 from .agreement import Agreement
+from .average.members import Average
 from .best_form import BestForm
 from .constrained import ConstrainedFit
 from .level import Level
 from .listed_fit import ListedFit
 from .recurrence import Recurrence
+from .vertex.facts import VertexFacts
 
 
 @dataclass(frozen=True)
@@ -55,3 +60,12 @@ class Outcome:
     # The wrap-around terms, which are no levels.
     thermal: list[Level] = field(default_factory=list)
     matrix: MatrixFacts | None = None
+    # Of correlators with shared energies.
+    average: Average | None = None
+    # Each single hadron's energy, and how many of it the channel holds.
+    hadrons: Mapping[str, tuple[Quantity, int]] = field(default_factory=dict)
+    vertex: VertexFacts | None = None
+
+    @property
+    def ensembles(self) -> list[Ensemble]:
+        return list({dataset.ensemble.label: dataset.ensemble for dataset in self.datasets}.values())

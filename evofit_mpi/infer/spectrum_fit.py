@@ -15,18 +15,17 @@ from ..statistics.goodness import tail_probability
 from ..statistics.ladder_problem import LadderProblem
 from ..statistics.linearised import Linearised
 from ..statistics.problem import Problem
-from ..statistics.resampling import resampled, spread
 from . import verdict
 from .agreement import island_agreement
 from .average.levels import with_flaws
-from .average.members import Average, model_average
+from .average.members import model_average
 from .best_form import best_form, term_errors
 from .bootstrap import Refits
 from .constrained import constrained_fit
-from .level import Level
 from .listed_fit import ListedFit
 from .outcome import CovarianceUsed, Outcome
 from .recurrence import recurrence
+from .shared_levels import averaged_levels, single_form_levels
 from .sharing import judge_sharing
 from .wrap_around import with_expected_wrap_around, with_wrap_around_marked
 
@@ -43,26 +42,6 @@ def _count_points(problem: Problem, findings: Findings) -> np.ndarray:
         if count < dataset.n_slices
     ]
     return n_points
-
-
-def _single_form_levels(best: ListedFit, refits: Refits, widening: np.ndarray) -> list[Level]:
-    energy = best.form.energy
-    error = widening * (
-        np.array([spread(column) for column in refits.energy.T]) if len(refits.energy) else best.error
-    )
-    samples = energy + widening * np.nan_to_num(refits.energy - energy)
-    return [
-        Level(n, energy[n], error[n], 0.0, Kind(kind), samples[:, n]) for n, kind in enumerate(best.form.kind)
-    ]
-
-
-def _averaged_levels(problem: Problem, form: Form, average: Average, n_resamples: int) -> list[Level]:
-    energy = average.estimate.part(0)
-    samples = resampled(energy, problem.distinct_ensembles, problem.settings.seed or 0, n_resamples)
-    return [
-        Level(n, energy.value[n], energy.stat_error[n], energy.sys_error[n], Kind(kind), samples[:, n])
-        for n, kind in enumerate(form.kind)
-    ]
 
 
 def _fits_without_priors(problem: Problem, form: Form, leader: ListedFit) -> bool:
@@ -110,12 +89,12 @@ def conclude(
     extended = with_expected_wrap_around(problem, form)
     average = model_average(LadderProblem(problem, extended, redundancy)) if settings.average else None
     if average:
-        states, members = _averaged_levels(problem, extended, average, len(refits.chi2)), average.members
+        states, members = averaged_levels(problem, average, len(refits.chi2)), average.members
     else:
-        states, members = _single_form_levels(best, refits, widening), [(1.0, best)]
+        states, members = single_form_levels(linear, fit, best.error, widening), [(1.0, best)]
     presence = average.presence[: form.n_states] if average else np.ones(form.n_states)
     levels = with_flaws(states, form, presence, settings)
-    thermal = [state for state in states if state.kind == Kind.WRAP_AROUND]
+    thermal = [state for state in states if state.kind == Kind.WRAP_AROUND and state.amplitudes]
 
     leader = members[0][1]
     goodness = leader.chi2, leader.dof, average.p_value if average else fit.p_value
@@ -161,4 +140,5 @@ def conclude(
         None if reruns is None else recurrence(reruns, levels),
         constrained,
         thermal,
+        average=average,
     )

@@ -43,15 +43,21 @@ def with_wrap_around_marked(problem: Problem, form: Form) -> Form:
 
 
 def with_expected_wrap_around(problem: Problem, form: Form) -> Form:
-    """Under --thermal, a form with no such term gets one, listed last.
+    """Under --thermal, a form with no such term gets one, listed last. Those that hadrons fix replace its own.
 
-    It is as large as the ground state in the middle of the lattice, as theory expects.
+    Each is as large as the ground state in the middle of the lattice, as theory expects, or as those it replaces.
     """
-    if Kind.WRAP_AROUND in form.kind or not problem.settings.thermal:
+    tied, own, settings = problem.datasets[0].wrap_energies, form.kind == Kind.WRAP_AROUND, problem.settings
+    if not tied and (own.any() or not settings.thermal):
         return form
     ground = form.energy[form.ground]
-    energy = WRAP_AROUND_SHARE * ground
-    spans = np.array([(d.time_form.period or 2 * d.tmax) / 2 - d.origin for d in problem.datasets])
-    extended = form.with_state(energy, Kind.WRAP_AROUND)
-    extended.amplitude[:, -1] = np.abs(form.amplitude[:, form.ground]) * np.exp((energy - ground) * spans)
+    spans = np.array(
+        [(d.time_form.period or settings.period or 2 * d.tmax) / 2 - d.origin for d in problem.datasets]
+    )
+    in_the_middle = np.abs(form.amplitude) * np.exp(-np.outer(spans, form.energy))
+    size = np.maximum(in_the_middle[:, form.ground], in_the_middle[:, own].sum(axis=1))
+    extended = Form(form.energy, form.kind, form.amplitude * ~own)
+    for energy in tied or [WRAP_AROUND_SHARE * ground]:
+        extended = extended.with_state(energy, Kind.WRAP_AROUND)
+        extended.amplitude[:, -1] = size * np.exp(energy * spans)
     return extended

@@ -44,7 +44,9 @@ class Converter:
             raise InputError(f"{dataset.place}: all its times are negative; count them from the source")
         if first_time < 0:
             self._remarks.warn(name, "the slices at negative times are left out")
-        correlator = Correlator(name, values, Ensemble(len(values)), first_time, dataset.source)
+        correlator = Correlator(
+            name, values, Ensemble(len(values)), first_time, dataset.source, aliases=tuple(element.names[1:])
+        )
         if dataset.kind == "gvar":
             self._refuse_trimming(element, "gvars")
             self._gvars[name] = values[0]

@@ -38,7 +38,7 @@ class Element:
 
 def select(datasets: list[StoredArray], options: ReadOptions, remarks: Remarks) -> list[Element]:
     """The chosen correlators in the order of the data, whatever the order of the patterns."""
-    if not options.select:
+    if not (patterns := options.patterns()):
         wanted = [dataset for dataset in datasets if not dataset.incidental] or datasets
         if len(wanted) < len(datasets):
             left_out = listed(f"'{dataset.name}'" for dataset in datasets if dataset.incidental)
@@ -47,15 +47,15 @@ def select(datasets: list[StoredArray], options: ReadOptions, remarks: Remarks) 
     candidates = [
         element
         for dataset in datasets
-        if dataset.whole_file or any(_may_match(dataset, pattern) for pattern in options.select)
+        if dataset.whole_file or any(_may_match(dataset, pattern) for pattern in patterns)
         for element in _elements(dataset, options)
     ]
     broken_files = {element for element in candidates if element.dataset.whole_file}
     chosen = set(broken_files)
-    for pattern in options.select:
+    for pattern, asked in patterns.items():
         matches = _matches(candidates, pattern)
         if not matches and not broken_files:
-            raise InputError(f"--select '{pattern}' matches nothing. There are: {_offer(datasets, options)}")
+            raise InputError(f"{asked} matches nothing. There are: {_offer(datasets, options)}")
         chosen.update(matches)
     return [element for element in candidates if element in chosen]
 

@@ -7,7 +7,6 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from ..result import Result
-from ..result.rows import wrap_around
 from . import tables
 from .figures import gallery
 from .output import file_stem
@@ -43,12 +42,14 @@ def result_page(result: Result) -> Page:
             stem = f"effective_mass-{d}-{file_stem(curve.name)}".rstrip("-")
             drawings[stem] = functools.partial(gallery.draw, "effective_mass", view, curve.name)
     summary = view.summary
+    spectrum, *derived = tables.answers(summary)
     html = fill(
         "result.html",
         subject=_subject(view),
         summary=summary,
         quality=tables.quality(summary["fit"]) if view.states else "",
-        spectrum=tables.spectrum(summary["spectrum"], wrap_around(summary)),
+        spectrum=spectrum,
+        derived=derived,
         pictures=pictures,
         details=tables.details(summary),
         record=tables.record(summary, view.settings, view.provenance),

@@ -6,7 +6,16 @@ from typing import Any
 
 from ..model.spin import Spin
 from ..notation import number, with_error
-from ..result.rows import MEMBER_HEADINGS, level_names, member, overlaps, remarks
+from ..result.rows import (
+    MEMBER_HEADINGS,
+    amplitudes,
+    derived,
+    level_names,
+    member,
+    overlaps,
+    remarks,
+    wrap_around,
+)
 from ..result.summary import FitEntry, LevelEntry, Provenance, Summary
 
 
@@ -79,6 +88,20 @@ def _overlaps(summary: Summary) -> Table:
     return Table("Overlaps", ("operator", *names), rows, "Z, in the units of the input, with total errors.")
 
 
+def _amplitudes(summary: Summary) -> Table:
+    names, rows = amplitudes(summary)
+    return Table(
+        "Amplitudes", ("correlator", *names), rows, "Averaged, in the units of the input, with total errors."
+    )
+
+
+def answers(summary: Summary) -> list[Table]:
+    """The spectrum, and any shifts or matrix element."""
+    title, rows = derived(summary)
+    more = [Table(title, ("", "value", "statistical", "systematic"), rows)] * bool(rows)
+    return [spectrum(summary["spectrum"], wrap_around(summary)), *more]
+
+
 def _correlators(summary: Summary) -> Table:
     rows = [
         [
@@ -133,6 +156,7 @@ def _constrained(summary: Summary) -> Table:
 def details(summary: Summary) -> list[Table]:
     makers = (
         (_overlaps, summary.get("matrix")),
+        (_amplitudes, "matrix" not in summary and amplitudes(summary)[1]),
         (best_form, summary["fit"]["states"]),
         (_rivals, summary["rivals"]),
         (_correlators, summary["correlators"]),

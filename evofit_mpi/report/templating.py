@@ -7,7 +7,6 @@ import jinja2
 
 from .._version import VERSION
 from ..notation import printable
-from ..result.rows import wrap_around
 from ..result.summary import Summary
 from . import tables
 
@@ -34,9 +33,5 @@ def fill(template: str, **values: Any) -> str:
 
 
 def notebook_html(summary: Summary) -> str:
-    shown = (
-        [tables.spectrum(summary["spectrum"], wrap_around(summary)), tables.best_form(summary)]
-        if summary["fit"]["states"]
-        else []
-    )
+    shown = [*tables.answers(summary), tables.best_form(summary)] if summary["fit"]["states"] else []
     return fill("notebook.html", summary=summary, tables=shown)

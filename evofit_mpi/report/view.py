@@ -45,6 +45,8 @@ class DrawnLevel:
     oscillating: bool
     resolved: bool
     correlators: list[str]
+    # "source" or "sink", beside a three-point function whose two ends differ.
+    side: str | None = None
 
 
 def levels_of(spectrum: list[LevelEntry]) -> list[DrawnLevel]:
@@ -57,7 +59,17 @@ def levels_of(spectrum: list[LevelEntry]) -> list[DrawnLevel]:
         if np.isfinite(energy):
             flags = entry["oscillating"], entry["resolved"]
             levels.append(
-                DrawnLevel(index, number, name, energy, error, stat_error, *flags, entry["correlators"])
+                DrawnLevel(
+                    index,
+                    number,
+                    name,
+                    energy,
+                    error,
+                    stat_error,
+                    *flags,
+                    entry["correlators"],
+                    entry.get("side"),
+                )
             )
     return levels
 

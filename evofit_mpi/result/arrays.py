@@ -5,6 +5,8 @@ import numpy as np
 from ..infer.outcome import Outcome
 from ..model.terms import Kind
 from ..statistics.dataset import Dataset
+from ..statistics.influence import Quantity
+from .summary import amplitude_names
 
 
 def _measured(group: str, datasets: list[Dataset]) -> dict[str, np.ndarray]:
@@ -16,6 +18,30 @@ def _measured(group: str, datasets: list[Dataset]) -> dict[str, np.ndarray]:
         )
         arrays[f"{group}/{d}/error"] = abs(dataset.scale) * dataset.error
         arrays[f"{group}/{d}/correlation"] = dataset.correlation
+    return arrays
+
+
+def _influences(outcome: Outcome) -> dict[str, np.ndarray]:
+    """Each array is [configuration, ...], with zeros where the summary has no quantity."""
+    levels = outcome.levels
+    groups: dict[str, list[Quantity | None]] = {"spectrum": [level.quantity for level in levels]}
+    for d, name in enumerate(amplitude_names([level.amplitudes for level in levels])):
+        groups[f"amplitudes/{d}"] = [level.amplitudes.get(name) for level in levels]
+    for i in range(len(outcome.matrix.operators) if outcome.matrix else 0):
+        groups[f"overlaps/{i}"] = [level.overlaps.size[i] if level.overlaps else None for level in levels]
+    if outcome.hadrons:
+        groups["shift"] = [level.shift for level in levels]
+        groups["hadrons"] = [energy for energy, _ in outcome.hadrons.values()]
+    if outcome.vertex:
+        groups["matrix_element"] = [outcome.vertex.element]
+    arrays = {}
+    for e, ensemble in enumerate(outcome.ensembles):
+        absent = np.zeros(ensemble.n_config)
+        for key, group in groups.items():
+            columns = [one.influence.get(ensemble.label, absent) if one else absent for one in group]
+            arrays[f"influence/{e}/{key}"] = np.nan_to_num(
+                np.reshape(columns, (len(group), ensemble.n_config)).T
+            )
     return arrays
 
 
@@ -37,4 +63,6 @@ def arrays_of(outcome: Outcome | None) -> dict[str, np.ndarray]:
     if outcome.matrix:
         arrays |= {f"data/{d}/tower": tower for d, tower in enumerate(outcome.matrix.tower)}
         arrays |= _measured("principal", outcome.matrix.principal)
-    return arrays | _measured("data", outcome.datasets)
+    for separation, ratio in outcome.vertex.ratios.items() if outcome.vertex else ():
+        arrays |= {f"three_point/{separation}/{name}": values for name, values in vars(ratio).items()}
+    return arrays | _influences(outcome) | _measured("data", outcome.datasets)

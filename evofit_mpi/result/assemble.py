@@ -1,5 +1,8 @@
 """From the outcome of a fit to its summary."""
 
+import dataclasses
+from typing import Any
+
 import numpy as np
 
 from ..findings import Findings
@@ -8,9 +11,10 @@ from ..infer.level import Overlaps
 from ..infer.listed_fit import ListedFit
 from ..infer.matrix.gevp import Variational
 from ..infer.outcome import Outcome
+from ..infer.vertex.facts import VertexFacts
 from ..model.spin import assign_spin
 from ..model.terms import Kind
-from ..statistics.estimate import Estimate
+from ..statistics.influence import Quantity
 from . import summary as entries
 from .summary import JSON_FORMAT, RunEntry, Summary, in_order, nothing_fitted, plain
 
@@ -32,13 +36,8 @@ def _correlators(outcome: Outcome) -> dict[str, entries.CorrelatorEntry]:
     }
 
 
-def _quantities(estimate: Estimate) -> list[entries.Quantity]:
-    return [
-        {"value": value, "error": error, "stat_error": stat, "sys_error": systematic}
-        for value, error, stat, systematic in zip(
-            estimate.value, estimate.error, estimate.stat_error, estimate.sys_error, strict=True
-        )
-    ]
+def _quantity(one: Quantity) -> entries.Quantity:
+    return {"value": one.value, "error": one.error, "stat_error": one.stat_error, "sys_error": one.sys_error}
 
 
 def _overlaps(overlaps: Overlaps, operators: list[str]) -> dict[str, entries.OverlapEntry]:
@@ -46,7 +45,7 @@ def _overlaps(overlaps: Overlaps, operators: list[str]) -> dict[str, entries.Ove
         name: {**size, "phase": float(np.angle(phase))}
         if np.iscomplexobj(phase)
         else {**size, "sign": round(phase)}
-        for name, size, phase in zip(operators, _quantities(overlaps.size), overlaps.phase, strict=True)
+        for name, size, phase in zip(operators, map(_quantity, overlaps.size), overlaps.phase, strict=True)
     }
 
 
@@ -64,7 +63,12 @@ def _spectrum(outcome: Outcome, irreps: dict[str, str]) -> list[entries.LevelEnt
             "correlators": [names[d] for d in np.flatnonzero(outcome.best.form.amplitude[:, level.state])]
             if level.state >= 0
             else [],
+            "amplitudes": {name: _quantity(amplitude) for name, amplitude in level.amplitudes.items()},
         }
+        if level.shift:
+            entry["shift"] = _quantity(level.shift)
+        if level.side:
+            entry["side"] = level.side
         if outcome.matrix:
             entry["overlaps"] = _overlaps(level.overlaps, outcome.matrix.operators) if level.overlaps else {}
             entry["degenerate_with"] = list(level.degenerate_with)
@@ -159,11 +163,28 @@ def _gevp(gevp: Variational) -> entries.GevpEntry:
     return entry
 
 
+def _three_point(vertex: VertexFacts) -> entries.ThreePointEntry:
+    members: list[Any] = [dataclasses.asdict(member) for member in vertex.members]
+    return {
+        "source": vertex.source,
+        "sink": vertex.sink,
+        "separations": list(vertex.ratios),
+        "p_value": vertex.p_value,
+        "members": members,
+    }
+
+
 def _add_outcome(summary: Summary, outcome: Outcome, irreps: dict[str, str]) -> None:
     best, covariance = outcome.best, outcome.covariance
     summary["spectrum"], summary["fit"] = _spectrum(outcome, irreps), _fit(outcome)
     summary["thermal"] = [{"energy": term.energy, "error": term.error} for term in outcome.thermal]
     summary["correlators"] = _correlators(outcome)
+    if outcome.hadrons:
+        summary["hadrons"] = {
+            name: {**_quantity(one), "count": count} for name, (one, count) in outcome.hadrons.items()
+        }
+    if vertex := outcome.vertex:
+        summary["matrix_element"], summary["three_point"] = _quantity(vertex.element), _three_point(vertex)
     if matrix := outcome.matrix:
         summary["matrix"] = {
             "operators": matrix.operators,

@@ -9,14 +9,13 @@ import numpy as np
 
 from ..errors import InputError
 from ..findings import Verdict
+from .measured import MOST_CORRELATED, needed
 from .summary import Summary
 
 # A prior needs a width, so what is exact gets this share of its scale.
 PINNED = 1e-8
 # Runaway refits are pulled in to this many σ, as for the quoted errors.
 FURTHEST = 4.0
-# Their covariance then takes 200 MB.
-MOST_AMPLITUDES = 5000
 
 
 def _correlation(samples: np.ndarray) -> np.ndarray:
@@ -52,14 +51,11 @@ def _check(summary: Summary, n_resamples: int, n_parameters: int, widen: float) 
 
 
 def as_gvars(summary: Summary, arrays: Mapping[str, np.ndarray], widen: float) -> Any:
-    try:
-        import gvar
-    except ImportError:
-        raise ImportError("to_gvar() needs the package gvar. Install it with `pip install gvar`.") from None
+    gvar = needed("gvar", "to_gvar()")
     levels, states, names = summary["spectrum"], summary["fit"]["states"], list(summary["correlators"])
     if not states:
         raise InputError("to_gvar(): nothing was fitted. The result's warnings say why.")
-    if len(names) * len(states) > MOST_AMPLITUDES:
+    if len(names) * len(states) > MOST_CORRELATED:
         warnings.warn(
             "to_gvar(): there are too many amplitudes to correlate, so only energies are given.", stacklevel=3
         )

@@ -10,11 +10,11 @@ from rich.text import Text
 
 from ..model.spin import Spin
 from ..notation import number, printable, with_error
-from .rows import MEMBER_HEADINGS, level_names, member, overlaps, remarks, wrap_around
+from .rows import MEMBER_HEADINGS, amplitudes, derived, level_names, member, overlaps, remarks, wrap_around
 from .summary import Summary, leading_fits, ordinary_levels
 
 PLAIN_WIDTH = 110
-MOST_RIVALS, MOST_NOTES, MOST_COLUMNS, MOST_PAIRS = 5, 24, 6, 10
+MOST_RIVALS, MOST_NOTES, MOST_COLUMNS, MOST_PAIRS, MOST_ROWS = 5, 24, 6, 10, 12
 _COLOURS = {"good": "green", "doubtful": "yellow", "failed": "red"}
 
 
@@ -58,7 +58,8 @@ def _best_form(summary: Summary) -> Iterator[RenderableType]:
     chi2 = "-" if fit["chi2"] is None else f"{fit['chi2']:.2f}"
     yield line(f"Best single form: {len(states)} state{'s' * (len(states) != 1)}", "bold")
     yield line(f"χ² = {chi2}{floor}, dof = {fit['dof']}, χ²/dof = {reduced}, p = {number(fit['p_value'], 2)}")
-    if "matrix" in summary:
+    # The averaged amplitudes are the ones to quote, where a result has them.
+    if "matrix" in summary or amplitudes(summary)[1]:
         return
     rows = [
         [
@@ -83,6 +84,19 @@ def _overlaps(summary: Summary) -> Iterator[RenderableType]:
     names, rows = overlaps(summary)
     yield line("Overlaps" + "; --json has those of the higher levels" * (len(names) > MOST_COLUMNS), "bold")
     yield table(["operator", *names[:MOST_COLUMNS]], (row[: MOST_COLUMNS + 1] for row in rows))
+
+
+def _amplitudes(summary: Summary) -> Iterator[RenderableType]:
+    names, rows = amplitudes(summary)
+    more = len(names) > MOST_COLUMNS or len(rows) > MOST_ROWS
+    yield line("Amplitudes" + "; --json has the rest" * more, "bold")
+    yield table(["correlator", *names[:MOST_COLUMNS]], (row[: MOST_COLUMNS + 1] for row in rows[:MOST_ROWS]))
+
+
+def _derived(summary: Summary) -> Iterator[RenderableType]:
+    title, rows = derived(summary)
+    yield line(title, "bold")
+    yield table(["", "value", "stat", "sys"], rows)
 
 
 def _correlators(summary: Summary) -> Iterator[RenderableType]:
@@ -174,7 +188,9 @@ def print_summary(summary: Summary, console: Console) -> None:
         (_constrained, summary.get("constrained")),
         (_recurrence, summary.get("recurrence")),
         (_overlaps, "matrix" in summary and ordinary_levels(summary["spectrum"])),
+        (_amplitudes, "matrix" not in summary and amplitudes(summary)[1]),
         (_spectrum, summary["spectrum"]),
+        (_derived, derived(summary)[1]),
     ]
     for section, present in sections:
         if present:

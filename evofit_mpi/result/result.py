@@ -119,6 +119,16 @@ class Result:
 
         return as_gvars(self._summary, self.arrays, widen)
 
+    def to_pyerrors(self, ensemble: str | None = None) -> dict[str, Any]:
+        """Lists of pyerrors.Obs by level, with the quoted errors, that are correlated with others of their ensemble.
+
+        The keys are "spectrum", and those of `combine` without the result's name. `ensemble` is pyerrors' name for
+        the ensemble, in place of the input's.
+        """
+        from .observables import as_observables
+
+        return as_observables(self, ensemble)
+
     def _repr_html_(self) -> str:
         from ..report.templating import notebook_html
 

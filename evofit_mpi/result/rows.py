@@ -1,16 +1,18 @@
 """The cells of the tables that the terminal and the page share."""
 
 from ..notation import number, with_error
-from .summary import LevelEntry, OverlapEntry, RivalEntry, Summary, level_numbers
+from .summary import LevelEntry, OverlapEntry, Quantity, RivalEntry, Summary, amplitude_names, level_numbers
 
 MEMBER_HEADINGS = "window", "unseen gap", "χ²/dof", "energies"
 MOST_ENERGIES = 6
 
 
 def level_names(levels: list[LevelEntry]) -> list[str]:
-    """E0, E1, ... and Eo0, Eo1, ... for oscillating states. Only resolved levels get a number."""
+    """E0, E1, ... and Eo0, Eo1, ... for oscillating states. Only resolved levels get a number; a sink's, a prime."""
     return [
-        f"{'Eo' if level['oscillating'] else 'E'}{'?' if n is None else n}"
+        ("Eo" if level["oscillating"] else "E")
+        + ("?" if n is None else str(n))
+        + "'" * (level.get("side") == "sink")
         for level, n in zip(levels, level_numbers(levels), strict=True)
     ]
 
@@ -19,6 +21,8 @@ def remarks(level: LevelEntry, names: list[str]) -> list[str]:
     found = ["oscillating"] * level["oscillating"] + [f"unresolved: {level['flaw']}"] * (
         not level["resolved"]
     )
+    if "side" in level:
+        found.insert(0, level["correlators"][0])
     if twins := level.get("degenerate_with"):
         found.append(f"degenerate with {', '.join(names[n] for n in twins)}")
     return found
@@ -63,3 +67,36 @@ def overlaps(summary: Summary) -> tuple[list[str], list[list[str]]]:
     levels = {name: level["overlaps"] for name, level in named if level["resolved"]}
     rows = [[op, *(_overlap(z[op]) for z in levels.values())] for op in summary["matrix"]["operators"]]
     return list(levels), rows
+
+
+def quoted(quantity: Quantity | None) -> str:
+    return with_error(quantity["value"], quantity["error"]) if quantity else ""
+
+
+def amplitudes(summary: Summary) -> tuple[list[str], list[list[str]]]:
+    """As `overlaps`, with a row for each correlator. A result of release 1.0.0 has none."""
+    named = zip(level_names(summary["spectrum"]), summary["spectrum"], strict=True)
+    levels = {name: level.get("amplitudes", {}) for name, level in named if level["resolved"]}
+    return list(levels), [
+        [c, *(quoted(z.get(c)) for z in levels.values())] for c in amplitude_names(levels.values())
+    ]
+
+
+def _with_parts(name: str, quantity: Quantity) -> list[str]:
+    return [name, quoted(quantity), number(quantity["stat_error"], 2), number(quantity["sys_error"], 2)]
+
+
+def derived(summary: Summary) -> tuple[str, list[list[str]]]:
+    """A title, and rows of name, value, stat and sys: the shifts or the matrix element, where there are any."""
+    if "matrix_element" in summary:
+        source, sink = summary["three_point"]["source"], summary["three_point"]["sink"]
+        return f"Matrix element from {source} to {sink}", [_with_parts("V00", summary["matrix_element"])]
+    hadrons = summary.get("hadrons", {})
+    free = " + ".join(f"{one['count']} × " * (one["count"] > 1) + name for name, one in hadrons.items())
+    named = zip(level_names(summary["spectrum"]), summary["spectrum"], strict=True)
+    shifts = [
+        _with_parts(f"Δ{name}", level["shift"])
+        for name, level in named
+        if level["resolved"] and "shift" in level
+    ]
+    return f"Shifts from {free}", [_with_parts(*hadron) for hadron in hadrons.items()] + shifts

@@ -1,6 +1,8 @@
 """The summary: these types define the JSON. docs/result.md says what each key means."""
 
 import math
+from collections import Counter
+from collections.abc import Iterable
 from enum import StrEnum
 from typing import Any, NotRequired, TypedDict, TypeVar
 
@@ -42,6 +44,9 @@ class LevelEntry(TypedDict):
     spin: NotRequired[Spin | None]
     overlaps: NotRequired[dict[str, OverlapEntry]]
     degenerate_with: NotRequired[list[int]]
+    amplitudes: NotRequired[dict[str, Quantity]]
+    shift: NotRequired[Quantity]
+    side: NotRequired[str]
 
 
 class ThermalEntry(TypedDict):
@@ -55,6 +60,31 @@ class MatrixEntry(TypedDict):
     independent: int
     threshold: Number
     t0: int
+
+
+class HadronEntry(Quantity):
+    count: int
+
+
+class VertexMemberEntry(TypedDict):
+    weight: Number
+    score: Number
+    value: Number
+    error: Number
+    distances: list[int]
+    n_states: list[int]
+    size: Number
+    symmetric: bool
+    chi2: Number
+    dof: int
+
+
+class ThreePointEntry(TypedDict):
+    source: str
+    sink: str
+    separations: list[int]
+    p_value: Number
+    members: list[VertexMemberEntry]
 
 
 class AmplitudeEntry(TypedDict):
@@ -204,6 +234,9 @@ class Summary(TypedDict):
     verdict: str
     spectrum: list[LevelEntry]
     thermal: NotRequired[list[ThermalEntry]]
+    hadrons: NotRequired[dict[str, HadronEntry]]
+    matrix_element: NotRequired[Quantity]
+    three_point: NotRequired[ThreePointEntry]
     fit: FitEntry
     correlators: dict[str, CorrelatorEntry]
     # These three are absent where no correlator had a signal.
@@ -221,6 +254,15 @@ class Summary(TypedDict):
     run: RunEntry
 
 
+class EnsembleEntry(TypedDict):
+    label: str
+    n_config: int
+    configurations: list[int | str] | None
+    replicas: list[int]
+    ordered: bool
+    bin: int
+
+
 class Provenance(TypedDict):
     created: str
     versions: dict[str, str]
@@ -228,6 +270,7 @@ class Provenance(TypedDict):
     fingerprint: str
     fingerprints: dict[str, str]
     method: NotRequired[int]
+    ensembles: NotRequired[list[EnsembleEntry]]
 
 
 def _plain(value: Any) -> Any:
@@ -255,18 +298,28 @@ def in_order(summary: Summary) -> Summary:
 
 
 def level_numbers(spectrum: list[LevelEntry]) -> list[int | None]:
-    """Each resolved level's number among those of its kind."""
+    """Each resolved level's number among those of its kind, and of its side of a three-point function."""
     numbers: list[int | None] = []
-    counts = {False: 0, True: 0}
+    counts: Counter[tuple[bool, str | None]] = Counter()
     for level in spectrum:
-        numbers.append(counts[level["oscillating"]] if level["resolved"] else None)
-        counts[level["oscillating"]] += level["resolved"]
+        kind = level["oscillating"], level.get("side")
+        numbers.append(counts[kind] if level["resolved"] else None)
+        counts[kind] += level["resolved"]
     return numbers
 
 
 def ordinary_levels(spectrum: list[LevelEntry]) -> list[LevelEntry]:
-    """E0, E1, ...: those that are resolved and do not oscillate."""
-    return [level for level in spectrum if level["resolved"] and not level["oscillating"]]
+    """E0, E1, ...: those that are resolved and do not oscillate. Beside a three-point function, the source's."""
+    return [
+        level
+        for level in spectrum
+        if level["resolved"] and not level["oscillating"] and level.get("side") != "sink"
+    ]
+
+
+def amplitude_names(by_level: Iterable[Iterable[str]]) -> list[str]:
+    """The correlators in which any level has an amplitude, in the order that numbers their arrays."""
+    return list(dict.fromkeys(name for names in by_level for name in names))
 
 
 def leading_fits(rivals: list[RivalEntry], most: int) -> list[RivalEntry]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from ..data.three_point import find_three_point
 from ..findings import Findings
 from ..infer.operators import Operators, choose_operators
 from ..infer.outcome import Outcome
@@ -21,6 +22,7 @@ from ..result.summary import RunEntry
 from ..settings import Settings
 from ..statistics.problem import Problem
 from .checkpoint import remove_checkpoints
+from .hadron_stages import find_shifts, fit_hadrons
 from .job import Job, Stopwatch
 from .provenance import provenance
 from .spectrum_stages import fit_spectrum
@@ -42,6 +44,11 @@ def _fit(
 ) -> Outcome | None:
     """The outcome, on the root alone; None there too if there is nothing to fit."""
     # The imports wait, since they load SciPy's linear algebra, which other fits do without.
+    if settings.three_point is not None:
+        from .three_point_stages import fit_three_point
+
+        three_point = find_three_point(operators.correlators, settings)
+        return fit_three_point(three_point, settings, team, job, clock, findings)
     if operators.matrix:
         from .matrix_stages import fit_matrix
 
@@ -55,9 +62,11 @@ def _fit(
             return None
         problem = None if settings.principal else Problem(datasets, settings)
     if problem is None:
-        from .principal_stages import fit_principal
+        from ..infer.principal import combined
+        from .separate_stages import fit_each
 
-        return fit_principal(datasets, settings, team, job, clock, findings)
+        fits = fit_each(datasets, settings, team, job, clock)
+        return combined(fits, findings) if fits else None
     if team.is_root:
         log.info(
             "fitting %d points of %d correlator(s) on %s island(s)",
@@ -82,10 +91,13 @@ def run_fit(data: Any, settings: Settings, team: Team, monitor: Monitor) -> Resu
             load_kernels(team)
         findings = Findings(list(reading.notes), list(reading.warnings))
         with clock.phase("prepare"):
-            operators = choose_operators(reading.correlators, settings, findings)
+            channel, own, hadrons = fit_hadrons(reading.correlators, settings, team, findings)
+            operators = choose_operators(channel, own, findings)
             irreps = operators.irreps(settings)
         job = Job(team, settings, monitor, progress)
-        outcome = _fit(operators, settings, team, job, clock, findings)
+        outcome = _fit(operators, own, team, job, clock, findings)
+        if outcome and hadrons:
+            outcome = find_shifts(outcome, operators, hadrons, own, findings)
 
         def finish() -> Result:
             run = RunEntry(
@@ -101,7 +113,7 @@ def run_fit(data: Any, settings: Settings, team: Team, monitor: Monitor) -> Resu
             result = Result(
                 summarise(outcome, operators.gevp, irreps, findings, run),
                 settings.decisive(),
-                provenance(input_paths(data), progress.fingerprints),
+                provenance(input_paths(data), progress.fingerprints, outcome.ensembles if outcome else []),
                 arrays_of(outcome),
             )
             if settings.output is not None:

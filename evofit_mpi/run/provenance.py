@@ -5,8 +5,10 @@ import functools
 import hashlib
 import importlib.metadata
 import platform
+from collections.abc import Sequence
 
 from .._version import VERSION
+from ..data.ensemble import Ensemble
 from ..result.summary import METHOD, Provenance
 
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "h5py", "mpi4py")
@@ -20,7 +22,7 @@ def _versions() -> dict[str, str]:
     return versions
 
 
-def provenance(files: list[str], fingerprints: dict[str, str]) -> Provenance:
+def provenance(files: list[str], fingerprints: dict[str, str], ensembles: Sequence[Ensemble]) -> Provenance:
     return {
         "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         "versions": dict(_versions()),
@@ -28,4 +30,15 @@ def provenance(files: list[str], fingerprints: dict[str, str]) -> Provenance:
         "fingerprint": hashlib.sha256(repr(fingerprints).encode()).hexdigest(),
         "fingerprints": fingerprints,
         "method": METHOD,
+        "ensembles": [
+            {
+                "label": ensemble.label,
+                "n_config": ensemble.n_config,
+                "configurations": None if ensemble.configurations is None else list(ensemble.configurations),
+                "replicas": list(ensemble.replicas),
+                "ordered": ensemble.ordered,
+                "bin": ensemble.bin,
+            }
+            for ensemble in ensembles
+        ],
     }

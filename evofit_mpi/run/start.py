@@ -7,7 +7,6 @@ import secrets
 from pathlib import Path
 from typing import Any
 
-from ..data.matrix import narrowed_to_matrix
 from ..errors import InputError
 from ..files.atomic import require_writable
 from ..files.container import require_replaceable
@@ -42,7 +41,7 @@ def check_output(settings: Settings) -> None:
 
 
 def read_input(data: Any, settings: Settings) -> Reading:
-    return read_correlators(data, narrowed_to_matrix(settings), keep_imaginary=settings.matrix is not None)
+    return read_correlators(data, settings, keep_imaginary=settings.matrix is not None)
 
 
 def begin(data: Any, settings: Settings, n_ranks: int) -> tuple[Reading, Settings, Progress]:

@@ -2,6 +2,8 @@
 
 import dataclasses
 import difflib
+import glob
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,17 +13,19 @@ from typing import Any
 from ..errors import InputError
 from .evolution import EvolutionOptions, IslandOptions
 from .execution import RunOptions, SeedOptions
-from .fitting import ModelOptions, SpectroscopyOptions, StatisticsOptions
+from .fitting import HadronOptions, ModelOptions, SpectroscopyOptions, StatisticsOptions
 from .reading import ReadOptions
 from .validation import checked
 
 TOML_FORMAT = 1
 ISLANDS_FOR_PRIORS = 4
+MOST_HADRONS = 12
 GROUPS = (
     ReadOptions,
     ModelOptions,
     StatisticsOptions,
     SpectroscopyOptions,
+    HadronOptions,
     SeedOptions,
     RunOptions,
     IslandOptions,
@@ -51,11 +55,25 @@ class Settings(
     IslandOptions,
     RunOptions,
     SeedOptions,
+    HadronOptions,
     SpectroscopyOptions,
     StatisticsOptions,
     ModelOptions,
     ReadOptions,
 ):
+    def patterns(self) -> dict[str, str]:
+        """Only a matrix's or a vertex's correlators are read, and hadrons whatever is selected."""
+        wanted = super().patterns()
+        for flag, pattern in ("--matrix", self.matrix), ("--three-point", self.three_point):
+            if pattern is not None and not self.select:
+                wanted[re.sub(r"\{[ijT]\}", "*", glob.escape(pattern))] = f"{flag} '{pattern}'"
+        named = [
+            ("--source", self.source),
+            ("--sink", self.sink),
+            *(("--hadron", name) for name in self.hadron),
+        ]
+        return wanted and wanted | {name: f"{flag} '{name}'" for flag, name in named if name is not None}
+
     def decisive(self) -> dict[str, Any]:
         """The settings that a result depends on, as they read back from JSON."""
         passing = {field.name for field in dataclasses.fields(RunOptions)}
@@ -141,6 +159,30 @@ def _conflicts(s: Settings) -> list[str]:
         (
             s.principal and (s.constrained or s.evolve_bootstrap),
             "--principal fits each correlator alone. For --constrained or --evolve-bootstrap, --select one instead.",
+        ),
+        (
+            s.matrix is not None and not ("{i}" in s.matrix and "{j}" in s.matrix),
+            f"--matrix {s.matrix!r} needs both {{i}} and {{j}}, as in '1s0.{{i}}{{j}}'.",
+        ),
+        (
+            0 < [s.three_point, s.source, s.sink].count(None) < 3,
+            "--three-point, --source and --sink go together. Give all three; source and sink may be the same.",
+        ),
+        (
+            s.three_point is not None and s.three_point.count("{T}") != 1,
+            f"--three-point {s.three_point!r} needs {{T}} once, for the separation, as in '3ptT{{T}}'.",
+        ),
+        (
+            s.three_point is not None and (s.matrix is not None or s.principal or bool(s.hadron or s.irrep)),
+            "--three-point cannot be joined with --matrix, --principal, --hadron or --irrep. Fit those apart.",
+        ),
+        (len(s.hadron) == 1, "--hadron names each hadron of the channel. Give it twice for two alike."),
+        (len(s.hadron) > MOST_HADRONS, f"--hadron can be given {MOST_HADRONS} times at most."),
+        (
+            (s.three_point is not None or bool(s.hadron))
+            and (not s.average or s.constrained or s.evolve_bootstrap),
+            "--three-point and --hadron rest on the average. Leave out --no-average, --preset, --constrained and "
+            "--evolve-bootstrap.",
         ),
         (s.t0 is not None and s.td is not None and s.td <= s.t0, "--td must be later than --t0."),
         (

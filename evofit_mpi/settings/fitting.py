@@ -73,3 +73,17 @@ class SpectroscopyOptions:
     irrep: tuple[str, ...] = option(
         (), "label correlators by octahedral irrep, such as 'rho*=T1--'; repeatable", metavar="GLOB=IRREP"
     )
+
+
+@dataclass(frozen=True)
+class HadronOptions:
+    """Energy shifts and matrix elements"""
+
+    hadron: tuple[str, ...] = option(
+        (), "a single hadron that the channel is made of; repeatable, so twice for two pions", metavar="NAME"
+    )
+    three_point: str | None = option(
+        None, "three-point functions with columns t = 0 to T, such as '3ptT{T}'", metavar="PATTERN"
+    )
+    source: str | None = option(None, "their two-point function at t = 0", metavar="NAME")
+    sink: str | None = option(None, "their two-point function at t = T", metavar="NAME")

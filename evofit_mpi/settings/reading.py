@@ -49,3 +49,7 @@ class ReadOptions:
     max_input_gb: float = option(
         2.0, "refuse a text file, or a selection of values, larger than this many gigabytes", low=0
     )
+
+    def patterns(self) -> dict[str, str]:
+        """What to read, and the words that asked for it. Empty for everything."""
+        return {pattern: f"--select '{pattern}'" for pattern in self.select}

@@ -25,6 +25,11 @@ class Dataset:
     time_form: TimeForm = field(default_factory=TimeForm)
     signed: bool = False
     oscillating: bool = False
+    # [configuration, time]: the deviations that binning hides; None without bins.
+    within_bins: np.ndarray | None = None
+    # What other fits know of it: the energies of its wrap-around terms, and the range of its first gap.
+    wrap_energies: tuple[float, ...] = ()
+    first_gap: tuple[float, float] | None = None
 
     @functools.cached_property
     def mean(self) -> np.ndarray:
@@ -50,6 +55,11 @@ class Dataset:
     @property
     def n_slices(self) -> int:
         return self.tmax - self.tmin + 1
+
+    @property
+    def hidden_deviations(self) -> np.ndarray:
+        """[configuration, time], with zeros where there are no bins."""
+        return np.zeros_like(self.samples) if self.within_bins is None else self.within_bins
 
     def window(self, cut: int = 0) -> slice:
         return slice(self.tmin + cut - self.first_time, self.tmax + 1 - self.first_time)

@@ -91,6 +91,8 @@ def averaged(members: Sequence[Estimate], weights: np.ndarray) -> Estimate:
         _radius(shares, np.nan_to_num(values - value), np.nan_to_num([member.error for member in members]))
         / REACH
     )
+    # What is exact in every member differs between them by rounding alone.
+    error *= np.any([member.error > 0 for member in members], axis=0)
     influence = np.zeros_like(members[0].influence)
     for share, member in zip(shares, members, strict=True):
         influence += share * np.nan_to_num(member.influence)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..data.ensemble import Ensemble
 from .cross_validation import HeldOut
 from .linearised import Linearised
 from .problem import Problem
@@ -29,17 +30,24 @@ def single_p_value(problem: Problem, chi2: float, dof: int) -> float:
     return tail_probability(chi2, dof if math.isinf(n) else dof * (n - 1) / (n - dof), dof, n - dof)
 
 
+def second_moment(
+    z: np.ndarray, traces: np.ndarray, fixed: np.ndarray, n_points: int, ensemble: Ensemble
+) -> float:
+    """tr C² of the covariance C of whitened deviations `z`. `traces` are its blocks' shares of tr C."""
+    gram = z @ z.T if len(z) < z.shape[1] else z.T @ z
+    # Chance adds to the square of every covariance that whitening has not `fixed`.
+    chance = (traces.sum() ** 2 - fixed @ traces**2) / (min(len(z), ensemble.n_independent) - 1)
+    return max(float(np.vdot(gram, gram)) - chance, traces.sum() ** 2 / n_points)
+
+
 def _second_moment(problem: Problem, scatters: list[np.ndarray], traces: np.ndarray) -> float:
-    """tr C² of the whitened covariance C, from each ensemble's scatter. `traces` are the blocks' shares of tr C."""
+    """From each ensemble's scatter."""
     total = 0.0
     for members, z in zip(problem.ensembles, scatters, strict=True):
-        blocks, own = [problem.blocks[b] for b in members], traces[members]
-        gram = z @ z.T if len(z) < z.shape[1] else z.T @ z
-        # Chance adds to the square of every covariance that whitening did not fix.
+        blocks = [problem.blocks[b] for b in members]
         fixed = np.array([not block.whitening.diagonal for block in blocks])
-        chance = (own.sum() ** 2 - fixed @ own**2) / (min(len(z), blocks[0].ensemble.n_independent) - 1)
-        total += max(
-            float(np.vdot(gram, gram)) - chance, own.sum() ** 2 / sum(block.n_points for block in blocks)
+        total += second_moment(
+            z, traces[members], fixed, sum(block.n_points for block in blocks), blocks[0].ensemble
         )
     return total
 

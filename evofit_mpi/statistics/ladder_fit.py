@@ -1,6 +1,6 @@
 """Batches of fits under the ladder prior. All amplitudes are Gaussian, and are integrated out exactly."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,7 +44,7 @@ class Projected:
 def energies(priors: Priors, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """[member, column], and their derivatives [member, column, parameter]."""
     derivatives = priors.sums * np.exp(parameters)[:, None]
-    return derivatives.sum(axis=2), derivatives
+    return derivatives.sum(axis=2) + priors.held, derivatives
 
 
 def projected(
@@ -89,9 +89,9 @@ def projected(
 class Expansion:
     """Of each member's score about its parameters."""
 
-    # χ² and the priors' pulls, which the fit minimises; and the amplitudes' Occam factor.
+    # χ² and the priors' pulls, which the fit minimises; and the rest of the score but for the curvature.
     cost: np.ndarray
-    occam: np.ndarray
+    rest: np.ndarray
     downhill: np.ndarray
     curvature: np.ndarray
     prior_curvature: np.ndarray
@@ -119,28 +119,25 @@ def expansion(
     copies, count = ladder.redundancy, len(ladder.problem.datasets)
     return Expansion(
         cost / copies + surprise(pulls).sum(axis=1) + off_grid**2,
-        occam * max(count / copies - PAY_AS_ONE + 1, 1.0) / count,
+        occam * max(count / copies - PAY_AS_ONE + 1, 1.0) / count + priors.cost,
         downhill / copies - (stiff @ pulls[..., None])[..., 0] - to_grid,
         curvature / copies + prior_curvature,
         prior_curvature,
     )
 
 
-def _fit_batch(
-    ladder: LadderProblem, members: Sequence[Member], parameters: np.ndarray
+def minimised(
+    expand: Callable[[np.ndarray, np.ndarray], Expansion], starts: np.ndarray, max_energy: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    priors, count, settings = ladder.priors(members), len(members), ladder.problem.settings
-    best = np.column_stack([parameters[:, :-1], priors.gap])
-    trial = best.copy()
-    cost, score, step = np.full(count, np.inf), np.full(count, np.inf), np.zeros_like(best)
-    active = np.arange(count)
+    """The parameters at each member's minimum, and its score. `expand` takes members' places and their parameters."""
+    best, trial, active = starts.copy(), starts.copy(), np.arange(len(starts))
+    cost, score, step = np.full(len(starts), np.inf), np.full(len(starts), np.inf), np.zeros_like(best)
     for _ in range(MOST_STEPS):
-        own, at = priors.take(active), trial[active]
-        found = expansion(ladder, own, at, projected(ladder, [members[int(m)] for m in active], own, at))
+        found = expand(active, at := trial[active])
         better = found.cost < cost[active]
         moved, curvature, downhill = active[better], found.curvature[better], found.downhill[better]
         best[moved], cost[moved] = at[better], found.cost[better]
-        score[moved] = (found.cost + found.occam + own.cost)[better] + np.linalg.slogdet(curvature)[1]
+        score[moved] = (found.cost + found.rest)[better] + np.linalg.slogdet(curvature)[1]
         newton = np.linalg.solve(curvature, downhill[..., None])[..., 0]
         step[active] /= 3
         step[moved] = newton / np.maximum(np.abs(newton).max(axis=1, keepdims=True) / LONGEST_STEP, 1.0)
@@ -149,8 +146,22 @@ def _fit_batch(
         active = active[going]
         if not len(active):
             break
-        trial[active] = np.minimum(best[active] + step[active], np.log(settings.max_energy))
+        trial[active] = np.minimum(best[active] + step[active], np.log(max_energy))
     return best, score
+
+
+def _fit_batch(
+    ladder: LadderProblem, members: Sequence[Member], starts: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    priors = ladder.priors(members)
+
+    def expand(active: np.ndarray, at: np.ndarray) -> Expansion:
+        own = priors.take(active)
+        return expansion(ladder, own, at, projected(ladder, [members[int(m)] for m in active], own, at))
+
+    return minimised(
+        expand, np.column_stack([starts[:, :-1], priors.gap]), ladder.problem.settings.max_energy
+    )
 
 
 def batches(ladder: LadderProblem, count: int, other_size: int = 0) -> list[slice]:

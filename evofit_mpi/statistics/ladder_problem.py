@@ -1,6 +1,7 @@
 """Correlators under the ladder prior, and the choices that define one member of their average."""
 
 import functools
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -55,8 +56,9 @@ class Priors:
     # [member, state]: whether it is fitted. [member, parameter]: whether it is free.
     fitted: np.ndarray
     free: np.ndarray
-    # [member, column, parameter]: the energies are `sums` @ exp(parameters).
+    # [member, column, parameter]: the energies are `sums` @ exp(parameters) + `held` [member, column].
     sums: np.ndarray
+    held: np.ndarray
     # [member, dataset, column]: of the amplitudes at t = 0.
     mean: np.ndarray
     width: np.ndarray
@@ -80,6 +82,8 @@ class LadderProblem:
         self.blocks = [Points(problem, block) for block in problem.blocks]
         self.ladders = [kind for kind in (Kind.ORDINARY, Kind.OSCILLATING) if kind in form.kind]
         self.kind = np.concatenate([form.kind, *(np.full(len(RUNGS), kind) for kind in self.ladders)])
+        # The wrap-around terms keep the form's energies.
+        self.tied = bool(problem.datasets[0].wrap_energies)
         self.most_states = int(form.ordinary.sum()), int(form.oscillating.sum())
         alike = (form.kind[:, None] == form.kind) & (form.kind != Kind.WRAP_AROUND)
         # [state, state]: whose gaps add up to each energy.
@@ -123,6 +127,8 @@ class LadderProblem:
         free[np.flatnonzero(form.kind == Kind.WRAP_AROUND)[: int(constant)]] = False
         largest = np.max(self._sizes[:, None] * self._below, axis=2)
         held_constant = fitted & ~free
+        if self.tied:
+            free &= form.kind != Kind.WRAP_AROUND
         largest[:, held_constant] *= np.exp(
             -np.outer([d.tmax for d in self.problem.datasets], form.energy[held_constant])
         )
@@ -173,7 +179,35 @@ class LadderProblem:
             + surprise(np.log(size) / SIZE_WIDTH)
             + np.array([charges[m.window] for m in members]) / self.redundancy
         )
-        return Priors(fitted, free, sums, factor * mean, factor * width, matrix, centre, np.log(gap), cost)
+        held = np.zeros(sums.shape[:2])
+        held[:, : self.form.n_states] = self.tied * self.form.energy * (self.form.kind == Kind.WRAP_AROUND)
+        return Priors(
+            fitted, free, sums, held, factor * mean, factor * width, matrix, centre, np.log(gap), cost
+        )
+
+    def first_members(self) -> list[Member]:
+        ordinary, oscillating = self.most_states
+        counts = range(max(ordinary - 2, min(ordinary, 1)), ordinary + 1)
+        gaps: Sequence[int] = (-1, 1)
+        if known := self._known_gaps():
+            counts, gaps = range(min(ordinary, 1), 2), known
+        seeds = itertools.product(counts, gaps, (-1, 0), (False, True))
+        members = (
+            Member((n, oscillating), gap, size, Window(), constant) for n, gap, size, constant in seeds
+        )
+        return list(filter(self.allows, members))
+
+    def _known_gaps(self) -> range | None:
+        """Places on the grid. All excited states are then unseen, so that none is fitted away in place of the first."""
+        if (known := self.problem.datasets[0].first_gap) is None:
+            return None
+        low, high = np.round(np.log(np.array(known) / FIRST_GAP) / np.log(GAP_RATIO)).astype(int)
+        return range(low, high + 1)
+
+    def _allows_gap(self, member: Member) -> bool:
+        if known := self._known_gaps():
+            return member.gap in known
+        return min(RESOLUTION / self.problem.reach, FIRST_GAP) <= member.unseen_gap < 6
 
     def allows(self, member: Member) -> bool:
         window, settings = member.window, self.problem.settings
@@ -182,8 +216,8 @@ class LadderProblem:
         ] * (window.late > 0)
         return (
             all(min(most, 1) <= n <= most for n, most in zip(member.n_states, self.most_states, strict=True))
-            and (Kind.WRAP_AROUND in self.form.kind or not member.constant)
-            and min(RESOLUTION / self.problem.reach, FIRST_GAP) <= member.unseen_gap < 6
+            and not (member.constant and (self.tied or Kind.WRAP_AROUND not in self.form.kind))
+            and self._allows_gap(member)
             and 1e-5 < member.unseen_size < 1e3
             and min(window.early, window.late) >= 0
             and not (window.early and settings.tmin is not None)

@@ -11,8 +11,9 @@ from .problem import Block, Problem
 class Linearised:
     """Works block by block, with the amplitudes projected out, so its cost follows the number of blocks."""
 
-    def __init__(self, problem: Problem, form: Form) -> None:
-        self.problem, self.form = problem, form
+    def __init__(self, problem: Problem, form: Form, noise: list[np.ndarray] | None = None) -> None:
+        """`noise` stands in for the problem's own in the pulls."""
+        self.problem, self.form, self._noise = problem, form, problem.noise if noise is None else noise
         # For each block: the QR factors of its amplitudes' columns, and its derivatives by the energies.
         self._blocks = [self._factorise(block) for block in problem.blocks]
         free = np.vstack([slopes - q @ (q.T @ slopes) for q, _, slopes in self._blocks])
@@ -24,7 +25,7 @@ class Linearised:
         self._to_energies = rotation / np.maximum(singular, 1e-14)[:, None] / norms
         # For each ensemble, [bin, direction].
         self._along = [
-            np.sum([problem.noise[b] @ self._directions[problem.blocks[b].rows] for b in members], axis=0)
+            np.sum([self._noise[b] @ self._directions[problem.blocks[b].rows] for b in members], axis=0)
             for members in problem.ensembles
         ]
 
@@ -54,11 +55,17 @@ class Linearised:
         for members, energies in zip(problem.ensembles, self.energy_pulls, strict=True):
             pulls = np.zeros((len(energies), *self.form.amplitude.shape))
             for b, (block, (q, r, slopes)) in enumerate(zip(problem.blocks, self._blocks, strict=True)):
-                along = (problem.noise[b] @ q if b in members else 0.0) - energies @ (slopes.T @ q)
+                along = (self._noise[b] @ q if b in members else 0.0) - energies @ (slopes.T @ q)
                 datasets, states = np.nonzero(self.form.amplitude[block.members])
                 pulls[:, block.members.start + datasets, states] = along @ np.linalg.pinv(r, 1e-15).T
             result.append(pulls)
         return result
+
+    def pulls_at_zero(self) -> list[np.ndarray]:
+        """As `amplitude_pulls`, but as they are on the amplitudes at t = 0, over those amplitudes' factor."""
+        origins = np.array([shape.origin for shape in self.problem.shapes])[:, None]
+        pairs = zip(self.amplitude_pulls(), self.energy_pulls, strict=True)
+        return [p + self.form.amplitude * origins * e[:, None] for p, e in pairs]
 
     def slow_modes(self, pulls: list[np.ndarray]) -> np.ndarray:
         """The factor on each parameter's error for autocorrelation of its own, beyond its ensemble's."""

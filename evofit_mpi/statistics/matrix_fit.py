@@ -180,12 +180,14 @@ class Objective:
         )
         return states.strength / np.sqrt(np.sum((slopes @ covariance) * slopes, axis=1))
 
-    def influence(self, states: Factorised, columns: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-        """[bin, parameter]: each bin's pull, with all correlations between the elements."""
+    def influence(
+        self, states: Factorised, columns: np.ndarray, covariance: np.ndarray, deviations: np.ndarray
+    ) -> np.ndarray:
+        """[bin, parameter]: the pull of `deviations` [element, bin, slice], with all correlations between elements."""
         elements = self.elements
         # In slices, so that the many bins are whitened only through these few columns.
         back = self.whitening.swapaxes(1, 2) @ columns
-        chunks = np.array_split(elements.deviations, -(-elements.deviations.shape[1] // 64), axis=1)
+        chunks = np.array_split(deviations, -(-deviations.shape[1] // 64), axis=1)
         pulls = np.vstack([gradient(elements, states, back, chunk) for chunk in chunks]) @ covariance
         if not self.problem.settings.finite_sample:
             return pulls

@@ -55,12 +55,13 @@ class MatrixProblem:
         rough_energies: np.ndarray,
         most_levels: int,
         settings: Settings,
+        wrap_energies: Sequence[float] = (),
     ) -> None:
         self.bases, self.times, self.time_form, self.t0 = bases, times, time_form, t0
         self.kinds, self.most_levels, self.settings = kinds, most_levels, settings
         self.n_operators, self.is_complex = bases[0].elements.n_operators, bases[0].elements.is_complex
         self.towers = [kind for kind in kinds if kind != Kind.WRAP_AROUND]
-        self.rough_energies = rough_energies
+        self.rough_energies, self.wrap_energies = rough_energies, wrap_energies
         self.ground = float(rough_energies.min())
         # The scale of the prior on an energy.
         self.spacing = max(float(np.ptp(rough_energies)) / len(rough_energies), 0.05 * self.ground)
@@ -96,12 +97,18 @@ class MatrixProblem:
         """A wrap-around term of unit strength is as large as the ground state at the last slice."""
         return np.exp((energy - self.ground) * (self.times[-1] - self.t0) * (kind == Kind.WRAP_AROUND))
 
+    def moves(self, energy: np.ndarray, kind: np.ndarray) -> np.ndarray:
+        return (energy > 0) & ~((kind == Kind.WRAP_AROUND) & bool(self.wrap_energies))
+
+    def wrap_energy_near(self, energy: float) -> float:
+        return min(self.wrap_energies, key=lambda tied: abs(tied - energy), default=energy)
+
     def terms(self, energy: np.ndarray, kind: np.ndarray) -> np.ndarray:
-        """[time, 2 × state]: the terms, and their slopes. A constant's energy stays zero."""
+        """[time, 2 × state]: the terms, and their slopes. Constant and tied terms keep their energy."""
         values, slopes = self.time_form.terms(energy, kind, self.times, self.t0)
         if (wraps := kind == Kind.WRAP_AROUND).any():
             scale, span = self.strength_scale(energy, kind), wraps * (self.times[-1] - self.t0)
-            values, slopes = scale * values, scale * (slopes + span * values) * (energy > 0)
+            values, slopes = scale * values, scale * (slopes + span * values) * self.moves(energy, kind)
         return np.concatenate([values, slopes], axis=1)
 
     def tower(self, choices: Choices) -> np.ndarray:

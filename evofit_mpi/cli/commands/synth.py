@@ -39,9 +39,24 @@ def _recipe(arguments: Namespace) -> Recipe:
         ),
         (r.n_config > 0 and r.n_time > 0, "--n-config and --n-time must be at least 1"),
         (
-            r.n_config * r.n_time * (len(r.overlaps) * (len(r.overlaps) + 1) // 2 or len(r.amplitudes))
+            r.n_config
+            * r.n_time
+            * (len(r.overlaps) * (len(r.overlaps) + 1) // 2 or len(r.amplitudes) + len(r.separations))
             <= MOST_VALUES,
             f"at most {MOST_VALUES:,} values can be made",
+        ),
+        (
+            all(2 < separation < r.n_time for separation in r.separations),
+            "--separations must lie between 2 and --n-time",
+        ),
+        (
+            not r.separations
+            or (not r.overlaps and all(map(any, r.amplitudes[:2])) and np.isfinite(r.matrix_element)),
+            "--separations needs --amplitudes that are not all zero, a finite --matrix-element, and no --overlaps",
+        ),
+        (
+            not r.separations or Path(arguments.output).suffix != ".npy",
+            "--separations does not fit into one .npy array",
         ),
         (0 <= r.noise < np.inf, "--noise must not be negative"),
         (all(0 <= rho < 1 for rho in correlations), "correlations must be at least 0 and below 1"),
@@ -69,7 +84,7 @@ def _encode(ensemble: dict[str, np.ndarray], path: Path, recipe: Recipe, seed: i
         np.save(buffer, stacked[:, 0] if len(ensemble) == 1 else stacked)
     else:
         for name, samples in ensemble.items():
-            np.savetxt(buffer, samples, fmt=name + " %.17g" * recipe.n_time)
+            np.savetxt(buffer, samples, fmt=name + " %.17g" * samples.shape[1])
     return buffer.getvalue()
 
 
@@ -85,7 +100,7 @@ def _write(arguments: Namespace, session: Session) -> None:
         lambda earlier: earlier.stat().st_size == len(content) and earlier.read_bytes() == content,
     )
     said = f"Wrote {path}: {recipe.n_config} configurations, {recipe.n_time} slices, {recipe.model}, seed {seed}."
-    names = [f"operator {i}" for i in range(len(recipe.overlaps))] or list(ensemble)
+    names = [f"operator {i}" for i in range(len(recipe.overlaps))] or list(recipe.couplings)
     columns = np.transpose(recipe.overlaps or recipe.amplitudes)
     rows = ([energy, *column] for energy, column in zip(recipe.energies, columns, strict=True))
     show([line(said), table(["energy", *names], rows)], session.console)

@@ -1,9 +1,9 @@
 """Finding the members that carry the weight: outwards from a few, for as long as the evidence stays high."""
 
 import dataclasses
-import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ...statistics.points import Window
 # Members whose score is this close to the best have their neighbours tried, and are averaged.
 PROMISING = 9.0
 MOST_ROUNDS, MOST_MEMBERS = 24, 160
+Choice = TypeVar("Choice", bound=Hashable)
 
 
 @dataclass(frozen=True)
@@ -48,28 +49,41 @@ def _behind(members: list[Member], scores: np.ndarray) -> np.ndarray:
     return behind
 
 
-def explore(ladder: LadderProblem) -> Explored:
-    ordinary, oscillating = ladder.most_states
-    shapes = [(n, oscillating) for n in range(max(ordinary - 2, min(ordinary, 1)), ordinary + 1)]
-    seeds = itertools.product(shapes, (-1, 1), (-1, 0), [Window()], (False, True))
-    todo = {member: ladder.start for member in itertools.starmap(Member, seeds) if ladder.allows(member)}
-    members: list[Member] = []
-    parameters, scores, expanded = np.zeros((0, len(ladder.start))), np.zeros(0), set()
+def outwards(
+    todo: dict[Choice, np.ndarray],
+    fit: Callable[[list[Choice], np.ndarray], tuple[np.ndarray, np.ndarray]],
+    neighbours: Callable[[Choice], Iterable[Choice]],
+    behind: Callable[[list[Choice], np.ndarray], np.ndarray] = lambda _, scores: scores - scores.min(),
+) -> tuple[list[Choice], np.ndarray, np.ndarray]:
+    """From first members and their starts: the promising ones, their parameters and their scores, best first."""
+    members: list[Choice] = []
+    parameters, scores, expanded = np.zeros((0, len(next(iter(todo.values()))))), np.zeros(0), set()
     for _ in range(MOST_ROUNDS):
-        found, new_scores = fit_members(ladder, list(todo), np.array(list(todo.values())))
+        found, new_scores = fit(list(todo), np.array(list(todo.values())))
         members, parameters, scores = (
             members + list(todo),
             np.vstack([parameters, found]),
             np.append(scores, new_scores),
         )
-        behind, known, todo = _behind(members, scores), set(members), {}
-        chosen = [m for m in np.argsort(behind, kind="stable")[:MOST_MEMBERS] if behind[m] < PROMISING]
+        lag, known, todo = behind(members, scores), set(members), {}
+        chosen = [m for m in np.argsort(lag, kind="stable")[:MOST_MEMBERS] if lag[m] < PROMISING]
         for m in (m for m in chosen if m not in expanded):
-            for other in _neighbours(members[m]):
-                if other not in known and ladder.allows(other):
+            for other in neighbours(members[m]):
+                if other not in known:
                     todo.setdefault(other, parameters[m])
         expanded.update(chosen)
         if not todo:
             break
     order = sorted(chosen, key=lambda m: scores[m])
-    return Explored([members[m] for m in order], parameters[order], scores[order])
+    return [members[m] for m in order], parameters[order], scores[order]
+
+
+def explore(ladder: LadderProblem) -> Explored:
+    return Explored(
+        *outwards(
+            dict.fromkeys(ladder.first_members(), ladder.start),
+            lambda members, starts: fit_members(ladder, members, starts),
+            lambda member: filter(ladder.allows, _neighbours(member)),
+            _behind,
+        )
+    )

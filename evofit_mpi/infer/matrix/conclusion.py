@@ -11,9 +11,10 @@ from ...evolve.matrix_island import Genotype
 from ...evolve.matrix_moves import RESOLUTION
 from ...findings import Findings
 from ...kernels.layout import COST
-from ...model.terms import Kind
+from ...model.terms import Kind, step_sign
 from ...seeds import Purpose, stream
 from ...statistics.estimate import Estimate, averaged, weights_of
+from ...statistics.influence import hidden_influence, quantities
 from ...statistics.matrix_fit import MatrixFit
 from ...statistics.resampling import count_resamples, resampled
 from .. import verdict
@@ -98,6 +99,24 @@ class MatrixAverage:
             phases.append(np.divide(z, np.abs(z), out=np.ones_like(z), where=z != 0))
         return np.array(phases).T
 
+    def _signs(self) -> np.ndarray:
+        """Of each slot's amplitudes, in the convention Z (±1)^t exp(-E t)."""
+        places = np.array([places_by_kind(fit.states, self._slots) for fit in self.members])
+        signs = [
+            self.members[m].states.sign[places[m, slot]]
+            for slot, m in enumerate((places >= 0).argmax(axis=0))
+        ]
+        return self._prepared.sign * np.array(signs) * step_sign(self._slots) ** self._prepared.problem.t0
+
+    def _hidden(self, average: Estimate) -> np.ndarray | None:
+        """From the heaviest member."""
+        prepared, linear = self._prepared, self._listing.linear
+        if prepared.within_bins is None:
+            return None
+        places = places_by_kind(linear.states, self._slots)
+        within = linear.pulls(prepared.within_bins)[..., places] * (places >= 0)
+        return hidden_influence(average, linear.estimate().take(places).influence, within)
+
     def _agreement(self, evolution: Snapshot, ground: float, error: float) -> Agreement:
         rows = evolution.history[:, -1]
         fits, leader = (
@@ -144,6 +163,9 @@ class MatrixAverage:
         levels, thermal = matrix_levels(
             problem,
             average,
+            quantities(average, [ground.ensemble], self._hidden(average)),
+            [prepared.matrix.elements[i, i].name for i in range(len(prepared.matrix.labels))],
+            self._signs(),
             self._slots,
             self._presence,
             places_by_kind(best.states, self._slots),
@@ -170,7 +192,7 @@ class MatrixAverage:
             elements.redundancy,
         )
         principal = [
-            dataclasses.replace(ground, name=f"λ{n}", samples=samples, scale=1.0)
+            dataclasses.replace(ground, name=f"λ{n}", samples=samples, scale=1.0, within_bins=None)
             for n, samples in enumerate(principal_correlators(prepared.bins, prepared.rotation))
         ]
         return Outcome(

@@ -11,6 +11,7 @@ from ...statistics.estimate import Estimate
 from ...statistics.goodness import tail_probability
 from ...statistics.matrix_fit import MOST_STEPS, MatrixFit, Objective
 from ...statistics.normal_equations import gradient, split
+from .gevp import rotated
 from .preparing import PreparedMatrix
 
 
@@ -41,7 +42,19 @@ class Linearisation:
     @functools.cached_property
     def influence(self) -> np.ndarray:
         """[bin, parameter]"""
-        return self.objective.influence(self.states, self._columns, self._covariance)
+        return self.objective.influence(
+            self.states, self._columns, self._covariance, self.objective.elements.deviations
+        )
+
+    def pulls(self, principal: np.ndarray) -> np.ndarray:
+        """[row, quantity, state], of deviations [row, time, i, j] of the principal operators."""
+        objective, elements = self.objective, self.objective.elements
+        upper = rotated(principal, objective.basis.from_principal.conj().T)[
+            :, :, elements.rows, elements.columns
+        ]
+        return self._response(
+            objective.influence(self.states, self._columns, self._covariance, upper.transpose(2, 0, 1))
+        )
 
     @functools.cached_property
     def overlaps(self) -> np.ndarray:
@@ -65,7 +78,9 @@ class Linearisation:
         variance = objective.elements.redundancy * np.sum(response * (unseen @ response), axis=0)
         influence = self._response(self.influence)
         influence *= np.sqrt(objective.elements.ensemble.slow_modes(influence))
-        variance = variance.reshape(value.shape) * (self.states.energy > 0)
+        variance = variance.reshape(value.shape) * objective.problem.moves(
+            self.states.energy, self.states.kind
+        )
         variance[0] += _crossing_variance(self.states, variance[0] + np.sum(influence[:, 0] ** 2, axis=0))
         return Estimate(value, influence, variance)
 

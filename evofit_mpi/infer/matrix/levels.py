@@ -7,6 +7,7 @@ import numpy as np
 
 from ...model.terms import Kind
 from ...statistics.estimate import Estimate
+from ...statistics.influence import Quantity
 from ...statistics.matrix_problem import MatrixProblem
 from ..level import Flaw, Level, Overlaps
 
@@ -62,9 +63,18 @@ def _with_degeneracies(levels: list[Level], energy: Estimate) -> list[Level]:
     ]
 
 
+def _squared(overlap: Quantity, sign: float) -> Quantity:
+    slope = 2 * overlap.value
+    influence = {label: sign * slope * own for label, own in overlap.influence.items()}
+    return Quantity(sign * overlap.value**2, slope * overlap.stat_error, slope * overlap.sys_error, influence)
+
+
 def matrix_levels(
     problem: MatrixProblem,
     average: Estimate,
+    measured: np.ndarray,
+    diagonal: Sequence[str],
+    signs: np.ndarray,
     slots: np.ndarray,
     presence: np.ndarray,
     places: np.ndarray,
@@ -72,8 +82,9 @@ def matrix_levels(
     samples: np.ndarray,
     threshold: float,
 ) -> tuple[list[Level], list[Level]]:
-    """The spectrum, and the wrap-around terms. `average` is [energy and overlaps, slot].
+    """The spectrum, and the wrap-around terms. `average` is [energy and overlaps, slot], as is `measured`.
 
+    `diagonal` has each operator's own correlator, by name, and `signs` the sign of each slot in those.
     `places` are the slots' states in the best fit. Each independent operator accounts for a level; one that no
     fit determines is listed at the `threshold` of the tower, with no error.
     """
@@ -82,15 +93,16 @@ def matrix_levels(
     spacing = max((threshold - ordinary[0]) / len(ordinary), problem.spacing)
     flaws = matrix_flaws(energy, slots, presence, problem, spacing)
     states = [
-        Level(
+        Level.of(
             int(places[n]),
-            energy.value[n],
-            energy.stat_error[n],
-            energy.sys_error[n],
-            Kind(slots[n]),
+            measured[0, n],
+            slots[n],
             samples[:, n],
-            flaws[n],
-            Overlaps(average.part((slice(1, None), n)), phases[:, n]),
+            flaw=flaws[n],
+            overlaps=Overlaps(list(measured[1:, n]), phases[:, n]),
+            amplitudes={
+                name: _squared(z, signs[n]) for name, z in zip(diagonal, measured[1:, n], strict=True)
+            },
         )
         for n in range(len(slots))
     ]

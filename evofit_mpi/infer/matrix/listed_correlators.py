@@ -46,6 +46,7 @@ class Listing:
                 name=name,
                 samples=samples,
                 scale=1.0,
+                within_bins=None,
                 tmin=int(window[0]),
                 tmax=int(window[-1]),
                 signed=bool(i != j),

@@ -44,6 +44,8 @@ class PreparedMatrix:
     # Folded and binned [bin, time, i, j], and the ground state's principal correlator, which has its window.
     bins: np.ndarray
     ground: Dataset
+    # [configuration, time, i, j] of the principal operators in that window, if there are bins.
+    within_bins: np.ndarray | None
 
     def names(self, settings: Settings) -> list[str]:
         """Of the correlators that the result lists."""
@@ -190,6 +192,8 @@ def prepare_matrix(matrix: Matrix, settings: Settings, findings: Findings) -> Pr
         starts[0].energy[starts[0].kind == Kind.ORDINARY],
         min(n_operators, settings.max_states) if capped else n_operators,
         settings,
+        like.wrap_energies,
     )
     to_operators = ordinary[:, rotation.t0 - like.first_time].mean(axis=0) @ rotation.vectors
-    return PreparedMatrix(problem, starts, matrix, found[-1], to_operators, sign, bins, ground)
+    within = ensemble.within_bins(rotation.applied(samples[:, ground.window()])) if ensemble.bin > 1 else None
+    return PreparedMatrix(problem, starts, matrix, found[-1], to_operators, sign, bins, ground, within)

@@ -125,7 +125,18 @@ def widest_dataset(
         findings.notes.append(f"{name}: has an overall negative sign")
     scale = sign * float(np.abs(mean[start:end]).max())
     tmin, tmax = int(correlator.times[start]), int(correlator.times[end - 1])
-    return Dataset(name, samples / scale, correlator.first_time, scale, ensemble, tmin, tmax, time_form)
+    return Dataset(
+        name,
+        samples / scale,
+        correlator.first_time,
+        scale,
+        ensemble,
+        tmin,
+        tmax,
+        time_form,
+        within_bins=ensemble.within_bins(correlator.samples / scale),
+        wrap_energies=correlator.wrap_energies,
+    )
 
 
 def with_time_form(

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...data.signal import mean_and_error, signal_to_noise
+from ...data.signal import COPIES, mean_and_error, signal_to_noise
 from ...model.terms import TimeForm
 
 # Mean squared difference of mirror slices, in units of their errors, up to which they agree.
 AGREEMENT = 12.0
 # Halves that nowhere differ by this share of their size are mirror images too, whatever the errors say.
 NEGLIGIBLE_SHARE = 1e-3
-BLOCKS, COPIES = 32, 1e-2
+BLOCKS = 32
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,6 @@ def compare_halves(blocks: np.ndarray, first_time: int, time_form: TimeForm) -> 
         return None
     early, late = early[telling], late[telling]
     gap, gap_error = mean_and_error(blocks[:, early] - time_form.backward * blocks[:, late])
-    # Copies that were rounded apart differ by a minute share of their errors.
     least = COPIES * (error[early] + error[late])
     share = np.abs(gap) / (np.abs(mean[early]) + np.abs(mean[late]))
     mismatch = float(np.mean((gap / np.maximum(gap_error, least)) ** 2))

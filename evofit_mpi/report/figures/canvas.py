@@ -82,7 +82,8 @@ def legend(figure: Figure, handles: Sequence[Artist] = (), most_columns: int = 5
 def symbol(level: DrawnLevel) -> str:
     if not level.resolved:
         return "unresolved"
-    return rf"$E_{{{level.number}}}" + (r"^\mathrm{osc}$" if level.oscillating else "$")
+    marks = r"\prime" * (level.side == "sink") + r"\mathrm{\,osc}" * level.oscillating
+    return rf"$E_{{{level.number}}}" + f"^{{{marks}}}" * bool(marks) + "$"
 
 
 def quoted(level: DrawnLevel) -> str:

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from ...errors import InputError
 from ..view import MOST_PANELS, View
-from . import effective_mass, matrix, residuals, search, spectrum, stability
+from . import effective_mass, matrix, residuals, search, spectrum, stability, vertex
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,13 @@ class Entry:
 
 
 FIGURES = {
+    "ratios": Entry(
+        "Three-point ratios",
+        vertex.ratios,
+        "The usual ratio of three-point to two-point functions at each separation, which tends to the matrix "
+        "element far from source and sink. The lines are the heaviest fit, within its window; it does not use "
+        "the ratio. Triangles at the edge stand for points off the scale.",
+    ),
     "spectrum": Entry(
         "Levels",
         spectrum.spectrum,
@@ -109,6 +116,8 @@ def why_absent(name: str, view: View) -> str:
     """Empty if the figure can be drawn."""
     if not view.states:
         return "nothing was fitted"
+    if name == "ratios" and "three_point" not in view.summary:
+        return "no three-point function was fitted"
     if name in _OF_MATRICES and "matrix" not in view.summary:
         return "no matrix was fitted as Σ Z Z† exp(-E t)"
     if name in ("spectrum", "stability", "rivals", "bootstrap", *_OF_MATRICES) and not view.levels:
@@ -126,6 +135,7 @@ def names_on_page(view: View) -> list[str]:
     left_out = _OF_MATRICES * ("matrix" not in view.summary) + ("residual_map",) * (
         len(view.curves) <= MOST_PANELS
     )
+    left_out += ("ratios",) * ("three_point" not in view.summary)
     return [name for name in FIGURES if name not in left_out]
 
 
@@ -133,7 +143,7 @@ def caption(name: str, view: View) -> str:
     entry, summary, count = FIGURES[name], view.summary, len(view.curves)
     if entry.by_correlator and name != "residual_map" and count > MOST_PANELS:
         return f"The {MOST_PANELS} correlators of {count} with the largest residuals. {entry.caption}"
-    if name == "rivals" and view.settings.get("principal"):
+    if name == "rivals" and "correlator" in summary["rivals"][0]:
         return "The heaviest member of each correlator's average, and what it gives for the lowest levels."
     if name == "rivals" and len(summary["rivals"]) > stability.MOST_RIVALS:
         shown = sum(rival["weight"] or 0 for rival in summary["rivals"][: stability.MOST_RIVALS])

@@ -23,7 +23,7 @@ def estimates(fits: list[RivalEntry], level: DrawnLevel) -> tuple[np.ndarray, np
     for i, fit in enumerate(fits):
         if "correlator" in fit and fit["correlator"] not in level.correlators:
             continue
-        rank = 0 if "correlator" in fit else level.number or 0
+        rank = 0 if "correlator" in fit and not level.side else level.number or 0
         states = numbers([fit["energies"], fit["errors"]])
         alike = np.array(fit["oscillating"], bool) == level.oscillating
         alike &= ~np.array(fit.get("thermal", False))

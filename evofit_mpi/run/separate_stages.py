@@ -1,4 +1,4 @@
-"""The stages of a fit of principal correlators: each has a spectrum of its own."""
+"""The stages of a fit of correlators that each have a spectrum of their own."""
 
 import dataclasses
 
@@ -8,7 +8,6 @@ from ..evolve.archipelago import Snapshot, archipelago_of
 from ..evolve.rates import make_rates
 from ..findings import Findings
 from ..infer.outcome import Outcome
-from ..infer.principal import combined
 from ..monitor import Monitor
 from ..parallel import Team
 from ..settings import Settings
@@ -37,10 +36,10 @@ def _concluded(problem: Problem, organisms: np.ndarray) -> tuple[Outcome, Findin
     return outcome, findings
 
 
-def fit_principal(
-    datasets: list[Dataset], settings: Settings, team: Team, job: Job, clock: Stopwatch, findings: Findings
-) -> Outcome | None:
-    """The outcome, on the root alone. All ranks evolve the first correlator, and then share out the others."""
+def fit_each(
+    datasets: list[Dataset], settings: Settings, team: Team, job: Job, clock: Stopwatch
+) -> list[tuple[Outcome, Findings]]:
+    """On the root alone. All ranks evolve the first correlator, and then share out the others."""
     n_resamples = count_resamples(settings, max(dataset.ensemble.n_config for dataset in datasets))
     alone = dataclasses.replace(settings, bootstrap=n_resamples, output=None)
     first, *others = (Problem([dataset], alone) for dataset in datasets)
@@ -53,4 +52,4 @@ def fit_principal(
         evolved = job.scatter("principal", premise, lambda d: _evolved(others[d]), len(others))
     with clock.phase("summarise"):
         rest = team.map(lambda d: _concluded(others[d], evolved[d]), range(len(others)))
-        return combined([(outcome, own), *rest], findings) if outcome else None
+        return [(outcome, own), *rest] if outcome else []

@@ -1,0 +1,106 @@
+"""A channel of several hadrons: its levels' shifts from the free hadrons."""
+
+import dataclasses
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..data.correlator import Correlator
+from ..data.ensemble import Ensemble
+from ..data.matrix import Matrix
+from ..model.terms import Kind
+from ..statistics.dataset import Dataset
+from ..statistics.influence import Quantity, summed
+from .level import Level, ground_state
+from .outcome import Outcome
+
+
+@dataclass(frozen=True)
+class Hadron:
+    # Folded as its dataset is, and not binned.
+    correlator: Correlator
+    dataset: Dataset
+    mass: Quantity
+    first_gap: np.ndarray
+    # How many of it the channel holds.
+    count: int
+
+
+def first_gap(outcome: Outcome) -> np.ndarray:
+    """The low end of the members' 1σ range for it, and their median."""
+    gaps = []
+    for _, fit in outcome.rivals:
+        energies = fit.form.energy[fit.form.ordinary]
+        # A matrix is projected, which takes out its other levels.
+        seen = len(energies) > 1 and not outcome.matrix
+        gaps.append(energies[1] - energies[0] if seen else np.ptp(energies) + (fit.unseen_gap or 0.0))
+    order, weights = np.argsort(gaps), np.array([weight for weight, _ in outcome.rivals])
+    return np.array(gaps)[
+        order[np.searchsorted(np.cumsum(weights[order]), weights.sum() * np.array([0.16, 0.5]))]
+    ]
+
+
+def wrap_energies(hadrons: Sequence[Hadron]) -> tuple[float, ...]:
+    """The differences of energy, for each way that some hadrons travel backwards and the others forwards."""
+    counts, masses = np.array([(hadron.count, hadron.mass.value) for hadron in hadrons]).T
+    backward = np.array(list(itertools.product(*(range(hadron.count + 1) for hadron in hadrons)))[1:-1])
+    return tuple(np.unique(np.abs((counts - 2 * backward) @ masses).round(12)).tolist())
+
+
+def ground_correlator(matrix: Matrix, levels: Sequence[Level]) -> Correlator:
+    """Of the combination of operators that has no overlap with the other levels."""
+    fitted = [level.overlaps for level in levels if level.kind == Kind.ORDINARY and level.overlaps]
+    z = np.array([[size.value for size in own.size] * own.phase for own in fitted]).T
+    norms = np.maximum(np.linalg.norm(z, axis=1), np.finfo(float).tiny)
+    vector = np.linalg.pinv(z / norms[:, None])[0] / norms
+    return dataclasses.replace(
+        matrix.first, samples=(matrix.samples() @ vector.conj() @ vector).real, imaginary=None
+    )
+
+
+def ratio_of(channel: Correlator, hadrons: Sequence[Hadron]) -> Correlator:
+    """The folded channel over its hadrons' correlators, times their ground states' curves, while they have a signal.
+
+    That cancels their common noise and excited states. What is left is a sum over states, of either sign, whose lowest
+    energy is the shift plus the curves' masses. Each configuration enters to first order.
+    """
+    first = max(channel.first_time, *(hadron.dataset.first_time for hadron in hadrons))
+    times = np.arange(first, min(channel.times[-1], *(hadron.dataset.reach for hadron in hadrons)) + 1)
+    factor, relative = np.ones(()), np.zeros(())
+    for hadron in hadrons:
+        own = hadron.correlator.samples[:, times - hadron.correlator.first_time] / hadron.dataset.scale
+        curve = hadron.dataset.time_form.terms(
+            np.array([hadron.mass.value]), np.array([Kind.ORDINARY]), times
+        )[0][:, 0]
+        factor = factor * (curve / own.mean(axis=0)) ** hadron.count
+        relative = relative + hadron.count * (own / own.mean(axis=0) - 1)
+    samples = channel.samples[:, times - channel.first_time]
+    samples = np.nan_to_num(factor * (samples - samples.mean(axis=0) * relative), posinf=0.0, neginf=0.0)
+    return dataclasses.replace(channel, samples=samples, first_time=first)
+
+
+def _shift(level: Level, hadrons: Sequence[Hadron], ensemble: Ensemble) -> Quantity | None:
+    if level.kind != Kind.ORDINARY or not np.isfinite(level.error):
+        return None
+    return summed([(1.0, level.quantity), *((-hadron.count, hadron.mass) for hadron in hadrons)], ensemble)
+
+
+def with_shifts(
+    outcome: Outcome, hadrons: Sequence[Hadron], of_ratio: Level | None, notes: list[str]
+) -> Outcome:
+    """`of_ratio` is the ground state of a good fit of the ratio, which gives the lowest shift if it is more precise."""
+    ensemble, ground, levels = outcome.ensembles[0], ground_state(outcome.levels), []
+    for level in outcome.levels:
+        shift = _shift(level, hadrons, ensemble)
+        if level is ground and shift and of_ratio and of_ratio.error < shift.error:
+            free = sum(hadron.count * hadron.mass.value for hadron in hadrons)
+            shift = dataclasses.replace(of_ratio.quantity, value=of_ratio.energy - free)
+            notes.append("the lowest shift comes from a fit of the channel's ratio to its hadrons")
+        levels.append(dataclasses.replace(level, shift=shift))
+    return dataclasses.replace(
+        outcome,
+        levels=levels,
+        hadrons={hadron.dataset.name: (hadron.mass, hadron.count) for hadron in hadrons},
+    )

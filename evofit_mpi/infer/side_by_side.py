@@ -1,0 +1,67 @@
+"""One outcome from those of correlators that were each fitted alone."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ..model.form import Form
+from .best_form import BestForm
+from .level import Level
+from .outcome import Outcome
+
+
+def _best_forms(bests: list[BestForm]) -> tuple[BestForm, np.ndarray]:
+    """Also each state's place, in the order of `bests`."""
+
+    def joined(name: str) -> np.ndarray:
+        return np.concatenate([getattr(best, name) for best in bests], axis=-1)
+
+    def blocks(arrays: list[np.ndarray]) -> np.ndarray:
+        return block_diag(*arrays)[:, order]
+
+    energy = np.concatenate([best.form.energy for best in bests])
+    order, kind = np.argsort(energy, kind="stable"), np.concatenate([best.form.kind for best in bests])
+    form = Form(energy[order], kind[order], blocks([best.form.amplitude for best in bests]))
+    chi2, expected = sum(best.chi2 for best in bests), sum(best.chi2_expected for best in bests)
+    merged = BestForm(
+        form,
+        joined("energy_error")[order],
+        blocks([best.amplitude for best in bests]),
+        blocks([best.amplitude_error for best in bests]),
+        chi2,
+        sum(best.dof for best in bests),
+        expected,
+        # Of the worst correlator, allowing for how many there are.
+        1 - (1 - min(best.p_value for best in bests)) ** len(bests),
+        None,
+        joined("energy_samples")[:, order],
+        np.where(form.amplitude != 0, joined("amplitude_samples")[..., order], 0.0),
+        np.sum([best.chi2_samples for best in bests], axis=0),
+    )
+    return merged, np.argsort(order)
+
+
+def side_by_side(
+    outcomes: Sequence[Outcome], levels: Sequence[Sequence[Level]], order: Sequence[int]
+) -> Outcome:
+    """With these `levels` of each, in turn. The rivals are listed in this `order` of the correlators."""
+    best, places = _best_forms([outcome.best for outcome in outcomes])
+    offsets = np.cumsum([0, *(outcome.best.form.n_states for outcome in outcomes)])
+    named = [(outcomes[d], outcomes[d].datasets[0].name) for d in order]
+    return dataclasses.replace(
+        outcomes[0],
+        datasets=[outcome.datasets[0] for outcome in outcomes],
+        n_points=np.concatenate([outcome.n_points for outcome in outcomes]),
+        levels=[
+            dataclasses.replace(level, state=int(places[offset + level.state]))
+            for own, offset in zip(levels, offsets, strict=False)
+            for level in own
+        ],
+        best=best,
+        rivals=[(w, dataclasses.replace(fit, correlator=name)) for o, name in named for w, fit in o.rivals],
+        stability=[dataclasses.replace(fit, correlator=name) for o, name in named for fit in o.stability],
+        thermal=[term for outcome in outcomes for term in outcome.thermal],
+        average=None,
+    )

@@ -1,0 +1,1 @@
+"""The matrix element between two ground states, from three-point functions."""

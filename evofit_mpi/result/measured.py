@@ -1,0 +1,89 @@
+"""A result's quantities beside each configuration's influence on them, for `combine` and for pyerrors."""
+
+import importlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..data.ensemble import Ensemble
+from ..errors import InputError
+from .result import Result
+from .summary import amplitude_names
+
+# Their covariance then takes 200 MB.
+MOST_CORRELATED = 5000
+
+
+@dataclass(frozen=True)
+class Measured:
+    """Quantities side by side, with NaN for those that are absent."""
+
+    value: np.ndarray
+    stat_error: np.ndarray
+    sys_error: np.ndarray
+    # For each ensemble, [configuration, quantity].
+    influence: list[np.ndarray]
+    scalar: bool = False
+    by_correlator: bool = False
+
+
+def needed(package: str, by: str) -> Any:
+    try:
+        return importlib.import_module(package)
+    except ImportError:
+        raise ImportError(
+            f"{by} needs the package {package}. Install it with `pip install {package}`."
+        ) from None
+
+
+def ensembles_of(result: Result, who: str) -> list[Ensemble]:
+    if "ensembles" not in result.provenance:
+        raise InputError(
+            f"{who} was made by release {result.provenance['versions']['evofit']}, which did not store what each "
+            "configuration does to it. Fit it again with this release."
+        )
+    if not result.provenance["ensembles"]:
+        raise InputError(f"{who} has no numbers, as nothing was fitted. Its warnings say why.")
+    return [
+        Ensemble(
+            entry["n_config"],
+            entry["label"],
+            None if entry["configurations"] is None else tuple(entry["configurations"]),
+            tuple(entry["replicas"]),
+            entry["ordered"],
+            bin=entry["bin"],
+        )
+        for entry in result.provenance["ensembles"]
+    ]
+
+
+def measured(result: Result) -> dict[str, Measured]:
+    summary, count = result.to_dict(), len(result.provenance["ensembles"])
+    levels = summary["spectrum"]
+
+    def group(
+        array: str, entries: Sequence[Mapping[str, Any]], columns: slice = slice(None), **flags: bool
+    ) -> Measured:
+        parts = [[entry.get(key) for entry in entries] for key in ("value", "stat_error", "sys_error")]
+        value, stat_error, sys_error = np.array(parts, float)
+        signs = np.array([entry.get("sign", 1) for entry in entries])
+        influence = [signs * result.arrays[f"influence/{e}/{array}"][:, columns] for e in range(count)]
+        return Measured(signs * value, stat_error, sys_error, influence, **flags)
+
+    entries: list[Any]
+    found = {"spectrum": group("spectrum", [{**level, "value": level["energy"]} for level in levels])}
+    for d, name in enumerate(amplitude_names(level["amplitudes"] for level in levels)):
+        entries = [level["amplitudes"].get(name) or {} for level in levels]
+        found[f"amplitudes:{name}"] = group(f"amplitudes/{d}", entries, by_correlator=True)
+    for i, name in enumerate(summary["matrix"]["operators"] if "matrix" in summary else ()):
+        entries = [level["overlaps"].get(name) or {} for level in levels]
+        found[f"overlaps:{name}"] = group(f"overlaps/{i}", entries, by_correlator=True)
+    if "hadrons" in summary:
+        found["shift"] = group("shift", [level.get("shift") or {} for level in levels])
+        for h, (name, hadron) in enumerate(summary["hadrons"].items()):
+            found[f"hadrons:{name}"] = group("hadrons", [hadron], slice(h, h + 1), scalar=True)
+    if "matrix_element" in summary:
+        found["matrix_element"] = group("matrix_element", [summary["matrix_element"]], scalar=True)
+    return found

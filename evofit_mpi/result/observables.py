@@ -1,0 +1,59 @@
+"""A result as pyerrors Obs."""
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+
+from ..data.autocorrelation import chains
+from ..data.ensemble import Ensemble
+from ..errors import InputError
+from .measured import ensembles_of, measured, needed
+from .result import Result
+
+
+def _replicas(ensemble: Ensemble, name: str | None) -> dict[str, list[int]]:
+    """Their names and configuration numbers: those of pyerrors' own input, or else the input's if they rise."""
+    labels, lengths = ensemble.configurations or (), ensemble.replicas or (ensemble.n_config,)
+    parts = [str(label).rpartition(":") for label in labels]
+    numbers = np.array(
+        [int(number) if number.isdecimal() else 0 for *_, number in parts] or [0] * ensemble.n_config
+    )
+    starts, replicas = np.cumsum([0, *lengths[:-1]]), {}
+    for r, (start, own) in enumerate(zip(starts, chains(numbers, ensemble.replicas), strict=True)):
+        stored, bar, replica = (parts[start][0] if parts else "").partition("|")
+        key = (name or stored or ensemble.label) + (bar + replica or f"|r{r}" * (len(lengths) > 1))
+        replicas[key] = own.tolist() if (np.diff(own) > 0).all() else list(range(1, len(own) + 1))
+    return replicas
+
+
+def as_observables(result: Result, name: str | None) -> dict[str, Any]:
+    pyerrors, ensembles = (
+        needed("pyerrors", "to_pyerrors()"),
+        ensembles_of(result, "to_pyerrors(): the result"),
+    )
+    if name is not None and (len(ensembles) > 1 or "|" in name):
+        raise InputError("to_pyerrors(): `ensemble` names a single ensemble, and holds no '|'. Leave it out.")
+    replicas = [_replicas(ensemble, name) for ensemble in ensembles]
+    identity = hashlib.sha256(
+        json.dumps([result.provenance["fingerprint"], result.settings]).encode()
+    ).hexdigest()[:8]
+    found: dict[str, Any] = {}
+    for key, group in measured(result).items():
+        own: list[Any] = [None] * len(group.value)
+        for n in np.flatnonzero(np.isfinite(group.value + group.stat_error)):
+            noise: Any = sum(
+                pyerrors.Obs(
+                    chains(e.n_config * influence[:, n], e.replicas), list(names), idl=list(names.values())
+                )
+                for e, names, influence in zip(ensembles, replicas, group.influence, strict=True)
+            )
+            # Its own Γ-method then gives the quoted error.
+            noise.gamma_method()
+            own[n] = (noise - noise.value) * (group.stat_error[n] / (noise.dvalue or 1.0)) + group.value[n]
+            if group.sys_error[n] > 0:
+                own[n] += pyerrors.cov_Obs(0.0, group.sys_error[n] ** 2, f"sys {identity} {len(found)}.{n}")
+            own[n].gamma_method()
+        found[key] = own[0] if group.scalar else own
+    return found

@@ -1,0 +1,78 @@
+"""Shifts from the free hadrons."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from spectra import assert_right, fitted, says
+
+from benchmarks import ensembles
+from evofit_mpi import InputError
+from evofit_mpi.infer.hadrons import wrap_energies
+
+
+def case_of(family, seed=0):
+    return getattr(ensembles, family)(np.random.default_rng(seed))
+
+
+@pytest.mark.parametrize("family", ["pion_shift", "kaon_pion_shift", "matrix_shift"])
+def test_a_shift_is_right_and_more_precise_than_its_level(family):
+    case = case_of(family)
+    summary = fitted(case.data, **case.options)
+    assert_right(summary, case.levels[: case.needed])
+    level, hadrons = summary["spectrum"][0], summary["hadrons"]
+    assert abs(level["shift"]["value"] - case.shifts[0]) < 3 * level["shift"]["error"]
+    assert level["shift"]["stat_error"] < 0.7 * level["stat_error"]
+    free = sum(hadron["count"] * hadron["value"] for hadron in hadrons.values())
+    assert level["energy"] - free == pytest.approx(level["shift"]["value"])
+    assert not set(hadrons) & set(summary["correlators"])
+    (term,) = summary["thermal"]
+    assert term["error"] == 0 and term["energy"] == pytest.approx(
+        np.ptp([h["value"] for h in hadrons.values()]), abs=1e-3
+    )
+
+
+def test_dividing_by_the_hadrons_leaves_energy_and_amplitude_their_errors():
+    case = case_of("pion_shift")
+    summary, pion = fitted(case.data, **case.options), fitted({"pion": case.data["pion"]})["spectrum"][0]
+    # The channel's noise is nearly twice the pion's.
+    ours, (relative,) = (
+        summary["spectrum"][0],
+        (z["stat_error"] / z["value"] for z in pion["amplitudes"].values()),
+    )
+    assert ours["stat_error"] == pytest.approx(2 * pion["stat_error"], rel=0.4)
+    assert ours["amplitudes"]["c"]["stat_error"] == pytest.approx(2 * relative, rel=0.4)
+    assert abs(ours["amplitudes"]["c"]["value"] - 1) < 3 * ours["amplitudes"]["c"]["error"]
+
+
+@pytest.mark.parametrize(
+    ("hadrons", "energies"),
+    [([(0.1, 2)], [0]), ([(0.1, 3)], [0.1]), ([(0.1, 4)], [0, 0.2]), ([(0.1, 2), (0.35, 1)], [0.15, 0.35])],
+)
+def test_every_way_round_the_lattice_has_a_term(hadrons, energies):
+    assert wrap_energies([SimpleNamespace(mass=mass, count=n) for mass, n in hadrons]) == pytest.approx(
+        energies
+    )
+
+
+def test_a_hadron_with_no_signal_fails_the_fit():
+    data = case_of("pion_shift").data | {"pion": np.random.default_rng(0).standard_normal((300, 25))}
+    summary = fitted(data, hadron=["pion", "pion"])
+    assert summary["verdict"] == "failed" and says(summary, "--hadron") and "hadrons" not in summary
+
+
+@pytest.mark.parametrize(
+    ("options", "rows", "words"),
+    [
+        ({"hadron": ["pion"]}, 300, "twice"),
+        ({"hadron": ["pi", "pi"]}, 300, "--hadron 'pi'.*pion"),
+        ({"hadron": ["pi", "pi"], "select": "c"}, 300, "--hadron 'pi'.*pion"),
+        ({"hadron": ["pion", "c"]}, 300, "none is left"),
+        ({"hadron": ["pion", "pion"]}, 290, "290 configurations"),
+        ({"hadron": ["pion", "pion"], "average": False}, 300, "--no-average"),
+    ],
+)
+def test_bad_hadrons_are_refused(options, rows, words):
+    data = case_of("pion_shift").data
+    with pytest.raises(InputError, match=words):
+        fitted(data | {"pion": data["pion"][:rows]}, **options)
