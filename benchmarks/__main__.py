@@ -22,6 +22,7 @@ NAMES = [
     "tuner",
     "calibration",
     "families",
+    "quantities",
     "campaign",
     "scaling",
 ]

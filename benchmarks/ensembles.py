@@ -3,7 +3,7 @@
 Each family draws its spectrum as well as its noise from the generator, and returns a Case.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,6 +18,11 @@ class Case:
     options: dict = field(default_factory=dict)
     # Whether any verdict but "good" counts as an answer.
     may_decline: bool = False
+    # Where they are graded: [correlator, level], [operator, level], [level], and V_00.
+    amplitudes: np.ndarray | None = None
+    overlaps: np.ndarray | None = None
+    shifts: np.ndarray | None = None
+    matrix_element: float | None = None
 
 
 def wander(rng, shape, rho):
@@ -47,7 +52,10 @@ def noisy(rng, mean, n=200, size=0.02, growth=0.0, rho=0.8):
 
 def tower(rng):
     energies = ladder(rng, rng.uniform(0.15, 0.6), rng.uniform(0.35, 0.6), 10)
-    return Case({"c": noisy(rng, decay(energies, rng.uniform(0.7, 1.5, 10), 32))}, energies[:3], 2)
+    amplitudes = rng.uniform(0.7, 1.5, 10)
+    return Case(
+        {"c": noisy(rng, decay(energies, amplitudes, 32))}, energies[:3], 2, amplitudes=amplitudes[None]
+    )
 
 
 def dense(rng):
@@ -104,8 +112,11 @@ def many(rng):
 def several(rng, count=12):
     """Correlators that share a tower, each with amplitudes of its own."""
     energies = ladder(rng, rng.uniform(0.25, 0.5), rng.uniform(0.3, 0.5), 8)
-    means = (decay(energies, rng.uniform(0.3, 1.5, 8), 22) for _ in range(count))
-    return Case({f"c{i}": noisy(rng, mean, growth=0.05) for i, mean in enumerate(means)}, energies[:3], 2)
+    amplitudes, data = np.zeros((count, 8)), {}
+    for i, row in enumerate(amplitudes):
+        row[:] = rng.uniform(0.3, 1.5, 8)
+        data[f"c{i}"] = noisy(rng, decay(energies, row, 22), growth=0.05)
+    return Case(data, energies[:3], 2, amplitudes=amplitudes)
 
 
 def own_levels(rng):
@@ -185,7 +196,7 @@ def scattering(rng, n_ops, needed, hermitian=False):
     spread = 0.03 * np.outer(norm, norm)[..., None] * np.exp(-energies[0] * t)
     noise = (noise + noise.transpose(0, 2, 1, 3).conj()) / 2
     samples = mean * (1 + 0.03 * wander(rng, (400, 1, 1, 26), 0.9)) + spread * noise
-    return _matrix_case(samples, energies[:n_ops], needed)
+    return replace(_matrix_case(samples, energies[:n_ops], needed), overlaps=np.abs(overlaps))
 
 
 def matrix4(rng):
@@ -237,3 +248,107 @@ def no_gap(rng):
     noise, norm = wander(rng, (300, 4, 4, 22), 0.8), np.linalg.norm(overlaps, axis=1)
     spread = 0.02 * np.outer(norm, norm)[..., None] * np.exp(-energies[0] * t)
     return _matrix_case(mean + spread * (noise + noise.swapaxes(1, 2)) / 2, energies[:4], 2)
+
+
+# Energy shifts and three-point functions
+
+
+def _hadron_noise(rng, n_config, n_times):
+    return 0.03 * wander(rng, (n_config, n_times), 0.95)
+
+
+def pion_shift(rng):
+    """Two pions, whose noise is mostly twice that of one."""
+    pion, shift, own = rng.uniform(0.1, 0.18), rng.uniform(-0.005, 0.012), _hadron_noise(rng, 300, 25)
+    single = decay(ladder(rng, pion, 0.55, 4), [1, 0.6, 0.8, 1], 25, 48) * (1 + own)
+    energies = np.r_[2 * pion + shift, ladder(rng, pion + 0.6, 0.4, 4)]
+    mean = decay(energies, [1, 0.9, 0.8, 1, 1], 25, 48) + 2 * np.exp(-pion * 48)
+    data = {"pion": single, "c": mean * (1 + 2 * own + 0.3 * _hadron_noise(rng, 300, 25))}
+    return Case(data, energies[:1], options={"hadron": ["pion", "pion"]}, shifts=np.array([shift]))
+
+
+def kaon_pion_shift(rng):
+    masses, shift = np.array([rng.uniform(0.08, 0.12), rng.uniform(0.28, 0.36)]), rng.uniform(-0.004, 0.004)
+    noise = [_hadron_noise(rng, 300, 33) for _ in range(3)]
+    data = {
+        name: decay(ladder(rng, mass, 0.55, 4), np.ones(4), 33, 64) * (1 + own)
+        for name, mass, own in zip(("pion", "kaon"), masses, noise, strict=False)
+    }
+    energies = ladder(rng, masses.sum() + shift, 0.5, 4)
+    mean = decay(energies, [1, 1.5, 1, 1], 33, 64) + decay(np.diff(masses), np.exp(-masses[:1] * 64), 33, 64)
+    data["c"] = mean * (1 + noise[0] + noise[1] + 0.4 * noise[2])
+    return Case(data, energies[:1], options={"hadron": ["pion", "kaon"]}, shifts=np.array([shift]))
+
+
+def matrix_shift(rng):
+    """Three operators of two pions, with a wrap-around constant."""
+    pion, own = rng.uniform(0.12, 0.18), _hadron_noise(rng, 300, 25)
+    energies, overlaps = _levels_and_overlaps(rng, 3, 2 * pion + 0.008, 0.15)
+    terms = np.array([decay([energy], [1], 25, 48) for energy in energies])
+    mean = np.einsum("in,jn,nt->ijt", overlaps, overlaps, terms)
+    mean += 2 * np.exp(-pion * 48) * np.outer(overlaps[:, 0], overlaps[:, 0])[..., None]
+    noise = wander(rng, (300, 3, 3, 25), 0.9)
+    samples = mean * (1 + 2 * own[:, None, None]) + 0.005 * terms[0] * (noise + noise.swapaxes(1, 2))
+    case = _matrix_case(samples, energies[:3], 2, hadron=["pion", "pion"])
+    case.data["pion"] = decay(ladder(rng, pion, 0.55, 4), np.ones(4), 25, 48) * (1 + own)
+    return replace(case, shifts=energies[:3] - 2 * pion)
+
+
+def _vertex_case(rng, source, sink, vertex, separations, growth):
+    """`source` and `sink` are each (energies, overlaps, signs), where a sign of -1 oscillates."""
+
+    def terms(side, t):
+        return side[1] * (side[2] * np.exp(-side[0])) ** t[:, None]
+
+    shared, names = 1 + 0.02 * rng.standard_normal((300, 1)), ("a", "a" if sink is source else "b")
+    data = {
+        name: shared
+        * noisy(rng, terms(side, np.arange(32)) @ (side[1] * side[2]), n=300, growth=rate, rho=0.95)
+        for name, side, rate in zip(names, (source, sink), growth, strict=True)
+    }
+    for separation in separations:
+        t = np.arange(separation + 1)
+        left, right = terms(source, t), terms(sink, separation - t)
+        spread = 0.02 * np.exp(growth[1] * separation) * left[:, 0] * right[:, 0]
+        mean = np.einsum("ti,ij,tj->t", left, vertex, right)
+        data[f"v{separation}"] = shared * (mean + spread * wander(rng, (300, len(t)), 0.9))
+    options = {"three_point": "v{T}", "source": names[0], "sink": names[1]}
+    return Case(data, np.zeros(0), 0, options, matrix_element=vertex[0, 0])
+
+
+def three_point(rng, element=None, separations=(10, 13, 16)):
+    """C3(t, T) = Σ a_i exp(-E_i t) V_ij b_j exp(-E'_j (T - t)), with noise shared with the two-point functions."""
+    source, sink = ladder(rng, rng.uniform(0.2, 0.4), 0.45, 5), ladder(rng, rng.uniform(0.5, 0.8), 0.4, 5)
+    (a, b), vertex = rng.uniform(0.6, 1.2, (2, 5)), 0.4 * rng.standard_normal((5, 5))
+    vertex[0, 0] = rng.uniform(0.5, 1.3) if element is None else element
+    return _vertex_case(
+        rng, (source, a, np.ones(5)), (sink, b, np.ones(5)), vertex, separations, (0.02, 0.08)
+    )
+
+
+def staggered_vertex(rng):
+    """One hadron at source and sink, with oscillating partners, and a current of either sign."""
+    energies = ladder(rng, rng.uniform(0.6, 1.0), 0.5, 4)
+    energies = np.r_[energies, ladder(rng, energies[0] + rng.uniform(0.15, 0.3), 0.4, 3)]
+    side = energies, rng.uniform(0.6, 1.2, 7) * np.repeat([1, 0.45], [4, 3]), np.repeat([1, -1], [4, 3])
+    vertex = 0.3 * rng.standard_normal((7, 7))
+    vertex += vertex.T
+    vertex[0, 0] = rng.uniform(0.5, 1.3) * rng.choice([-1, 1])
+    return _vertex_case(rng, side, side, vertex, (11, 14, 17), (0.04, 0.04))
+
+
+def zero_current(rng):
+    return three_point(rng, 0.0)
+
+
+def correlated_pair(rng):
+    """Two channels with 99% of their noise in common, on an autocorrelated chain."""
+    energies, split = ladder(rng, rng.uniform(0.2, 0.4), 0.6, 4), rng.uniform(0.005, 0.03)
+    noise = wander(rng, (3, 28, 600), 0.4).swapaxes(1, 2)
+    noise = noise @ np.linalg.cholesky(0.9 ** np.abs(np.subtract.outer(*[np.arange(28)] * 2))).T
+    means = (decay(energies + step, np.ones(4), 28) for step in (0, split))
+    data = {
+        name: mean * (1 + 0.03 * (noise[0] + 0.1 * own))
+        for name, mean, own in zip("ab", means, noise[1:], strict=True)
+    }
+    return Case(data, energies[0] + np.array([0, split]))

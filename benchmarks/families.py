@@ -32,7 +32,7 @@ def graded(family: str, seed: int) -> tuple[bool, list[tuple[float, float]]]:
     return len(levels) >= case.needed, [((s["energy"] - true) / s["error"], s["error"]) for s, true in pairs]
 
 
-def _figures(name: str, answers: list[tuple[float, float]]) -> dict[str, float | None]:
+def figures(name: str, answers: list[tuple[float, float]]) -> dict[str, float | None]:
     pull, error = np.reshape(answers, (-1, 2)).T
     shares = {"1sigma": abs(pull) < 1, "2sigma": abs(pull) < 2, "beyond_4sigma": abs(pull) > 4}
     means = {key: 100.0 * share for key, share in shares.items()} | {"mean_pull": pull}
@@ -49,7 +49,7 @@ def run(quick: bool) -> dict[str, Any]:
             answered, answers = zip(*pool.starmap(graded, [(family, seed) for seed in seeds], 1), strict=True)
             rows.append(
                 {"family": family, "answered": 100 * float(np.mean(answered))}
-                | _figures("E0", [answer for fit in answers for answer in fit[:1]])
-                | _figures("excited", [answer for fit in answers for answer in fit[1:]])
+                | figures("E0", [answer for fit in answers for answer in fit[:1]])
+                | figures("excited", [answer for fit in answers for answer in fit[1:]])
             )
     return {"rows": rows}

@@ -52,6 +52,24 @@ def test_the_python_examples(tmp_path):
     assert done.stdout.startswith(("0.30", "0.29")) and (tmp_path / "plateau.pdf").exists()
 
 
+def test_from_a_spectrum_to_a_paper_prints_what_the_page_shows(tmp_path):
+    gvar = pytest.importorskip("gvar")
+    page, path = "docs/quantities.md", {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    done = subprocess.run(
+        ["bash", "-euc", "".join(blocks(page, "sh"))],
+        cwd=tmp_path,
+        env=os.environ | path,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0 and done.stdout.count("Verdict: good") == 5, done.stderr
+    assert "$V_{00}$" in (tmp_path / "table.tex").read_text()
+    printed = run_python("-c", "".join(blocks(page, "python")), cwd=tmp_path).stdout
+    found, shown = (re.findall(r"= (\S+)", text) for text in (printed, blocks(page, "text")[-1]))
+    for ours, theirs, true in zip(*map(gvar.gvar, (found, shown)), [1, 1, 4000, 12, 0.8], strict=True):
+        assert abs(ours.mean - true) < 3 * ours.sdev and abs(ours.mean - theirs.mean) < 0.5 * ours.sdev
+
+
 def test_every_setting_is_listed_with_its_meaning_and_default():
     rows = re.findall(
         r"^\| `(\w+)` \| (.*?) \|([^|]*)\|", (ROOT / "docs/settings.md").read_text(), re.MULTILINE

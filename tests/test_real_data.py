@@ -130,3 +130,24 @@ def test_two_pions(shared_data, options, references):
 def test_the_omega(shared_data):
     result = evofit_mpi.fit(shared_data / "halqcd_omega_jackknife.npy", samples="jackknife", seed=1)
     assert result.verdict == "good" and 0.733 < result.ground_state["energy"] < 0.738
+
+
+def agrees(quantity, value, error, widest):
+    return (
+        abs(quantity["value"] - value) < 2 * np.hypot(quantity["error"], error) and quantity["error"] < widest
+    )
+
+
+def test_the_matrix_element_from_etas_to_ds_and_the_etas_amplitude(shared_data):
+    result = evofit_mpi.fit(
+        shared_data / "hpqcd_etas_Ds.h5", three_point="3ptT{T}", source="etas", sink="Ds", seed=1
+    )
+    assert result.verdict == "good" and agrees(result.to_dict()["matrix_element"], 0.76716, 0.00085, 0.003)
+    assert agrees(result.ground_state["amplitudes"]["etas"], 0.21834**2, 2 * 0.21834 * 0.00016, 0.0002)
+
+
+@pytest.mark.parametrize("channel", [{"select": "pipi.00"}, {"matrix": "pipi.{i}{j}"}])
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_shift_of_two_pions(shared_data, channel, seed):
+    result = evofit_mpi.fit(shared_data / "two_pions.npz", hadron=["pion", "pion"], seed=seed, **channel)
+    assert result.verdict == "good" and agrees(result.ground_state["shift"], 0.0085, 0.0005, 0.0008)

@@ -1,5 +1,6 @@
 """Shifts from the free hadrons."""
 
+import math
 from types import SimpleNamespace
 
 import numpy as np
@@ -16,15 +17,16 @@ def case_of(family, seed=0):
 
 
 @pytest.mark.parametrize("family", ["pion_shift", "kaon_pion_shift", "matrix_shift"])
-def test_a_shift_is_right_and_more_precise_than_its_level(family):
+def test_a_shift_is_right_and_more_precise_than_from_separate_fits(family):
     case = case_of(family)
     summary = fitted(case.data, **case.options)
     assert_right(summary, case.levels[: case.needed])
     level, hadrons = summary["spectrum"][0], summary["hadrons"]
     assert abs(level["shift"]["value"] - case.shifts[0]) < 3 * level["shift"]["error"]
-    assert level["shift"]["stat_error"] < 0.7 * level["stat_error"]
+    apart = math.hypot(level["error"], *(hadron["count"] * hadron["error"] for hadron in hadrons.values()))
+    assert level["shift"]["error"] < 0.7 * apart
     free = sum(hadron["count"] * hadron["value"] for hadron in hadrons.values())
-    assert level["energy"] - free == pytest.approx(level["shift"]["value"])
+    assert level["energy"] - free == pytest.approx(level["shift"]["value"], abs=2 * apart)
     assert not set(hadrons) & set(summary["correlators"])
     (term,) = summary["thermal"]
     assert term["error"] == 0 and term["energy"] == pytest.approx(
@@ -32,17 +34,12 @@ def test_a_shift_is_right_and_more_precise_than_its_level(family):
     )
 
 
-def test_dividing_by_the_hadrons_leaves_energy_and_amplitude_their_errors():
+def test_hadrons_that_share_no_noise_with_the_channel_add_their_errors():
     case = case_of("pion_shift")
-    summary, pion = fitted(case.data, **case.options), fitted({"pion": case.data["pion"]})["spectrum"][0]
-    # The channel's noise is nearly twice the pion's.
-    ours, (relative,) = (
-        summary["spectrum"][0],
-        (z["stat_error"] / z["value"] for z in pion["amplitudes"].values()),
-    )
-    assert ours["stat_error"] == pytest.approx(2 * pion["stat_error"], rel=0.4)
-    assert ours["amplitudes"]["c"]["stat_error"] == pytest.approx(2 * relative, rel=0.4)
-    assert abs(ours["amplitudes"]["c"]["value"] - 1) < 3 * ours["amplitudes"]["c"]["error"]
+    summary = fitted(case.data | {"pion": case.data["pion"][::-1]}, **case.options)
+    level, pion = summary["spectrum"][0], summary["hadrons"]["pion"]
+    assert level["shift"]["stat_error"] > 2 * pion["stat_error"]
+    assert abs(level["shift"]["value"] - case.shifts[0]) < 3 * level["shift"]["error"]
 
 
 @pytest.mark.parametrize(
@@ -50,9 +47,9 @@ def test_dividing_by_the_hadrons_leaves_energy_and_amplitude_their_errors():
     [([(0.1, 2)], [0]), ([(0.1, 3)], [0.1]), ([(0.1, 4)], [0, 0.2]), ([(0.1, 2), (0.35, 1)], [0.15, 0.35])],
 )
 def test_every_way_round_the_lattice_has_a_term(hadrons, energies):
-    assert wrap_energies([SimpleNamespace(mass=mass, count=n) for mass, n in hadrons]) == pytest.approx(
-        energies
-    )
+    assert wrap_energies(
+        [SimpleNamespace(mass=SimpleNamespace(value=mass), count=n) for mass, n in hadrons]
+    ) == pytest.approx(energies)
 
 
 def test_a_hadron_with_no_signal_fails_the_fit():

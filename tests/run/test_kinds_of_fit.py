@@ -1,4 +1,7 @@
-"""Matrices and principal correlators on any number of ranks, in checkpoints, campaigns and reports."""
+"""Every other kind of fit on any number of ranks, in checkpoints, campaigns and reports."""
+
+import csv
+import json
 
 import numpy as np
 import pytest
@@ -7,14 +10,30 @@ from launching import evofit, evofit_json, outside_run
 from spectra import PATTERN, elements, matrix_samples, overlaps_for, principal_correlators, terms
 
 import evofit_mpi
+from benchmarks import ensembles
 from evofit_mpi import Interrupted
 
 ENERGIES = [0.4, 0.46, 0.53, 0.8, 1.1]
 
 
-@pytest.fixture(params=["matrix", "principal"])
+@pytest.fixture(params=["matrix", "principal", "hadron", "three_point"])
 def kind(request, tmp_path):
     """Its options, its flags, and its lines of a plan. The data are in data.npz."""
+    if request.param in ("hadron", "three_point"):
+        case = (ensembles.pion_shift if request.param == "hadron" else ensembles.three_point)(
+            np.random.default_rng(0)
+        )
+        np.savez(tmp_path / "data.npz", **case.data)
+        flags = [
+            f"--{key.replace('_', '-')}={value}"
+            for key, own in case.options.items()
+            for value in np.ravel(own)
+        ]
+        return (
+            case.options,
+            flags,
+            "\n".join(f"{key} = {json.dumps(value)}" for key, value in case.options.items()),
+        )
     if request.param == "principal":
         np.savez(tmp_path / "data.npz", **principal_correlators(ENERGIES[:3]))
         return {"principal": True}, ["--principal"], "principal = true"
@@ -59,8 +78,23 @@ def test_a_campaign_and_its_report(kind, tmp_path):
     assert evofit("campaign", "plan.toml", cwd=tmp_path).returncode == 0
     alone = evofit_mpi.fit(tmp_path / "data.npz", seed=4, **kind[0])
     assert stored(tmp_path / "results/a.h5") == outside_run(alone.to_dict())
-    assert len(alone.plot("stability").axes) == 3 + 1
+    assert len(alone.plot("stability").axes) == min(sum(level["resolved"] for level in alone.spectrum), 3) + 1
+    assert "hadron" in kind[0] or len(alone.plot("stability").axes) == 3 + 1
+    (row,), ground = (
+        csv.DictReader((tmp_path / "results/summary.csv").read_text().splitlines()),
+        alone.ground_state,
+    )
+    quantities = (
+        next(iter(ground["amplitudes"].values())),
+        ground.get("shift"),
+        alone.to_dict().get("matrix_element"),
+    )
+    assert [row[key] for key in ("A0", "shift", "matrix_element")] == [
+        repr(one["value"]) if one else "" for one in quantities
+    ]
     done = evofit("report", "results/a.h5", cwd=tmp_path)
     assert done.returncode == 0 and "Warning" not in done.stderr
     page = (tmp_path / "results/a.html").read_text()
     assert ("Principal effective masses" in page) == ("Overlaps" in page) == ("matrix" in kind[0])
+    assert ("Three-point ratios" in page) == ("three_point" in kind[0])
+    assert ("Shifts from 2 × pion" in page) == ("hadron" in kind[0])
