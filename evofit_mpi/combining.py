@@ -26,7 +26,9 @@ def _difference(ours: Ensemble, theirs: Ensemble) -> str | None:
         return "configurations, and resamples or a mean"
     if not ours.ordered and ours.label != theirs.label:
         return "means that were given separately"
-    for one, other in zip(ours.configurations or (), theirs.configurations or (), strict=False):
+    # Labels cannot be compared with rows.
+    comparable = (ours.configurations is None) == (theirs.configurations is None)
+    for one, other in zip(ours.names, theirs.names, strict=True) if comparable else ():
         if one != other:
             return f"configurations with different labels ({one} and {other})"
     return (

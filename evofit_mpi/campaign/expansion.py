@@ -47,16 +47,19 @@ def _paths(entry: PlanEntry, folder: Path, values: Values) -> tuple[str, ...]:
     return tuple(paths)
 
 
-def _options(entry: PlanEntry, values: Values) -> dict[str, Any]:
+def _options(entry: PlanEntry, folder: Path, values: Values) -> dict[str, Any]:
     options = dict(entry.options)
     options["select"] = [filled_glob(pattern, values) for pattern in options.get("select", ())]
-    for key in ("irrep", "hadron"):
+    for key in ("irrep", "hadron", "average_over"):
         options[key] = [filled(text, values) for text in options.get(key, ())]
     for key, own in _NAMING.items():
         if key in options:
             options[key] = filled(
                 options[key], {name: value for name, value in values.items() if name not in own}
             )
+    if "reweight" in options:
+        name = filled(options["reweight"], values)
+        options["reweight"] = str(folder / name) if os.path.isfile(folder / name) else name
     return options
 
 
@@ -116,5 +119,7 @@ def expand_entry(entry: PlanEntry, plan: Plan, listings: Listings) -> Iterator[C
         for fraction in entry.fractions or [entry.options.get("fraction", 1.0)]:
             name = filled(entry.name + suffix, {**values, "fraction": f"{fraction:g}"})
             fixed = {"fraction": fraction, "output": f"{plan.output}/{name}.h5", "resume": True}
-            settings = make_settings({"seed": seed_from_name(name)} | _options(entry, values) | fixed)
+            settings = make_settings(
+                {"seed": seed_from_name(name)} | _options(entry, plan.path.parent, values) | fixed
+            )
             yield Channel(name, entry.place, _paths(entry, plan.path.parent, values), settings)

@@ -1,5 +1,6 @@
 """The entry point: start MPI, run a command, and turn how it ends into an exit status."""
 
+import errno
 import importlib
 import io
 import os
@@ -98,4 +99,10 @@ def main(words: Sequence[str] | None = None) -> int:
         abort(team, 128 + signal.SIGPIPE)
         return 128 + signal.SIGPIPE
     except Exception as error:
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            place = error.filename or "standard output"
+            return _leave(
+                team, f"error: {place}: cannot be written ({error.strerror}). Make room.", EXIT_BAD_INPUT
+            )
         return _crash(team, error)

@@ -33,12 +33,25 @@ class Ensemble:
     # Configurations behind the covariance where that is not the number of rows; inf if it is exact.
     n_measured: float | None = None
     bin: int = 1
+    # Where rows have no labels and some are left out: the others' places in the input, from 1.
+    rows: tuple[int, ...] | None = None
     # The autocorrelation that binning left: between neighbouring bins, and as the variance of the mean over
     # what the scatter of the bins gives.
     bin_correlation: float = 0.0
     inflation: float = 1.0
     # Whether autocorrelation that shows later may still be corrected for.
     correct_further: bool = False
+
+    @property
+    def names(self) -> Sequence[ConfigId]:
+        """Of its configurations, as --drop takes them."""
+        return self.configurations or self.rows or range(1, self.n_config + 1)
+
+    def without(self, unwanted: np.ndarray) -> "Ensemble":
+        """`unwanted` marks configurations."""
+        names = tuple(name for name, drop in zip(self.names, unwanted, strict=True) if not drop)
+        replicas = tuple(filter(None, (int(np.sum(~chain)) for chain in chains(unwanted, self.replicas))))
+        return Ensemble(len(names), self.label, names, replicas if len(replicas) > 1 else ())
 
     @property
     def n_bins(self) -> int:

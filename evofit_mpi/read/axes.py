@@ -7,13 +7,18 @@ import numpy as np
 
 from ..errors import InputError
 from ..settings.reading import ReadOptions
-from .decay import PLAIN_FALL, fall_along, variation_along
+from .decay import PLAIN_FALL, fall_along, log_sizes, variation_along
+from .sources import each_from_its_peak
 from .stored_array import StoredArray
 
 _PROBE_LENGTH = 128
 _PROBE_VALUES = 1 << 17
 # No ensemble is this small; axes of smearings, spins or sources are.
 _SHORT_AXIS = 8
+# An axis matters if its means vary this many times more than its residuals explain.
+_MATTERS = 8.0
+# Configurations differ in size by less than this many e-folds.
+_ALIKE = 0.5
 
 
 @dataclass(frozen=True)
@@ -23,8 +28,8 @@ class Axes:
     note: str | None = None
 
 
-def find_axes(dataset: StoredArray, options: ReadOptions) -> Axes:
-    """Looks at a corner of the array only, so that listing a large file stays cheap."""
+def find_axes(dataset: StoredArray, options: ReadOptions, averaged: int | None = None) -> Axes:
+    """Looks at a corner of the array only, so that listing a large file stays cheap. `averaged` is neither axis."""
     rank = len(dataset.shape)
     if rank < 2:
         raise InputError(
@@ -46,14 +51,25 @@ def find_axes(dataset: StoredArray, options: ReadOptions) -> Axes:
             f"{dataset.place}: axis {time} cannot be both time and configurations; "
             "check --time-axis and --config-axis"
         )
+    if averaged is not None and averaged in (config, time):
+        raise InputError(
+            f"{dataset.place}: --average-axis {averaged} is its time or its configurations; name another"
+        )
     given = config, time
-    free = [axis for axis in range(rank) if axis not in given]
+    free = [axis for axis in range(rank) if axis not in (*given, averaged)]
     if None in given and len(free) > 1:
         probe = _probe(dataset, config if dataset.kind != "samples" or options.samples == "mean" else None)
         if time is None:
             time = infer_time_axis(probe, free, dataset.shape, dataset.place)
         if config is None:
-            config = _infer_config_axis(probe, [axis for axis in free if axis != time], dataset)
+            config = _infer_config_axis(probe, others := [axis for axis in free if axis != time], dataset)
+            for other in others:
+                if other != config and _holds_sources(probe, config, other, time):
+                    raise InputError(
+                        f"{dataset.place}: in shape {dataset.shape}, axis {other} fluctuates as configurations do, "
+                        f"and axis {config} as sources on them, which are not independent. If so, give "
+                        f"--config-axis {other} --average-axis {config}; if not, --config-axis {config}"
+                    )
     config, time = free[0] if config is None else config, free[0] if time is None else time
     if (config, time) in (given, (0, rank - 1)):
         return Axes(config, time)
@@ -141,3 +157,29 @@ def _infer_config_axis(values: np.ndarray, free: list[int], dataset: StoredArray
         return first
     unlike = variation_along(values, first) > 3 * variation_along(values, longest)
     return longest if unlike or shape[first] <= _SHORT_AXIS else first
+
+
+@np.errstate(all="ignore")
+def _holds_sources(values: np.ndarray, chosen: int, other: int, time: int) -> bool:
+    """Whether `chosen` has no noise in common across `other`, while `other` has: an analysis of variance.
+
+    Different correlators also differ along `other`, but in shape or by much, and not at random from slice to slice.
+    """
+    cube = np.moveaxis(values, (chosen, other, time), (0, 1, 2))
+    cube = cube.reshape(*cube.shape[:3], -1)[..., 0].astype(float)
+    if cube.shape[1] < _SHORT_AXIS or min(cube.shape) < 3 or not np.isfinite(cube).all():
+        return False
+    if (aligned := each_from_its_peak(cube.reshape(-1, cube.shape[2]))) is not None:
+        cube = aligned.reshape(cube.shape)
+    logs = np.nan_to_num(
+        log_sizes(np.roll(cube, -np.abs(cube.mean(axis=(0, 1))).argmax(), axis=2)[..., :_SHORT_AXIS])
+    )
+    logs -= logs.mean(axis=(0, 1))
+    of_chosen, of_other = logs.mean(axis=1, keepdims=True), logs.mean(axis=0, keepdims=True)
+    rest = np.var(logs - of_chosen - of_other)
+    noise_only = cube.shape[1] * of_chosen.var() < _MATTERS * rest < cube.shape[0] * of_other.var()
+    # Fourth differences in time are next to nothing for a sum over states.
+    bends = np.diff(logs, 4, axis=2)
+    rough = cube.shape[0] * bends.mean(axis=0).var() > 2 * np.var(bends - bends.mean(axis=0))
+    wanders = of_other.std(axis=1).max() < 3 * of_other.std(axis=1).min()
+    return bool(noise_only and of_other.std() < _ALIKE and rough and wanders)

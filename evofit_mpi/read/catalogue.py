@@ -9,18 +9,17 @@ from typing import Any
 
 from ..errors import InputError
 from ..settings.reading import ReadOptions
+from .averaging import averaged
 from .companions import mark_bookkeeping, pair_means
-from .hdf5 import Hdf5Files
+from .formats import FORMATS, File, Head, Resources
+from .labelled_axis import without_label_columns
 from .memory import memory_datasets
 from .naming import natural_key, stem_of
-from .numpy_files import npy_datasets, npz_datasets
 from .paths import Series, expand, find_series
-from .pyerrors_data import json_datasets
 from .remarks import Remarks
 from .stacking import FileStack, is_one_configuration, stack_groups
 from .stored_array import StoredArray, unusable
-from .streams import format_of, reporting_damage
-from .text import text_datasets
+from .streams import reporting_damage
 
 
 class Catalogue:
@@ -29,10 +28,10 @@ class Catalogue:
     def __init__(self, options: ReadOptions, remarks: Remarks) -> None:
         self._options = options
         self._remarks = remarks
-        self._hdf5 = Hdf5Files(options)
+        self._resources = Resources()
 
     def close(self) -> None:
-        self._hdf5.close()
+        self._resources.stack.close()
 
     def datasets(self, data: Any) -> list[StoredArray]:
         if isinstance(data, str | os.PathLike):
@@ -45,7 +44,9 @@ class Catalogue:
         if not datasets:
             raise InputError("there are no data; give a file or an array with correlators")
         _make_names_unique(datasets)
-        return datasets
+        return averaged(
+            [without_label_columns(dataset, self._options) for dataset in datasets], self._options
+        )
 
     def _from_files(self, files: dict[Path, bool]) -> list[StoredArray]:
         all_series = find_series(list(files))
@@ -56,7 +57,12 @@ class Catalogue:
         datasets, strays = [], []
         for series in all_series:
             found = self._from_series(series)
-            stray = len(files) > 1 and len(series.paths) == 1 and files[series.paths[0]]
+            stray = (
+                len(files) > 1
+                and len(series.paths) == 1
+                and files[series.paths[0]]
+                and series.paths[0].exists()
+            )
             if stray and all(dataset.problem or len(dataset.shape) < 2 for dataset in found):
                 reason = found[0].problem or "it holds no ensemble"
                 self._remarks.warn(str(series.pattern), f"left out of the folder's data ({reason})")
@@ -91,17 +97,11 @@ class Catalogue:
 
     def _scan(self, n_files: int, path: Path, only: Collection[str] | None) -> list[StoredArray]:
         with reporting_damage(path):
-            match format_of(path):
-                case "text":
-                    return text_datasets(path, self._options, n_files)
-                case "json":
-                    return json_datasets(path, self._options)
-                case "npy":
-                    return npy_datasets(path, self._options)
-                case "npz":
-                    datasets = npz_datasets(path, self._options)
-                case _:
-                    datasets = self._hdf5.datasets(path, only)
+            head = Head(path)
+            found = next(one for one in FORMATS if one.recognises(head))
+            datasets = found.datasets(File(path, self._options, self._resources, n_files, only))
+        if not found.is_container:
+            return datasets
         datasets = pair_means(sorted(datasets, key=lambda dataset: natural_key(dataset.name)))
         mark_bookkeeping(datasets)
         return datasets

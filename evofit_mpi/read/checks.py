@@ -33,18 +33,49 @@ def doubts_about_rows(samples: np.ndarray, labels: list[str]) -> Iterator[str]:
         if first != row and values.any():
             repeats.append(f"{labels[row]} repeats {labels[first]}")
     if repeats:
-        yield f"duplicate configurations make the errors too small: {listed(repeats, 3)}"
+        yield (
+            f"duplicate configurations make the errors too small: {listed(repeats, 3)}; "
+            "remove the copies, or --drop them"
+        )
     empty = np.flatnonzero(~samples.any(axis=1))
     if len(empty) == len(samples):
         yield "all values are zero"
     elif empty.size:
-        yield f"all values are zero in {listed((labels[row] for row in empty), 3)}; was it never written?"
+        where = listed((labels[row] for row in empty), 3)
+        yield f"all values are zero in {where}; was it never written? Repair it, or --drop it"
     if _has_two_populations(samples) or (len(samples) >= 6 and fall_along(samples[:128], 0) > 2):
         yield (
             "the rows are not statistically alike; if they belong to different correlators, tell those "
             "apart by a tag or a named column, and if the first are not thermalised, use --skip"
         )
-    elif variation_along(samples[:128], 0) > max(0.2, 3 * variation_along(samples[:128], 1)):
+
+
+def _restart(samples: np.ndarray) -> int | None:
+    """The column at which the mean leaps up again and decays anew, if that divides the row into equal parts."""
+    sizes, n_times = np.abs(samples.mean(axis=0)), samples.shape[1]
+    error = samples.std(axis=0) / np.sqrt(len(samples))
+    for start in (n for n in range(6, n_times // 2 + 1) if n_times % n == 0):
+        before, after = (
+            (sizes + 3 * error)[start - 3 : start].max(),
+            (sizes - 3 * error)[start : start + 2].max(),
+        )
+        if (
+            after > 3 * before
+            and after > 2 * sizes[2 * start - 3 : 2 * start].max()
+            and sizes[:2].max() > 2 * before
+        ):
+            return start
+    return None
+
+
+def signs_of_another_layout(samples: np.ndarray) -> Iterator[str]:
+    """Of a two-point function."""
+    if start := _restart(samples):
+        yield (
+            f"the values start again after {start} columns, so each row seems to hold several correlators side by "
+            "side, and only the first is fitted; give each its own tag, array or file"
+        )
+    if variation_along(samples[:128], 0) > max(0.2, 3 * variation_along(samples[:128], 1)):
         yield "the values vary far more between configurations than in time; check the axes (--time-axis)"
     if _alternates_with_zero(samples):
         yield "every second value is consistent with zero; if those are imaginary parts, remove them"
@@ -64,4 +95,6 @@ def _alternates_with_zero(samples: np.ndarray) -> bool:
     if len(samples) < 10 or samples.shape[1] < 8 or samples.shape[1] % 2:
         return False
     even, odd = samples[:, ::2], samples[:, 1::2]
-    return differs_from_zero(even[:, 2:], odd[:, 2:]) and not differs_from_zero(odd, even)
+    # Twice as clearly as is significant, or a weak signal would pass by chance.
+    weakened = even[:, 2:] - even[:, 2:].mean(axis=0) / 2
+    return differs_from_zero(weakened, odd[:, 2:]) and not differs_from_zero(odd, even)

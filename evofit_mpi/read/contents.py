@@ -21,3 +21,6 @@ class Reading:
     correlators: list[Correlator]
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    # Those of the warnings which say that the errors are wrong; and which say so unless a good fit shows otherwise.
+    doubts: list[str] = field(default_factory=list)
+    suspicions: list[str] = field(default_factory=list)

@@ -2,22 +2,35 @@
 
 import hashlib
 import math
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 
 from ..data.correlator import Correlator
-from ..data.ensemble import Ensemble
+from ..data.ensemble import ConfigId, Ensemble
 from ..errors import InputError
 from ..settings.reading import ReadOptions
 from . import checks, resampled
 from .elements import Element
-from .history import History, ensemble_labels, kept_rows, numeric_order, repeated
+from .history import (
+    History,
+    as_replicas,
+    as_sources,
+    dropped,
+    ensemble_labels,
+    kept_rows,
+    numeric_order,
+    repeated,
+)
 from .naming import listed
 from .remarks import Remarks
-from .resampling_signs import resampling_sign
+from .resampling_signs import SMALL_SCATTER, resampling_sign
+from .reweighting import Weights, reweighted
+from .sources import from_source, peak_of, shifted
 from .streams import check_size
 
+_FEWEST_EFFECTIVE = 20
 _ERRORS_ONLY = (
     "only errors are given, so the correlations between times are unknown and are ignored; "
     "χ² and the errors of the fit are unreliable. Give the samples or the covariance if you have them"
@@ -27,9 +40,14 @@ _ERRORS_ONLY = (
 class Converter:
     """Takes correlators one by one, and labels their ensembles once it has seen them all."""
 
-    def __init__(self, options: ReadOptions, remarks: Remarks, keep_imaginary: bool) -> None:
+    def __init__(
+        self, options: ReadOptions, remarks: Remarks, keep_imaginary: bool, weights: Weights | None
+    ) -> None:
         self._options, self._keep_imaginary = options, keep_imaginary
-        self._remarks = remarks
+        self._remarks, self._weights = remarks, weights
+        # The sources found, by the number of slices; and the correlators that show none.
+        self._sources: dict[int, set[int | None]] = defaultdict(set)
+        self._unshifted: list[str] = []
         self._correlators: dict[str, Correlator] = {}
         self._histories: dict[str, History] = {}
         self._gvars: dict[str, np.ndarray] = {}
@@ -44,6 +62,7 @@ class Converter:
             raise InputError(f"{dataset.place}: all its times are negative; count them from the source")
         if first_time < 0:
             self._remarks.warn(name, "the slices at negative times are left out")
+        values = self._at_source(element, values)
         correlator = Correlator(
             name, values, Ensemble(len(values)), first_time, dataset.source, aliases=tuple(element.names[1:])
         )
@@ -63,6 +82,7 @@ class Converter:
     def finish(self) -> list[Correlator]:
         if self._gvars:
             self._convert_gvars()
+        self._shift_like_the_others()
         labels = ensemble_labels(self._histories, self._remarks)
         return [
             replace(c, ensemble=replace(c.ensemble, label=labels.get(name, c.ensemble.label)))
@@ -75,19 +95,86 @@ class Converter:
             self._remarks.warn(element.name, f"--first-time is ignored: the data say t={stored}")
         return (given or 0) if stored is None else stored
 
+    def _at_source(self, element: Element, values: np.ndarray) -> np.ndarray:
+        given, name = self._options.source_time, element.name
+        if not element.dataset.may_shift or self._options.first_time or self._options.samples == "mean":
+            if given and not element.dataset.from_source:
+                raise InputError(
+                    f"{element.dataset.place}: only samples that start at t=0 can be shifted; leave out --source-time"
+                )
+            return values
+        if (given or 0) >= values.shape[1] and self._options.decays(name):
+            raise InputError(
+                f"{element.dataset.place}: has {values.shape[1]} time slices, so --source-time cannot be {given}"
+            )
+        if not self._options.decays(name):
+            self._unshifted.append(name)
+            return values
+        values, source = from_source(values, given)
+        if source is None:
+            self._remarks.note(name, "each row is shifted from its own peak to t=0 (--source-time)")
+        elif source:
+            self._remarks.note(name, f"shifted from its source at t={source} (--source-time)")
+        elif given is None and 1 < peak_of(values) < values.shape[1] - 1:
+            self._unshifted.append(name)
+            return values
+        self._sources[values.shape[1]].add(source)
+        return values
+
+    def _shift_like_the_others(self) -> None:
+        """Those with no peak to go by, such as a matrix's weak elements, if all the others have one source."""
+        for name in self._unshifted:
+            if (
+                (one := self._correlators.get(name))
+                and len(sources := self._sources[one.samples.shape[1]]) == 1
+                and (source := min(sources, key=str))
+            ):
+                values = shifted(
+                    one.samples if one.imaginary is None else one.samples + 1j * one.imaginary, source
+                )
+                imaginary = None if one.imaginary is None else values.imag.copy()
+                self._correlators[name] = replace(one, samples=values.real.copy(), imaginary=imaginary)
+                self._remarks.note(name, f"shifted from its source at t={source} (--source-time)")
+
+    def _one_row_each(
+        self, element: Element, values: np.ndarray
+    ) -> tuple[np.ndarray, tuple[ConfigId, ...] | None, tuple[int, ...]]:
+        """For each configuration; also their numbers, and the lengths of their chains."""
+        dataset = element.dataset
+        ids = dataset.ids if len(dataset.ids or ()) == len(values) else None
+        if not ids or not (twice := repeated(ids)):
+            return values, ids, dataset.replicas
+        if np.isfinite(values).all() and (merged := as_sources(values, ids)):
+            self._remarks.note(
+                element.name,
+                f"rows with the same number are sources, and are averaged: "
+                f"{len(values)} rows make {len(merged[1])} configurations",
+            )
+            return *merged, ()
+        if chains := as_replicas(ids):
+            self._remarks.warn(
+                element.name, f"duplicate configuration numbers, taken for {len(chains)} independent chains"
+            )
+        elif not dropped(ids, self._options.drop, dataset.place)[np.isin(np.array(ids, object), twice)].all():
+            self._remarks.doubt(
+                element.name,
+                f"duplicate configuration numbers: {listed(twice)}; keep one of each, or --drop them",
+            )
+        return values, ids, chains
+
     def _from_samples(self, element: Element, raw: Correlator) -> Correlator:
         dataset, options = element.dataset, self._options
-        values = raw.samples.astype(complex if np.iscomplexobj(raw.samples) else float, copy=False)
         kind = options.samples
         if dataset.surely_configurations and kind != "configurations":
-            raise InputError(f"{dataset.place}: pyerrors data are configurations; leave out --samples {kind}")
-        ids = dataset.ids if len(dataset.ids or ()) == len(values) else None
+            raise InputError(f"{dataset.place}: these data are configurations; leave out --samples {kind}")
+        values, ids, chains = self._one_row_each(
+            element, raw.samples.astype(np.result_type(raw.samples, float), copy=False)
+        )
+        raw = replace(raw, samples=values)
         rows = numeric_order(len(values), ids)
         reordered = bool((np.diff(rows) < 0).any())
         if reordered:
             self._remarks.note(raw.name, "the configurations were put in the order of their numbers")
-        if twice := repeated(ids):
-            self._remarks.warn(raw.name, f"duplicate configuration numbers: {listed(twice)}")
         if kind != "configurations":
             _require_finite(element, raw, rows)
         if kind == "jackknife":
@@ -95,25 +182,45 @@ class Converter:
         history = History(len(rows), None if ids is None else tuple(ids[row] for row in rows), reordered)
         if kind == "bootstrap":
             self._refuse_trimming(element, "bootstrap samples")
-        kept, replicas = kept_rows(len(rows), dataset.replicas, options, dataset.place)
+        unwanted = (
+            dropped(history.ids or (rows + 1).tolist(), options.drop, dataset.place) if options.drop else None
+        )
+        kept, replicas = kept_rows(len(rows), chains, options, dataset.place, unwanted)
         if len(kept) < len(rows):
-            self._remarks.note(raw.name, f"{len(kept)} of {len(rows)} configurations are kept")
+            without = f", without {', '.join(options.drop)}" * bool(options.drop)
+            self._remarks.note(raw.name, f"{len(kept)} of {len(rows)} configurations are kept{without}")
         rows = rows[kept]
         _require_finite(element, raw, rows)
-        values = resampled.from_bootstrap(values) if kind == "bootstrap" else values
-        samples = np.ascontiguousarray(values.real[rows], dtype=float)
-        if np.iscomplexobj(values):
-            raw = replace(
-                raw, imaginary=self._imaginary_part(raw.name, values.imag[rows].astype(float), samples)
+        values = (resampled.from_bootstrap(values) if kind == "bootstrap" else values)[rows]
+        if kind != "bootstrap":
+            labels = [f"row {row + 1}" if ids is None else f"configuration {ids[row]}" for row in rows]
+            self._report_doubts(element, values.real, labels)
+        if self._weights:
+            values = self._reweighted(
+                raw.name, values, self._weights.of_rows(rows, len(raw.samples), ids, raw.name)
             )
+        samples = np.ascontiguousarray(values.real, dtype=float)
+        if np.iscomplexobj(values):
+            raw = replace(raw, imaginary=self._imaginary_part(raw.name, values.imag.astype(float), samples))
         self._histories[raw.name] = history
         if kind == "bootstrap":
             ensemble = Ensemble(len(samples), ordered=False, n_measured=self._behind_bootstrap(raw))
             return replace(raw, samples=samples, ensemble=ensemble)
-        labels = [f"row {row + 1}" if ids is None else f"configuration {ids[row]}" for row in rows]
-        self._report_doubts(element, samples, labels)
         numbers = None if ids is None else tuple(ids[row] for row in rows)
-        return replace(raw, samples=samples, ensemble=Ensemble(len(rows), "", numbers, replicas))
+        places = tuple((rows + 1).tolist()) if ids is None and len(rows) < len(raw.samples) else None
+        return replace(raw, samples=samples, ensemble=Ensemble(len(rows), "", numbers, replicas, rows=places))
+
+    def _reweighted(self, name: str, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        effective = len(weights) / np.mean(weights**2)
+        self._remarks.note(
+            name, f"reweighted, which leaves the worth of {effective:.0f} of {len(weights)} configurations"
+        )
+        if effective < min(_FEWEST_EFFECTIVE, len(weights) / 2):
+            self._remarks.doubt(
+                name,
+                "a few configurations carry nearly all the weight, so the errors are unreliable; check --reweight",
+            )
+        return reweighted(values, weights)
 
     def _undo_jackknife(self, raw: Correlator, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         values = raw.samples.astype(np.result_type(raw.samples, float))
@@ -156,14 +263,20 @@ class Converter:
         # The checks square values, which must neither overflow nor vanish.
         scaled = samples / (np.abs(samples).max() or 1)
         for doubt in checks.doubts_about_rows(scaled, labels):
-            self._remarks.warn(element.name, doubt)
+            self._remarks.doubt(element.name, doubt)
+        if not self._options.decays(element.name):
+            return
+        for warning in checks.signs_of_another_layout(scaled):
+            self._remarks.warn(element.name, warning)
         if self._options.samples != "configurations" or element.dataset.surely_configurations:
             return
         if sign := resampling_sign(scaled, element.name):
-            self._remarks.warn(
+            self._remarks.doubt(
                 element.name,
                 f"the rows look like jackknife or bootstrap samples ({sign}). Read as configurations, "
                 "such samples give errors that are far too small; use --samples jackknife or bootstrap",
+                # Errors that much too small would make χ² enormous.
+                unless_fitted=sign == SMALL_SCATTER,
             )
 
     def _from_mean(self, element: Element, raw: Correlator) -> Correlator:
@@ -176,7 +289,7 @@ class Converter:
         mean, spread = values[0], values[1:]
         check_size(32 * len(mean) ** 2, f"{place}: the covariance, as pseudo-configurations,", self._options)
         if len(spread) == 1:
-            self._remarks.warn(raw.name, _ERRORS_ONLY)
+            self._remarks.doubt(raw.name, _ERRORS_ONLY)
             samples = resampled.from_errors(mean, spread[0], place)
         elif len(spread) == len(mean) and element.dataset.ids is None:
             samples = resampled.from_covariance(mean, spread, place)
@@ -203,7 +316,7 @@ class Converter:
         for name, part in zip(names, np.split(samples, ends[:-1], axis=1), strict=True):
             self._correlators[name] = self._pseudo(self._correlators[name], part, mean)
             if errors_only:
-                self._remarks.warn(name, _ERRORS_ONLY)
+                self._remarks.doubt(name, _ERRORS_ONLY)
 
     def _pseudo(self, raw: Correlator, samples: np.ndarray, given: np.ndarray) -> Correlator:
         self._remarks.note(
@@ -214,10 +327,17 @@ class Converter:
         return replace(raw, samples=np.ascontiguousarray(samples), ensemble=ensemble)
 
     def _refuse_trimming(self, element: Element, what: str) -> None:
-        if (self._options.skip, self._options.stride, self._options.fraction) != (0, 1, 1):
+        options = self._options
+        if (options.skip, options.stride, options.fraction, options.drop, options.reweight) != (
+            0,
+            1,
+            1,
+            (),
+            None,
+        ):
             raise InputError(
-                f"{element.dataset.place}: configurations cannot be dropped from {what}; "
-                "leave out --skip, --stride and --fraction"
+                f"{element.dataset.place}: configurations cannot be dropped from {what}, or reweighted; "
+                "leave out --skip, --stride, --fraction, --drop and --reweight"
             )
 
 
@@ -230,5 +350,5 @@ def _require_finite(element: Element, raw: Correlator, rows: np.ndarray) -> None
     place = dataset.locate(row, time) if dataset.locate else f"{dataset.source}, '{raw.name}', row {row + 1}"
     what = "NaN" if np.isnan(raw.samples.real[row, time]) else "infinite"
     raise InputError(
-        f"{place}: the value at t={raw.first_time + time} is {what}; repair or remove that configuration"
+        f"{place}: the value at t={raw.first_time + time} is {what}; repair that configuration, or --drop it"
     )

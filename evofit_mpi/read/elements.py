@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
@@ -12,7 +13,7 @@ from ..settings.reading import ReadOptions
 from .axes import Axes, find_axes
 from .naming import listed
 from .remarks import Remarks
-from .stored_array import StoredArray
+from .stored_array import Index, StoredArray
 
 _MOST_CORRELATORS_IN_A_DATASET = 100_000
 _NAMES_SHOWN = 40
@@ -35,6 +36,23 @@ class Element:
         suffix = "".join(f"/{index}" for index in self.indices)
         return [name + suffix for name in (self.dataset.name, *self.dataset.aliases)]
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        """[configuration, time]"""
+        assert self.axes
+        return self.dataset.shape[self.axes.config], self.dataset.shape[self.axes.time]
+
+
+def values_of(element: Element, load: Callable[[Index], np.ndarray] | None = None) -> np.ndarray:
+    """[configuration, time]. `load` stands in for the dataset's own."""
+    axes, further, dataset = element.axes, iter(element.indices), element.dataset
+    assert axes
+    index = tuple(
+        slice(None) if n in (axes.config, axes.time) else next(further) for n in range(len(dataset.shape))
+    )
+    values = (load or dataset.load)(index)
+    return values if axes.config < axes.time else values.T
+
 
 def select(datasets: list[StoredArray], options: ReadOptions, remarks: Remarks) -> list[Element]:
     """The chosen correlators in the order of the data, whatever the order of the patterns."""
@@ -43,12 +61,12 @@ def select(datasets: list[StoredArray], options: ReadOptions, remarks: Remarks) 
         if len(wanted) < len(datasets):
             left_out = listed(f"'{dataset.name}'" for dataset in datasets if dataset.incidental)
             remarks.note("", f"left out, as not correlators: {left_out}")
-        return [element for dataset in wanted for element in _elements(dataset, options)]
+        return [element for dataset in wanted for element in elements_of(dataset, options)]
     candidates = [
         element
         for dataset in datasets
         if dataset.whole_file or any(_may_match(dataset, pattern) for pattern in patterns)
-        for element in _elements(dataset, options)
+        for element in elements_of(dataset, options)
     ]
     broken_files = {element for element in candidates if element.dataset.whole_file}
     chosen = set(broken_files)
@@ -81,7 +99,7 @@ def _matches(elements: list[Element], pattern: str) -> list[Element]:
     return [e for e in correlators if e.axes is None and pattern.startswith(e.name + "/")]
 
 
-def _elements(dataset: StoredArray, options: ReadOptions) -> list[Element]:
+def elements_of(dataset: StoredArray, options: ReadOptions) -> list[Element]:
     if dataset.problem:
         return [Element(dataset, None)]
     try:
@@ -104,7 +122,7 @@ def _offer(datasets: list[StoredArray], options: ReadOptions) -> str:
     names = [dataset.name for dataset in wanted]
     for position, dataset in enumerate(wanted[:_NAMES_SHOWN]):
         if len(dataset.shape) > 2:
-            elements = _elements(dataset, options)
+            elements = elements_of(dataset, options)
             names[position] = " to ".join(dict.fromkeys((elements[0].name, elements[-1].name)))
         if dataset.aliases:
             names[position] += f" ({dataset.aliases[0]})"

@@ -14,11 +14,12 @@ from .axes import Axes
 from .catalogue import Catalogue
 from .contents import Entry, Reading
 from .convert import Converter
-from .elements import Element, select
+from .elements import Element, select, values_of
 from .history import kept_rows
 from .remarks import Remarks
 from .resampled import n_pseudo_configurations
-from .stored_array import Index, StoredArray
+from .reweighting import take_weights
+from .stored_array import StoredArray
 from .streams import check_size
 
 
@@ -68,7 +69,6 @@ def _entry(element: Element, options: ReadOptions) -> Entry:
 
 def _read(data: Any, options: ReadOptions, tolerant: bool, keep_imaginary: bool = False) -> Reading:
     remarks = Remarks()
-    converter = Converter(options, remarks, keep_imaginary)
     failures: list[InputError] = []
 
     def fail(error: InputError) -> None:
@@ -78,14 +78,16 @@ def _read(data: Any, options: ReadOptions, tolerant: bool, keep_imaginary: bool 
         remarks.warn("", f"not read: {error}")
 
     with closing(Catalogue(options, remarks)) as catalogue:
-        elements = select(catalogue.datasets(data), options, remarks)
+        datasets = catalogue.datasets(data)
+        weights = None if options.reweight is None else take_weights(datasets, options)
+        converter, elements = (
+            Converter(options, remarks, keep_imaginary, weights),
+            select(datasets, options, remarks),
+        )
         for element in elements:
             if element.axes is None:
-                hint = (
-                    ". --select can leave it out"
-                    if len(elements) > 1 and not element.dataset.whole_file
-                    else ""
-                )
+                others_remain = not element.dataset.whole_file and any(other.axes for other in elements)
+                hint = ". --select can leave it out" * others_remain
                 fail(InputError(f"{element.dataset.problem}{hint}"))
         usable = [(element, element.axes) for element in elements if element.axes is not None]
         _prepare(usable, options)
@@ -102,7 +104,7 @@ def _read(data: Any, options: ReadOptions, tolerant: bool, keep_imaginary: bool 
     correlators = converter.finish()
     if not correlators:
         raise failures[0]
-    return Reading(correlators, remarks.notes, remarks.warnings)
+    return Reading(correlators, remarks.notes, remarks.warnings, remarks.doubts, remarks.suspicions)
 
 
 def _prepare(usable: list[tuple[Element, Axes]], options: ReadOptions) -> None:
@@ -127,10 +129,4 @@ def _load(dataset: StoredArray, axes: Axes, elements: list[Element]) -> Iterator
     n_wanted = len(elements) * dataset.shape[axes.config] * dataset.shape[axes.time]
     load = dataset.load(()).__getitem__ if 4 * n_wanted >= math.prod(dataset.shape) else dataset.load
     for element in elements:
-        further = iter(element.indices)
-        index: Index = tuple(
-            slice(None) if axis in (axes.config, axes.time) else next(further)
-            for axis in range(len(dataset.shape))
-        )
-        values = load(index)
-        yield element, values if axes.config < axes.time else values.T
+        yield element, values_of(element, load)

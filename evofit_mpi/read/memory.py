@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .pyerrors_data import is_pyerrors, object_dataset
+from .formats.pyerrors_data import is_pyerrors, object_dataset
 from .stored_array import StoredArray, held, typed, unusable
 
 SOURCE = "array"

@@ -17,6 +17,13 @@ _ROLES = {
 }
 CONFIG_LABEL = re.compile(rf"{_CONFIG_WORD}[\W_]*(\d+)", re.IGNORECASE)
 ENDS_IN_CONFIG_WORD = re.compile(rf"{_CONFIG_WORD}[\W_]*$", re.IGNORECASE)
+_SOURCE_WORD = r"(?<![A-Za-z])(?:[xyzt]|t?src|source|ts)[_=-]?"
+ENDS_IN_SOURCE_WORD = re.compile(_SOURCE_WORD + "$")
+
+
+def without_source(name: str) -> str:
+    """With the source's position left out: pion_t12 and pion_t36 are the same."""
+    return re.sub(rf"({_SOURCE_WORD})[0-9]+", r"\1", name)
 
 
 def role_of(name: str) -> str | None:

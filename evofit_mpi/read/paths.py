@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import InputError
-from .naming import ENDS_IN_CONFIG_WORD, natural_key, split_numbers, stem_of
+from .naming import ENDS_IN_CONFIG_WORD, ENDS_IN_SOURCE_WORD, natural_key, split_numbers, stem_of
 
 # A number in the paths with no more values than this tells ensembles apart, not source positions.
 _FEW_VALUES = 3
@@ -48,10 +48,15 @@ def expand(given: Sequence[str | os.PathLike]) -> dict[Path, bool]:
     return dict(files.values())
 
 
+def _is_data(path: Path) -> bool:
+    """A link that leads nowhere counts, so that it is reported."""
+    return (path.is_file() or not path.exists()) and not path.name.endswith("~")
+
+
 def _folder_files(folder: Path) -> list[Path]:
     for pattern in ("*", "*/*"):
         names = sorted(glob.glob(pattern, root_dir=folder), key=natural_key)
-        if files := [folder / name for name in names if (folder / name).is_file() and name[-1] != "~"]:
+        if files := [folder / name for name in names if _is_data(folder / name)]:
             return files
     raise InputError(f"{folder}: the folder holds no files")
 
@@ -70,14 +75,32 @@ def _split_template(members: list[list[str]]) -> list[Series]:
     varying = [field for field, count in counts.items() if count > 1]
     if not varying:
         return [_series(members, None)]
-    counter = max(varying, key=lambda f: (bool(ENDS_IN_CONFIG_WORD.search(first[f - 1])), counts[f], f))
+    counter = max(
+        varying,
+        key=lambda f: (
+            bool(ENDS_IN_CONFIG_WORD.search(first[f - 1])),
+            not ENDS_IN_SOURCE_WORD.search(first[f - 1]),
+            counts[f],
+            f,
+        ),
+    )
     splitting = [field for field in varying if field != counter]
     if counts[counter] == len(members):
         splitting = [field for field in splitting if counts[field] <= _FEW_VALUES < len(members)]
+    groups = _grouped(members, splitting)
+    if len({frozenset(parts[counter] for parts in group) for group in groups}) > 1:
+        # Sources that move from one configuration to the next belong to one correlator.
+        groups = _grouped(
+            members, [field for field in splitting if not ENDS_IN_SOURCE_WORD.search(first[field - 1])]
+        )
+    return [_series(group, counter) for group in groups]
+
+
+def _grouped(members: list[list[str]], fields: list[int]) -> list[list[list[str]]]:
     groups = defaultdict(list)
     for parts in members:
-        groups[tuple(parts[field] for field in splitting)].append(parts)
-    return [_series(group, counter) for group in groups.values()]
+        groups[tuple(parts[field] for field in fields)].append(parts)
+    return list(groups.values())
 
 
 def _series(members: list[list[str]], counter: int | None) -> Series:

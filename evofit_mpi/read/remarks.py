@@ -9,12 +9,27 @@ class Remarks:
     def __init__(self) -> None:
         self._notes: dict[str, dict[str, None]] = defaultdict(dict)
         self._warnings: dict[str, dict[str, None]] = defaultdict(dict)
+        self._doubts: set[str] = set()
+        self._suspicions: set[str] = set()
 
     def note(self, subject: str, text: str) -> None:
         self._notes[text][subject] = None
 
     def warn(self, subject: str, text: str) -> None:
         self._warnings[text][subject] = None
+
+    def doubt(self, subject: str, text: str, unless_fitted: bool = False) -> None:
+        """A warning that the errors are wrong."""
+        self.warn(subject, text)
+        (self._suspicions if unless_fitted else self._doubts).add(text)
+
+    @property
+    def doubts(self) -> list[str]:
+        return _sentences({text: own for text, own in self._warnings.items() if text in self._doubts})
+
+    @property
+    def suspicions(self) -> list[str]:
+        return _sentences({text: own for text, own in self._warnings.items() if text in self._suspicions})
 
     @property
     def notes(self) -> list[str]:

@@ -17,6 +17,7 @@ _LEAST_TYPICAL_SCATTER = 3e-4
 _LEAST_LARGEST_SCATTER = 8e-4
 _RESAMPLED_NAME = re.compile(r"(?<![a-z])(jack(knife)?|jk|boot(strap)?)s?(?![a-z])", re.IGNORECASE)
 _ORDER = 4
+SMALL_SCATTER = "they differ from each other by less than configurations do"
 
 
 def resampling_sign(samples: np.ndarray, name: str) -> str | None:
@@ -31,7 +32,7 @@ def resampling_sign(samples: np.ndarray, name: str) -> str | None:
         return "one row is the mean of the others"
     relative = scatter[usable] / np.abs(mean[usable])
     if np.median(relative) < _LEAST_TYPICAL_SCATTER or relative.max() < _LEAST_LARGEST_SCATTER:
-        return "they differ from each other by less than configurations do"
+        return SMALL_SCATTER
     if _is_rough(samples, mean) or _flickers(samples, mean):
         return "their mean jumps about in time by far more than its errors"
     if _halves_disagree(samples, mean):

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import partial
@@ -12,7 +12,7 @@ import numpy as np
 
 from ..errors import InputError
 from .axes import infer_time_axis
-from .naming import CONFIG_LABEL
+from .naming import CONFIG_LABEL, listed, without_source
 from .paths import Series
 from .stored_array import Index, StoredArray
 
@@ -38,6 +38,7 @@ class FileStack:
         self._series = series
         self._first = first
         self._scan = scan
+        self._alike = Counter(tuple(map(without_source, _identity(dataset))) for dataset in first)
         self._reserved: dict[StoredArray, None] = {}
         self._values: dict[StoredArray, np.ndarray] = {}
         self._problems: dict[StoredArray, str] = {}
@@ -94,6 +95,15 @@ class FileStack:
         # Hadrons does not promise the same numbering of gamma structures in every file.
         if any(_identity(model) not in found for model in models):
             found = {_identity(dataset): dataset for dataset in self._scan(path, None)}
+            alike = Counter(tuple(map(without_source, key)) for key in found)
+            moved = {tuple(map(without_source, key)): dataset for key, dataset in found.items()}
+            for key in map(_identity, models):
+                # Only where it is a source that differs, and no other correlator of the first file.
+                if (
+                    key not in found
+                    and alike[bare := tuple(map(without_source, key))] == 1 == self._alike[bare]
+                ):
+                    found[key] = moved[bare]
         # A fault in a table is reported under the file's name, not under the names it would have given.
         faulty = next((dataset for dataset in found.values() if dataset.problem and dataset.anonymous), None)
         return {model: match for model in models if (match := found.get(_identity(model), faulty))}
@@ -102,7 +112,7 @@ class FileStack:
 def _identity(dataset: StoredArray) -> tuple[str, ...]:
     if dataset.anonymous:
         return ("", *dataset.name.split("/")[1:])
-    return dataset.aliases or (dataset.name,)
+    return (dataset.identity or dataset.name,)
 
 
 def _mismatch(model: StoredArray, found: StoredArray | None, path: Path | str) -> str | None:
@@ -146,6 +156,7 @@ def _with_leading_axis(model: StoredArray, length: int, load: Callable, time_axi
 def stack_groups(datasets: list[StoredArray]) -> list[StoredArray]:
     """Joins cfg_100/pion, cfg_110/pion and so on, or pion/100, pion/110, into pion."""
     groups: dict[tuple[str, ...], list[tuple[int, StoredArray]]] = defaultdict(list)
+    broken: dict[tuple[str, ...], StoredArray] = {}
     for dataset in datasets:
         parts = dataset.name.split("/")
         numbers = {
@@ -154,16 +165,25 @@ def stack_groups(datasets: list[StoredArray]) -> list[StoredArray]:
             if (match := CONFIG_LABEL.fullmatch(part) or re.fullmatch(r"([0-9]+)", part))
         }
         labelled = [position for position in numbers if not parts[position].isdigit()] or list(numbers)
-        if len(dataset.shape) == 1 and len(labelled) == 1 and not dataset.problem:
+        if len(labelled) == 1:
             del parts[labelled[0]]
-            groups[tuple(parts)].append((numbers[labelled[0]], dataset))
+            if dataset.problem:
+                broken.setdefault(tuple(parts), dataset)
+            elif len(dataset.shape) == 1:
+                groups[tuple(parts)].append((numbers[labelled[0]], dataset))
     replaced: dict[StoredArray, StoredArray | None] = {}
+    every = {number for members in groups.values() for number, _ in members}
     for rest, members in groups.items():
         if len(members) > 1:
             members.sort(key=lambda member: member[0])
             rows = [dataset for _, dataset in members]
             stacked = _stack_rows("/".join(rest) or "data", rows)
             stacked.ids = tuple(number for number, _ in members)
+            # A broken group may have held it too.
+            lost = (broken[rest[:n]].problem for n in range(len(rest), -1, -1) if rest[:n] in broken)
+            stacked.problem = stacked.problem or next(lost, None)
+            if len(absent := sorted(every - set(stacked.ids))) in range(1, len(members)):
+                stacked.warnings = [*stacked.warnings, f"is absent from the configurations {listed(absent)}"]
             replaced |= {**dict.fromkeys(rows), rows[0]: stacked}
     return [kept for dataset in datasets if (kept := replaced.get(dataset, dataset))]
 

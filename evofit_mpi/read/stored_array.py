@@ -32,6 +32,10 @@ class StoredArray:
     aliases: tuple[str, ...] = ()
     # The format itself rules out jackknife and bootstrap samples.
     surely_configurations: bool = False
+    # Its first slice is at its source for certain.
+    from_source: bool = False
+    # What it is known by in the other files of a series, if not its name.
+    identity: str | None = None
     # Named after its file, for want of a name inside it.
     anonymous: bool = False
     integer: bool = False
@@ -47,6 +51,11 @@ class StoredArray:
     reserve: Callable[[], None] | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def may_shift(self) -> bool:
+        """Whether it may be stored in the lattice's own time."""
+        return not self.from_source and not self.first_time and self.kind == "samples"
 
     @property
     def place(self) -> str:

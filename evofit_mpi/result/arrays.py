@@ -1,7 +1,10 @@
 """From the outcome of a fit to the arrays of its result file."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from ..data.exceptional import Chain
 from ..infer.outcome import Outcome
 from ..model.terms import Kind
 from ..statistics.dataset import Dataset
@@ -45,9 +48,14 @@ def _influences(outcome: Outcome) -> dict[str, np.ndarray]:
     return arrays
 
 
-def arrays_of(outcome: Outcome | None) -> dict[str, np.ndarray]:
-    if outcome is None:
-        return {"spectrum/samples": np.zeros((0, 0))}
+def arrays_of(outcome: Outcome | None, chains: Sequence[Chain]) -> dict[str, np.ndarray]:
+    arrays = _fitted(outcome) if outcome else {"spectrum/samples": np.zeros((0, 0))}
+    for n, chain in enumerate(chains):
+        arrays |= {f"monte_carlo/{n}/values": chain.values, f"monte_carlo/{n}/exceptional": chain.exceptional}
+    return arrays
+
+
+def _fitted(outcome: Outcome) -> dict[str, np.ndarray]:
     history, levels = outcome.history, outcome.levels
     arrays = {
         "spectrum/samples": np.reshape([level.samples for level in levels], (len(levels), -1)).T,

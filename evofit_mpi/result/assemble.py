@@ -1,10 +1,12 @@
 """From the outcome of a fit to its summary."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from ..data.exceptional import Chain
 from ..findings import Findings
 from ..infer.agreement import Agreement
 from ..infer.level import Overlaps
@@ -245,6 +247,7 @@ def summarise(
     outcome: Outcome | None,
     gevp: Variational | None,
     irreps: dict[str, str],
+    chains: Sequence[Chain],
     findings: Findings,
     run: RunEntry,
 ) -> Summary:
@@ -258,6 +261,16 @@ def summarise(
         "correlators": {},
         "rivals": [],
         "stability": [],
+        "monte_carlo": [
+            {
+                "correlator": chain.correlator.name,
+                "time": chain.time,
+                "exceptional": [
+                    chain.correlator.ensemble.names[row] for row in np.flatnonzero(chain.exceptional).tolist()
+                ],
+            }
+            for chain in chains
+        ],
         "warnings": findings.failures + findings.doubts + findings.warnings,
         "notes": findings.notes,
         "run": run,

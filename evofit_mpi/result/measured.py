@@ -54,6 +54,7 @@ def ensembles_of(result: Result, who: str) -> list[Ensemble]:
             tuple(entry["replicas"]),
             entry["ordered"],
             bin=entry["bin"],
+            rows=None if entry["rows"] is None else tuple(entry["rows"]),
         )
         for entry in result.provenance["ensembles"]
     ]

@@ -15,14 +15,12 @@ from .result import Result
 
 def _replicas(ensemble: Ensemble, name: str | None) -> dict[str, list[int]]:
     """Their names and configuration numbers: those of pyerrors' own input, or else the input's if they rise."""
-    labels, lengths = ensemble.configurations or (), ensemble.replicas or (ensemble.n_config,)
+    labels, lengths = ensemble.names, ensemble.replicas or (ensemble.n_config,)
     parts = [str(label).rpartition(":") for label in labels]
-    numbers = np.array(
-        [int(number) if number.isdecimal() else 0 for *_, number in parts] or [0] * ensemble.n_config
-    )
+    numbers = np.array([int(number) if number.isdecimal() else 0 for *_, number in parts])
     starts, replicas = np.cumsum([0, *lengths[:-1]]), {}
     for r, (start, own) in enumerate(zip(starts, chains(numbers, ensemble.replicas), strict=True)):
-        stored, bar, replica = (parts[start][0] if parts else "").partition("|")
+        stored, bar, replica = parts[start][0].partition("|")
         key = (name or stored or ensemble.label) + (bar + replica or f"|r{r}" * (len(lengths) > 1))
         replicas[key] = own.tolist() if (np.diff(own) > 0).all() else list(range(1, len(own) + 1))
     return replicas

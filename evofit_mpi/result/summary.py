@@ -87,6 +87,12 @@ class ThreePointEntry(TypedDict):
     members: list[VertexMemberEntry]
 
 
+class ChainEntry(TypedDict):
+    correlator: str
+    time: int
+    exceptional: list[int | str]
+
+
 class AmplitudeEntry(TypedDict):
     value: Number
     error: Number
@@ -249,6 +255,7 @@ class Summary(TypedDict):
     constrained: NotRequired[ConstrainedEntry]
     matrix: NotRequired[MatrixEntry]
     gevp: NotRequired[GevpEntry]
+    monte_carlo: NotRequired[list[ChainEntry]]
     warnings: list[str]
     notes: list[str]
     run: RunEntry
@@ -258,6 +265,7 @@ class EnsembleEntry(TypedDict):
     label: str
     n_config: int
     configurations: list[int | str] | None
+    rows: list[int] | None
     replicas: list[int]
     ordered: bool
     bin: int

@@ -1,14 +1,20 @@
 """read -> prepare -> evolve -> final fit, bootstrap, average -> result."""
 
+import dataclasses
 import logging
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from ..data.correlator import Correlator
+from ..data.exceptional import Chain, chains_of, without_exceptional
 from ..data.three_point import find_three_point
-from ..findings import Findings
+from ..errors import InputError
+from ..findings import Findings, Verdict
+from ..infer.exceptional import judge_exceptional
 from ..infer.operators import Operators, choose_operators
 from ..infer.outcome import Outcome
 from ..infer.windows.datasets import prepare
@@ -21,7 +27,7 @@ from ..result.assemble import summarise
 from ..result.summary import RunEntry
 from ..settings import Settings
 from ..statistics.problem import Problem
-from .checkpoint import remove_checkpoints
+from .checkpoint import Progress, remove_checkpoints
 from .hadron_stages import find_shifts, fit_hadrons
 from .job import Job, Stopwatch
 from .provenance import provenance
@@ -29,6 +35,8 @@ from .spectrum_stages import fit_spectrum
 from .start import begin, input_paths
 
 log = logging.getLogger("evofit_mpi")
+# Correlators, such as those of a 16×16 matrix.
+MOST_REFITTED = 256
 
 
 def load_kernels(team: Team) -> None:
@@ -77,6 +85,44 @@ def _fit(
     return fit_spectrum(problem, team, job, clock, findings)
 
 
+def _analyse(
+    correlators: Sequence[Correlator],
+    settings: Settings,
+    team: Team,
+    job: Job,
+    clock: Stopwatch,
+    findings: Findings,
+) -> tuple[Outcome | None, Operators]:
+    with clock.phase("prepare"):
+        channel, own, hadrons = fit_hadrons(correlators, settings, team, findings)
+        operators = choose_operators(channel, own, findings)
+        # So that a wrong label is refused before the work.
+        operators.irreps(settings)
+    outcome = _fit(operators, own, team, job, clock, findings)
+    if outcome and hadrons:
+        with clock.phase("summarise"):
+            outcome = find_shifts(outcome, operators, hadrons, own, findings)
+    return outcome, operators
+
+
+def _without_exceptional(
+    correlators: Sequence[Correlator], chains: Sequence[Chain], settings: Settings, team: Team
+) -> Outcome | None:
+    """The same fit again, if it is short enough to need no checkpoint."""
+    if len(correlators) > MOST_REFITTED:
+        return None
+    brief = dataclasses.replace(
+        settings, islands=1, bootstrap=0, output=None, constrained=False, evolve_bootstrap=False
+    )
+    job = Job(team, brief, Monitor(), Progress({}, {}))
+    try:
+        return _analyse(without_exceptional(correlators, chains), brief, team, job, Stopwatch(), Findings())[
+            0
+        ]
+    except InputError:
+        return None
+
+
 def run_fit(data: Any, settings: Settings, team: Team, monitor: Monitor) -> Result:
     """Every rank of the team calls this, and gets the same result or the same InputError or Interrupted.
 
@@ -89,15 +135,22 @@ def run_fit(data: Any, settings: Settings, team: Team, monitor: Monitor) -> Resu
             reading, settings, progress = team.on_root(lambda: begin(data, settings, team.size))
         with clock.phase("kernels"):
             load_kernels(team)
-        findings = Findings(list(reading.notes), list(reading.warnings))
-        with clock.phase("prepare"):
-            channel, own, hadrons = fit_hadrons(reading.correlators, settings, team, findings)
-            operators = choose_operators(channel, own, findings)
-            irreps = operators.irreps(settings)
+        alarming = {*reading.doubts, *reading.suspicions}
+        warnings = [warning for warning in reading.warnings if warning not in alarming]
+        findings = Findings(list(reading.notes), warnings, list(reading.doubts))
         job = Job(team, settings, monitor, progress)
-        outcome = _fit(operators, own, team, job, clock, findings)
-        if outcome and hadrons:
-            outcome = find_shifts(outcome, operators, hadrons, own, findings)
+        outcome, operators = _analyse(reading.correlators, settings, team, job, clock, findings)
+        if findings.verdict == Verdict.GOOD:
+            findings.notes += ["the rows scatter very little, but χ² bears out their errors"] * bool(
+                reading.suspicions
+            )
+        else:
+            findings.doubts[:0] = reading.suspicions
+        with clock.phase("summarise"):
+            chains = team.on_root(lambda: chains_of(reading.correlators))
+            if any(chain.exceptional.any() for chain in chains):
+                without = _without_exceptional(reading.correlators, chains, settings, team)
+                judge_exceptional(chains, outcome, without, findings)
 
         def finish() -> Result:
             run = RunEntry(
@@ -111,10 +164,10 @@ def run_fit(data: Any, settings: Settings, team: Team, monitor: Monitor) -> Resu
                 run["generations"], run["stopped"] = outcome.history.n_generations, outcome.history.reason
                 run["migrants_across_ranks"] = job.n_migrants_across_ranks
             result = Result(
-                summarise(outcome, operators.gevp, irreps, findings, run),
+                summarise(outcome, operators.gevp, operators.irreps(settings), chains, findings, run),
                 settings.decisive(),
                 provenance(input_paths(data), progress.fingerprints, outcome.ensembles if outcome else []),
-                arrays_of(outcome),
+                arrays_of(outcome, chains),
             )
             if settings.output is not None:
                 result.save(settings.output)

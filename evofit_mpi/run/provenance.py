@@ -35,6 +35,7 @@ def provenance(files: list[str], fingerprints: dict[str, str], ensembles: Sequen
                 "label": ensemble.label,
                 "n_config": ensemble.n_config,
                 "configurations": None if ensemble.configurations is None else list(ensemble.configurations),
+                "rows": None if ensemble.rows is None else list(ensemble.rows),
                 "replicas": list(ensemble.replicas),
                 "ordered": ensemble.ordered,
                 "bin": ensemble.bin,

@@ -74,6 +74,11 @@ class Settings(
         ]
         return wanted and wanted | {name: f"{flag} '{name}'" for flag, name in named if name is not None}
 
+    def decays(self, name: str) -> bool:
+        return self.three_point is None or not re.fullmatch(
+            "[0-9]+".join(map(re.escape, self.three_point.split("{T}"))), name
+        )
+
     def decisive(self) -> dict[str, Any]:
         """The settings that a result depends on, as they read back from JSON."""
         passing = {field.name for field in dataclasses.fields(RunOptions)}
@@ -117,6 +122,10 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
     except UnicodeDecodeError:
         raise InputError(f"{path}: is not UTF-8 text. Save it as UTF-8.") from None
+    except RecursionError:
+        raise InputError(
+            f"{path}: is nested too deeply to be settings. Write `name = value`, one to a line."
+        ) from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path}: is not valid TOML: {error}. Write `name = value`, with text in quotes."

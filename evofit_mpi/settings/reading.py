@@ -29,6 +29,23 @@ class ReadOptions:
     fraction: float = option(
         1.0, "keep this leading share of the configurations left by --skip and --stride", low=0, high=1
     )
+    drop: tuple[str, ...] = option(
+        (),
+        "configurations to leave out, by label or else by row from 1, such as 120 or 7,30-35; repeatable",
+        metavar="LABELS",
+    )
+    reweight: str | None = option(
+        None, "reweighting factors: an array of the input, or a file", metavar="NAME|FILE"
+    )
+    source_time: int | None = option(
+        None, "the slice that holds the source, which is shifted to t = 0; otherwise inferred", low=0
+    )
+    average_over: tuple[str, ...] = option(
+        (),
+        "average the correlators that match, apart for each value of a {placeholder}; repeatable",
+        metavar="GLOB",
+    )
+    average_axis: int | None = option(None, "average along this axis of an array, such as that of sources")
     time_axis: int | None = option(None, "which axis of an array is time, from 0; otherwise inferred")
     config_axis: int | None = option(
         None, "which axis of an array counts configurations, from 0; otherwise inferred"
@@ -49,6 +66,10 @@ class ReadOptions:
     max_input_gb: float = option(
         2.0, "refuse a text file, or a selection of values, larger than this many gigabytes", low=0
     )
+
+    def decays(self, name: str) -> bool:
+        """Whether this correlator is a two-point function."""
+        return True
 
     def patterns(self) -> dict[str, str]:
         """What to read, and the words that asked for it. Empty for everything."""

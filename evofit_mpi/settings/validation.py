@@ -4,6 +4,7 @@ import dataclasses
 import math
 import numbers
 import os
+import reprlib
 import types
 import typing
 from typing import Any
@@ -46,7 +47,9 @@ def _converted(field: dataclasses.Field[Any], value: Any) -> Any:
     if field.name in DURATIONS and (isinstance(value, str) or hasattr(value, "isoformat")):
         value = parse_duration(str(value))
     if kind is tuple:
-        items = (value,) if isinstance(value, str) else tuple(value)
+        items = (value,) if isinstance(value, str | numbers.Integral) else tuple(value)
+        if field.name == "drop":
+            items = tuple(str(item) if isinstance(item, numbers.Integral) else item for item in items)
         if all(isinstance(item, str) for item in items):
             return items
     elif kind in (bool, str):
@@ -66,7 +69,7 @@ def checked(field: dataclasses.Field[Any], value: Any, place: str) -> Any:
         value = _converted(field, value)
     except (ValueError, TypeError, OverflowError):
         expected = "seconds or HH:MM:SS" if field.name in DURATIONS else _EXPECTED[base_type(field)]
-        raise InputError(f"{name} must be {expected}, not {value!r}.") from None
+        raise InputError(f"{name} must be {expected}, not {reprlib.repr(value)}.") from None
     if rule.choices and value not in rule.choices:
         raise InputError(f"{name} must be one of {', '.join(rule.choices)}, not {value!r}.")
     if isinstance(value, float) and not math.isfinite(value):

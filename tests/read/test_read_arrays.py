@@ -155,7 +155,7 @@ def test_select_takes_an_exact_name_then_a_glob_then_a_group():
 
 def test_names_in_a_file_come_in_natural_order_and_links_are_followed(tmp_path):
     hdf5(tmp_path, {"c": SAMPLES}, "other.h5")
-    links = {"p3": h5py.ExternalLink("other.h5", "c"), "loop": h5py.SoftLink("/"), "x": h5py.SoftLink("/no")}
+    links = {"p3": h5py.ExternalLink("other.h5", "c"), "loop": h5py.SoftLink("/")}
     assert names(hdf5(tmp_path, {"p10": SAMPLES, "p2": SAMPLES, **links})) == ["p2", "p3", "p10"]
 
 

@@ -128,7 +128,9 @@ def test_duplicates_and_unwritten_rows_get_a_warning(tmp_path):
     for layout in ("numbered", "config t re im"):
         rows = LAYOUTS[layout](SAMPLES) + LAYOUTS[layout](1.01 * SAMPLES[:1])
         reading = read(saved(tmp_path, rows))
-        assert reading.warnings == ["pion: duplicate configuration numbers: 100"]
+        assert reading.warnings == [
+            "pion: duplicate configuration numbers: 100; keep one of each, or --drop them"
+        ]
         assert_array_equal(reading.correlators[0].samples[:60], SAMPLES)
 
 

@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 
-from ...errors import InputError
-from ..naming import CONFIG_LABEL, role_of
+from ....errors import InputError
+from ...naming import CONFIG_LABEL, role_of
 from .dialect import Dialect
 
 # (number, text, comment)

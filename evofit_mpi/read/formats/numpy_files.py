@@ -12,11 +12,12 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy_format
 
-from ..errors import InputError
-from ..settings.reading import ReadOptions
-from .naming import stem_of
-from .stored_array import Index, StoredArray, typed
-from .streams import check_size, is_compressed, open_bytes, reporting_damage, seekable
+from ...errors import InputError
+from ...settings.reading import ReadOptions
+from ..naming import stem_of
+from ..stored_array import Index, StoredArray, typed
+from ..streams import check_size, is_compressed, open_bytes, reporting_damage, seekable
+from .interface import Format
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 _NUMPY_ERRORS = (ValueError, TypeError, SyntaxError, RuntimeError, tokenize.TokenError)
@@ -77,3 +78,13 @@ def _read(opener: Opener, place: str, options: ReadOptions, index: Index) -> np.
         check_size(n_bytes, f"{place}: the array", options)
         values = np.frombuffer(stream.read(n_bytes), dtype)
         return values.reshape(shape, order="F" if fortran_order else "C")[index]
+
+
+NPY = Format(
+    lambda head: head.bytes.startswith(b"\x93NUMPY"), lambda file: npy_datasets(file.path, file.options)
+)
+NPZ = Format(
+    lambda head: head.bytes.startswith((b"PK\x03\x04", b"PK\x05\x06")),
+    lambda file: npz_datasets(file.path, file.options),
+    is_container=True,
+)

@@ -10,12 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ...data.ensemble import ConfigId
-from ...errors import InputError
-from ...settings.reading import ReadOptions
-from ..naming import CONFIG_LABEL, listed
-from .decoding import Lines
-from .dialect import Dialect, sniff, split_comment
+from ....data.ensemble import ConfigId
+from ....errors import InputError
+from ....settings.reading import ReadOptions
+from ...decoding import Lines
+from ...naming import CONFIG_LABEL, listed
+from .dialect import Dialect, shown, sniff, split_comment, with_tag_hidden
 from .heading import Heading, find_heading
 
 _SAMPLE_LINES = 120
@@ -54,7 +54,7 @@ class Table:
 
 def read_table(path: Path, options: ReadOptions) -> Table:
     lines = Lines(path, options)
-    stream = ((number, *split_comment(line)) for number, line in lines)
+    stream = ((number, *split_comment(with_tag_hidden(line))) for number, line in lines)
     sample, n_filled = [], 0
     for line in stream:
         sample.append(line)
@@ -198,7 +198,7 @@ class _Parser:
 
 
 def _tag(words: Sequence[str]) -> str:
-    return "/".join(filter(None, words)).removesuffix(":")
+    return shown("/".join(filter(None, words))).removesuffix(":")
 
 
 def _is_cut_short(cells: Sequence[str]) -> bool:

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ...data.ensemble import ConfigId
-from ...errors import InputError
-from ..decay import fall_of, log_sizes
+from ....data.ensemble import ConfigId
+from ....errors import InputError
+from ...decay import fall_of, log_sizes
 from .table import Block, Table
 
 # Beyond this, a float is whole because it is large, not because it counts something.

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...errors import InputError
-from ...settings.reading import ReadOptions
-from ..decay import fall_along
-from ..naming import listed
-from ..stored_array import StoredArray, held
+from ....errors import InputError
+from ....settings.reading import ReadOptions
+from ...decay import fall_along
+from ...naming import listed
+from ...stored_array import StoredArray, held
 from .columns import Column, as_matrix, with_role
 from .heading import number_in
 from .table import Block, Table

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ...errors import InputError
-from ...settings.reading import ReadOptions
-from ..naming import listed
-from ..stored_array import StoredArray, held, unusable
+from ....errors import InputError
+from ....settings.reading import ReadOptions
+from ...naming import listed
+from ...stored_array import StoredArray, held, unusable
 from .columns import Column, with_role
 from .grid import arrange
 from .table import Block, Table
@@ -28,6 +28,10 @@ def long_datasets(
 ) -> list[StoredArray]:
     others = [column for column in columns if column is not time]
     labels = [column for column in others if column.number != options.column and _is_label(column, time)]
+    if options.samples == "mean":
+        # Errors may be the same on many slices.
+        first = next((column.number for column in others if column not in labels), np.inf)
+        labels = [column for column in labels if column.number < first or column.is_integer or column.role]
     measured = [column for column in others if column not in labels]
     measured = [column for column in measured if not _counts_rows(column)] or measured
     if not measured:

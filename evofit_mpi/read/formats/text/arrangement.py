@@ -1,13 +1,16 @@
 """Whether a table has a row for each configuration or a row for each time slice."""
 
+from array import array
 from pathlib import Path
 
-from ...errors import InputError
-from ...settings.reading import ReadOptions
-from ..axes import infer_time_axis
-from ..decay import fall_along
-from ..naming import stem_of
-from ..stored_array import StoredArray, unusable
+import numpy as np
+
+from ....errors import InputError
+from ....settings.reading import ReadOptions
+from ...axes import infer_time_axis
+from ...decay import fall_along
+from ...naming import stem_of
+from ...stored_array import StoredArray, unusable
 from .columns import Column, as_matrix, columns_of, with_role
 from .long import long_datasets
 from .rows import row_dataset
@@ -16,13 +19,15 @@ from .table import Block, Table, read_table
 # A row with no more values than this is likelier to be one time slice than a whole correlator.
 _FEW_COLUMNS = 6
 _PROBE_ROWS = 128
+# Of one tag that is a number.
+_FEWEST_ROWS = 4
 
 
 def text_datasets(path: Path, options: ReadOptions, n_files: int) -> list[StoredArray]:
     """`n_files` is the length of the numbered series that the file belongs to."""
     table = read_table(path, options)
     datasets = []
-    for block in table.blocks:
+    for block in (part for whole in table.blocks for part in _by_numeric_tag(whole, table)):
         name = block.tag or stem_of(path)
         try:
             found = _block_datasets(name, table, block, options, n_files)
@@ -34,6 +39,37 @@ def text_datasets(path: Path, options: ReadOptions, n_files: int) -> list[Stored
             dataset.warnings[:0] = table.warnings
         datasets += found
     return datasets
+
+
+def _by_numeric_tag(block: Block, table: Table) -> list[Block]:
+    """A first column of a few numbers that are not whole, each heading many rows in a run or in turn, holds tags."""
+    if (
+        block.problem
+        or table.heading.names
+        or len(block.columns) <= _FEW_COLUMNS
+        or len(block.lines) < 2 * _FEWEST_ROWS
+    ):
+        return [block]
+    first, values = block.values[:, 0], block.values
+    tags = list(dict.fromkeys(first.tolist()))
+    in_order = (
+        np.count_nonzero(np.diff(first)) < len(tags) or (first[len(tags) :] == first[: -len(tags)]).all()
+    )
+    few = 1 < len(tags) <= min(len(first) / _FEWEST_ROWS, len(np.unique(values[:, 1])) / 2)
+    if not (few and in_order and np.isfinite(first).all() and (first % 1).any()):
+        return [block]
+    table.notes.append(f"the numbers in column {block.columns[0] + 1} are tags")
+    return [
+        Block(
+            "/".join(filter(None, [block.tag, f"{tag:.12g}"])),
+            block.width,
+            block.columns[1:],
+            array("d", values[first == tag, 1:].tobytes()),
+            array("q", block.lines[first == tag].tobytes()),
+            [label for label, own in zip(block.labels, first, strict=False) if own == tag],
+        )
+        for tag in tags
+    ]
 
 
 def _block_datasets(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...errors import InputError
+from ....errors import InputError
 
 
 def arrange(times: np.ndarray, ids: np.ndarray | None, lines: np.ndarray, source: str) -> np.ndarray:

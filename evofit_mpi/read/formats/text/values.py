@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...errors import InputError
-from ...settings.reading import ReadOptions
-from ..checks import differs_from_zero
-from ..decay import variation_along
-from ..naming import listed
+from ....errors import InputError
+from ....settings.reading import ReadOptions
+from ...checks import differs_from_zero
+from ...decay import variation_along
+from ...naming import listed
 from .columns import Column, with_role
 
 # So many numbered files are configurations, even if a column in them looks like errors.

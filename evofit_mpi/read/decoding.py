@@ -7,9 +7,9 @@ import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
-from ...errors import InputError
-from ...settings.reading import ReadOptions
-from ..streams import check_file_size, head_of, open_bytes
+from ..errors import InputError
+from ..settings.reading import ReadOptions
+from .streams import check_file_size, head_of, open_bytes
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -32,7 +32,7 @@ class Lines:
     def __init__(self, path: Path, options: ReadOptions) -> None:
         check_file_size(path, options)
         self._path = path
-        self._encoding = _encoding(path, options.encoding)
+        self._encoding = encoding_of(path, head_of(path), options.encoding)
         self._strict = options.encoding is not None or self._encoding != "utf-8"
         self.guessed_code_page = False
         self.ends_with_newline = True
@@ -61,8 +61,7 @@ class Lines:
         return unicodedata.normalize("NFC", line.translate(_TYPOGRAPHY))
 
 
-def _encoding(path: Path, given: str | None) -> str:
-    head = head_of(path)
+def encoding_of(path: Path, head: bytes, given: str | None) -> str:
     if marked := next((name for mark, name in _MARKS.items() if head.startswith(mark)), None):
         return marked
     if given is not None:

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..settings.reading import ReadOptions
-from .naming import listed, natural_key, stem_of
-from .stored_array import StoredArray, held, unusable
-from .streams import check_file_size, open_bytes
+from ...errors import InputError
+from ...settings.reading import ReadOptions
+from ..naming import listed, natural_key, stem_of
+from ..stored_array import StoredArray, held, unusable
+from ..streams import check_file_size, open_bytes
+from .interface import Format
 
 # For each replica: its configuration numbers, and the samples [configuration, time, ...].
 Chains = dict[str, tuple[list[int], np.ndarray]]
@@ -139,3 +140,6 @@ def _from_chains(name: str, source: str, chains: Chains, external_errors: bool) 
             f"{dataset.place}: time slice t={listed(gaps)} is missing; times must be consecutive"
         )
     return dataset
+
+
+PYERRORS = Format(lambda head: head.text.startswith("{"), lambda file: json_datasets(file.path, file.options))

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ...errors import InputError
+from ....errors import InputError
 
 # Spreadsheets and old C libraries write failed values with a '#', which must not hide the rest of a row.
 _FAILED = r"N/A|DIV/0|NUM!|VALUE!|REF!|NAME\?|INF|IND|[QS]NAN"
@@ -17,7 +17,24 @@ _FORTRAN = re.compile(r"([+-]?(?:\d+\.\d*|\.\d+))(?:[dDqQ]([+-]?\d+)|([+-]\d{3})
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+(?:[eEdD][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:,\d{3})+")
 _GARBLED = re.compile(r"[(+-]*\d*[.,]\d[\d.,()+\-eEdDij ]*%?|\*{3,}")
+# A word with closed brackets in it; or one with commas, before numbers that have none between them.
+_TAG = re.compile(
+    r"\s*[^\W\d](?:[^\s,;()\[\]{}]*(?:\([^\s()]*\)|\[[^\s\[\]]*\]|\{[^\s{}]*\})(?=\S*[\s,;]+\[?[-+.\d]))+"
+    r"|\s*[^\W\d]\S*\w(?=(?:\s+[-+]?\d*\.\d[^\s,]*){2}(?:\s|$))"
+)
+_HIDING = str.maketrans(",[]", "\ue000\ue001\ue002")
 _PUNCTUATION = str.maketrans("[],", "   ")
+
+
+def with_tag_hidden(text: str) -> str:
+    """Commas and brackets within a leading tag, as in pi.(0,0,1), separate nothing. `shown` undoes this."""
+    if ("," in text or "[" in text) and (match := _TAG.match(text)):
+        return match[0].translate(_HIDING) + text[match.end() :]
+    return text
+
+
+def shown(tag: str) -> str:
+    return tag.translate({hidden: mark for mark, hidden in _HIDING.items()})
 
 
 def split_comment(line: str) -> tuple[str, str]:

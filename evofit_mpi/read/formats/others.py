@@ -1,0 +1,95 @@
+"""Formats that are recognised, so that the refusal can say how to bring them in."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from ...errors import InputError
+from ..stored_array import StoredArray
+from .interface import File, Format, Head
+
+_PICKLES = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05", b"(dp0\n", b"(lp0\n", b"cnumpy")
+_OPENQCD = re.compile(
+    r"(?P<run>.*?)(?:r\d+)?\.(?P<kind>ms\d?|rwms|gfms|mesons|ms5_xsf_(?P<quarks>\w\w))\.dat"
+)
+
+
+def _refused(recognises: Callable[[Head], object], say: Callable[[Path], str]) -> Format:
+    def refuse(file: File) -> list[StoredArray]:
+        raise InputError(f"{file.path}: {say(file.path)}")
+
+    return Format(lambda head: bool(recognises(head)), refuse)
+
+
+def _lines(what: str, package: str, *lines: str) -> str:
+    steps = "".join(f"\n    {line}" for line in lines)
+    return f"is {what}, which evofit does not read. Convert it with {package}, in Python:{steps}"
+
+
+def _sfcf(path: Path) -> str:
+    return _lines(
+        "sfcf output",
+        "pyerrors",
+        "import pyerrors as pe",
+        "# The folder above the replicas, their prefix, and the correlator. Versions: 2.0, 2.0c (compact), 2.0a.",
+        'slices = pe.input.sfcf.read_sfcf("FOLDER", "PREFIX", "f_A", version="2.0")',
+        'pe.Corr(slices).dump("f_A", datatype="json.gz")  # evofit fit f_A.json.gz',
+    )
+
+
+def _openqcd(path: Path) -> str:
+    match = _OPENQCD.fullmatch(path.name)
+    assert match
+    where = f"{str(path.parent)!r}, {match['run']!r}"
+    if match["kind"] in ("ms1", "rwms"):
+        return _lines(
+            "an openQCD file of reweighting factors",
+            "pyerrors",
+            "import numpy as np, pyerrors as pe",
+            f"w = pe.input.openQCD.read_rwms({where}, version='1.6', postfix={match['kind']!r})[0]  # or '2.0'",
+            "np.save('weights.npy', np.concatenate([w.deltas[r] + w.r_values[r] for r in w.deltas]))  # --reweight",
+        )
+    return _lines(
+        "an openQCD measurement file",
+        "pyerrors",
+        "import pyerrors as pe  # pe.input.openQCD and pe.input.bdio have readers for the other kinds",
+        f"corr = pe.input.openQCD.read_ms5_xsf({where}, {match['quarks'] or 'dd'!r}, 'gP')",
+        "corr.real.dump('gP', datatype='json.gz')  # evofit fit gP.json.gz",
+    )
+
+
+def _r_data(path: Path) -> str:
+    reader = "{'cf': rdata.read_rds(%r)}" if path.suffix.lower() == ".rds" else "rdata.read_rda(%r)"
+    return _lines(
+        "R data, as the package hadron saves",
+        "rdata",
+        "import numpy as np, rdata",
+        f"objects = {reader % str(path)}",
+        "# Each cf holds nrObs × nrStypes correlators side by side.",
+        "split = lambda x: np.asarray(x['cf']).reshape(len(x['cf']), int(x['nrObs'][0] * x['nrStypes'][0]), -1)",
+        "np.savez('hadron.npz', **{name: split(x) for name, x in objects.items()})  # evofit fit hadron.npz",
+    )
+
+
+REFUSED = (
+    _refused(
+        lambda head: head.bytes.startswith(_PICKLES),
+        lambda _: (
+            "is a Python pickle, which is never loaded because it can run code; "
+            "save the arrays with numpy.savez, or pass them to evofit_mpi.fit"
+        ),
+    ),
+    _refused(
+        lambda head: head.text.startswith("version https://git-lfs"),
+        lambda _: "is a Git LFS pointer, not the data; fetch them with 'git lfs pull'",
+    ),
+    _refused(
+        lambda head: head.text.startswith(("<?xml", "<!DOCTYPE", "<html")),
+        lambda _: (
+            "is XML or HTML, and of XML only Chroma's hadspec output is read; write the data as HDF5 or a text table"
+        ),
+    ),
+    _refused(lambda head: re.match(r"\[run\]\s+version\s", head.text), _sfcf),
+    _refused(lambda head: _OPENQCD.fullmatch(head.path.name) and b"\0" in head.bytes, _openqcd),
+    _refused(lambda head: re.match(rb"RD[XA][23]\n|X\n\0\0\0[\2\3]", head.bytes), _r_data),
+)
