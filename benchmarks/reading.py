@@ -17,6 +17,8 @@ import numpy as np
 from evofit_mpi.read import read_correlators
 from evofit_mpi.settings.reading import ReadOptions
 
+from . import program_output
+
 N_TIME = 48
 
 
@@ -51,6 +53,15 @@ def write_hadrons_files(path: Path, samples: np.ndarray) -> None:
             group["corr"] = row.astype(complex).view([("re", "f8"), ("im", "f8")])
 
 
+def files_of(program: Callable[[int, program_output.Rows], str]) -> Callable[[Path, np.ndarray], None]:
+    def write(path: Path, samples: np.ndarray) -> None:
+        path.mkdir()
+        for number, row in enumerate(samples):
+            (path / f"corr.{number}").write_text(program(number, {"15": row}))
+
+    return write
+
+
 def write_hdf5(path: Path, samples: np.ndarray) -> None:
     with h5py.File(path, "w") as file:
         file["pion"] = samples
@@ -67,6 +78,9 @@ LAYOUTS: dict[str, Callable[[Path, np.ndarray], None]] = {
     "config t re im": write_config_t_re_im,
     "text file per configuration": write_text_files,
     "Hadrons": write_hadrons_files,
+    "MILC": files_of(program_output.milc),
+    "HiRep": files_of(program_output.hirep),
+    "Chroma": files_of(program_output.chroma),
     "HDF5": write_hdf5,
     "npz": write_npz,
 }

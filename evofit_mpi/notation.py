@@ -10,12 +10,18 @@ from collections.abc import Iterable, Sequence
 _FORMULA_START = re.compile(r'(^|;)(?=[ "]*[=+@-])')
 
 
+def _two_digits(value: float) -> str:
+    return f"{float(f'{value:.2g}'):.5g}"
+
+
 def with_error(value: float | None, error: float | None) -> str:
-    """`0.41620(12)`: two digits of the error, in units of the last digit shown."""
+    """`0.41620(12)`: two digits of the error, in units of the last digit shown. `1.4±370` if that hides the value."""
     if value is None:
         return "-"
     if error is None or not 0 < error < math.inf:
         return f"{value:.6g}"
+    if error > 10 * abs(value) or (error > abs(value) and not 1e-4 <= error < 10):
+        return f"{_two_digits(value)}±{_two_digits(error)}"
     exponent = math.floor(math.log10(max(abs(value), error)))
     if not -4 <= exponent < 5:
         return f"{with_error(value / 10.0**exponent, error / 10.0**exponent)}e{exponent:+03d}"
@@ -24,6 +30,29 @@ def with_error(value: float | None, error: float | None) -> str:
         return f"{round(value, decimals):.0f}({round(error, decimals):.0f})"
     shown = f"{error:.1f}" if decimals == 1 else f"{error * 10**decimals:.0f}"
     return f"{value:.{decimals}f}({shown})"
+
+
+def grouped(remarks: Iterable[str]) -> list[str]:
+    """Remarks "name: text" that differ only in their names become one, as do three or more that differ in numbers."""
+    groups: dict[str, list[tuple[str, str]]] = {}
+    for remark in dict.fromkeys(remarks):
+        name, colon, text = remark.partition(": ")
+        groups.setdefault(re.sub(r"\d[\d.e+-]*", "0", text) if colon else remark, []).append(
+            (name, colon + text)
+        )
+    result = []
+    for (name, text), *others in groups.values():
+        names = [other for other, _ in others]
+        more = ", ".join(names[:3]) + f" and {len(names) - 3} more" * (len(names) > 3)
+        if all(own == text for _, own in others):
+            result.append(name + f", {more}" * bool(others) + text)
+        elif len(others) > 1:
+            result.append(
+                f"{name}{text} Likewise {more}." if text.endswith(".") else f"{name}{text}; likewise {more}"
+            )
+        else:
+            result += [name + text, "".join(others[0])]
+    return result
 
 
 def listed_groups(groups: Sequence[Sequence[str]]) -> str:

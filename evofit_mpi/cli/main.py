@@ -15,6 +15,7 @@ from ..errors import EXIT_BAD_INPUT, EXIT_CHECKPOINT, EXIT_FITTED, EXIT_INTERNAL
 from ..notation import printable
 from ..parallel import Team
 from ..parallel.launch import abort, all_arrive, is_first_task, join_world
+from ..terminal import width_of, wrapped
 from .parser import build_parser
 
 EXIT_KEYBOARD = 130
@@ -37,7 +38,10 @@ def _keep_signals(words: Sequence[str], signals: list[int]) -> None:
 
 
 def _say(message: str) -> None:
-    print("evofit:", "\n".join(map(printable, message.splitlines())), file=sys.stderr, flush=True)
+    """A log keeps each message on one line, for grep. Further lines are code to copy."""
+    first, *code = map(printable, f"evofit: {message}".splitlines())
+    lines = wrapped(first, width_of(sys.stderr)) if sys.stderr.isatty() else [first]
+    print(*lines, *code, sep="\n", file=sys.stderr, flush=True)
 
 
 def _leave(team: Team, message: str, status: int) -> int:
@@ -79,7 +83,7 @@ def main(words: Sequence[str] | None = None) -> int:
     _keep_signals(words, signals)
     _set_up_process()
     try:
-        if not {"-h", "--help", "--version"} & set(words):
+        if not {"-h", "--help", "--help-all", "--version"} & set(words):
             team = join_world()
             # MPICH's start takes SIGUSR1 for itself.
             _keep_signals(words, signals)

@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 from .._version import VERSION
 from ..errors import InputError
 from ..settings import FIELDS, GROUPS
+from ..settings.evolution import EvolutionOptions, IslandOptions
 from ..settings.reading import ReadOptions
 from ..settings.validation import DURATIONS, base_type
 
@@ -21,7 +22,7 @@ class Parser(argparse.ArgumentParser):
         raise InputError(f"{message}. See `{self.prog} --help`.")
 
 
-def _add_setting(group: Any, field: dataclasses.Field[Any]) -> None:
+def _add_setting(group: Any, field: dataclasses.Field[Any]) -> argparse.Action:
     rule, kind = field.metadata["rule"], base_type(field)
     flags = ["-o"] * (field.name == "output") + ["--" + field.name.replace("_", "-")]
     shown = field.default is not None and field.default is not False and field.default != ()
@@ -36,14 +37,37 @@ def _add_setting(group: Any, field: dataclasses.Field[Any]) -> None:
     else:
         metavar = rule.metavar or "|".join(rule.choices) or {int: "N", float: "X"}.get(kind, "TEXT")
         keywords |= {"type": str if field.name in DURATIONS else kind, "metavar": metavar}
-    group.add_argument(*flags, **keywords)
+    action: argparse.Action = group.add_argument(*flags, **keywords)
+    return action
+
+
+class _HelpAll(argparse.Action):
+    """`const` has the options that --help hides, each with its help."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> NoReturn:
+        for action, text in self.const:
+            action.help = text
+        parser.print_help()
+        parser.exit()
 
 
 def add_settings(parser: argparse.ArgumentParser, groups: Iterable[type]) -> None:
+    hidden = []
     for declared in groups:
         group = parser.add_argument_group(declared.__doc__)
         for field in dataclasses.fields(declared):
-            _add_setting(group, field)
+            action = _add_setting(group, field)
+            if declared in (IslandOptions, EvolutionOptions) and field.name != "islands":
+                hidden.append((action, action.help))
+                action.help = argparse.SUPPRESS
+    if hidden:
+        parser.add_argument(
+            "--help-all",
+            action=_HelpAll,
+            nargs=0,
+            const=hidden,
+            help="also show the search's rates and stopping rules",
+        )
 
 
 def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -121,6 +145,13 @@ def _add_report(report: argparse.ArgumentParser) -> None:
     add("-o", "--output", metavar="FILE.html", help="the page to write")
     add("--figures", metavar="DIR", help="also write each figure there")
     add("--format", choices=("pdf", "png"), default="pdf", help="of the files in --figures (%(default)s)")
+    add(
+        "--channels",
+        type=int,
+        default=24,
+        metavar="N",
+        help="of a campaign: so many get a page, those in doubt first (%(default)s)",
+    )
 
 
 def _add_campaign(campaign: argparse.ArgumentParser) -> None:

@@ -1,18 +1,17 @@
-"""What a command gets to talk with: its ranks, its consoles, its log and its progress display."""
+"""What a command gets to talk with: its ranks, its terminal, its log and its progress display."""
 
 import json
 import logging
 import signal
 import sys
 import time
-from typing import Any, TextIO
-
-from rich.console import Console
+from collections.abc import Iterable
+from typing import Any
 
 from ..monitor import Monitor
 from ..notation import printable
 from ..parallel import Team
-from ..result.printing import PLAIN_WIDTH
+from ..terminal import Part, write
 
 log = logging.getLogger("evofit_mpi")
 SECONDS_BETWEEN_LOG_LINES = 10.0
@@ -22,11 +21,7 @@ SECONDS_BEFORE_BAR = 0.3
 
 class _Formatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
-        return printable(super().format(record))
-
-
-def _console(stream: TextIO, quiet: bool) -> Console:
-    return Console(file=stream, quiet=quiet, highlight=False, width=None if stream.isatty() else PLAIN_WIDTH)
+        return printable(super().format(record)).rstrip()
 
 
 class Session:
@@ -34,7 +29,6 @@ class Session:
 
     def __init__(self, team: Team, as_json: bool, started: float, signals: list[int]) -> None:
         self.team, self.as_json, self._started, self._signals = team, as_json, started, signals
-        self.console = _console(sys.stderr if as_json else sys.stdout, not team.is_root)
         self._bar: Any = None
         self._last_line = time.monotonic()
         handler = logging.StreamHandler() if team.is_root else logging.NullHandler()
@@ -43,6 +37,10 @@ class Session:
         )
         log.addHandler(handler)
         log.setLevel(logging.INFO)
+
+    def show(self, parts: Iterable[Part]) -> None:
+        if self.team.is_root:
+            write(parts, sys.stderr if self.as_json else sys.stdout)
 
     def write(self, text: str) -> None:
         """To standard output, as it is."""
@@ -82,6 +80,7 @@ class Session:
                 log.info("%s: %d%s %s", phase, done, f" of {total}" if total else "", detail)
         elif now - self._started > SECONDS_BEFORE_BAR:
             if self._bar is None:
+                from rich.console import Console
                 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
                 texts = [
@@ -89,7 +88,10 @@ class Session:
                 ]
                 columns = texts[0], BarColumn(), MofNCompleteColumn(), texts[1]
                 self._bar = Progress(
-                    *columns, console=_console(sys.stderr, False), transient=True, redirect_stdout=False
+                    *columns,
+                    console=Console(stderr=True, highlight=False),
+                    transient=True,
+                    redirect_stdout=False,
                 )
                 self._bar.start()
             if not self._bar.tasks or self._bar.tasks[0].description != phase:

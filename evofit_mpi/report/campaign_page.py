@@ -2,7 +2,7 @@
 
 import functools
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from ..notation import number, with_error
 from ..result.summary import ordinary_levels
 from . import tables
-from .channels import Channel, read_channels
+from .channels import Channel
 from .figures import by_channel
 from .page import Page, Picture, embedded
 from .templating import fill
@@ -19,7 +19,7 @@ from .templating import fill
 CHANNELS_IN_A_FIGURE = 40
 _SPECTRUM = (
     "Levels with their total errors. Shaded channels are doubtful, failed, or without a result. Triangles "
-    "stand for levels off the scale."
+    "stand for levels off the scale. Unresolved states are drawn to the left, without errors."
 )
 _HISTOGRAMS = (
     "Normalised over the channels that have a fit, failed ones included, and split by the amount of data "
@@ -41,13 +41,14 @@ def _index_row(channel: Channel) -> dict[str, Any]:
     return {"channel": channel, "cells": cells, "spectrum": tables.spectrum(channel.spectrum)}
 
 
-def campaign_page(folder: Path) -> Page:
-    channels, pictures = read_channels(folder), []
+def campaign_page(folder: Path, channels: list[Channel], links: Mapping[str, str]) -> Page:
+    """`links` lead from this page to those of the channels that have one."""
+    pictures = []
     drawings: dict[str, Callable[[], Figure]] = {}
 
-    def add(stem: str, title: str, caption: str, figure: Figure) -> None:
-        drawings[stem] = lambda: figure
-        pictures.append(Picture(stem, title, caption, embedded(figure)))
+    def add(stem: str, title: str, caption: str, draw: Callable[[], Figure]) -> None:
+        drawings[stem] = draw
+        pictures.append(Picture(stem, title, caption, embedded(draw())))
 
     if any(channel.spectrum for channel in channels):
         draw = functools.partial(by_channel.spectrum_by_channel, top=by_channel.highest_energy(channels))
@@ -56,9 +57,14 @@ def campaign_page(folder: Path) -> Page:
         for part, start in enumerate(range(0, len(channels), size), 1):
             stem = "spectrum_by_channel" + f"-{part}" * (n_parts > 1)
             title = "Spectrum by channel" + f", {part} of {n_parts}" * (n_parts > 1)
-            add(stem, title, _SPECTRUM, draw(channels[start : start + size]))
+            add(stem, title, _SPECTRUM, functools.partial(draw, channels[start : start + size]))
     if fitted := [channel for channel in channels if channel.fit.get("chi2_per_dof") is not None]:
-        add("chi2_histograms", "Quality of the fits", _HISTOGRAMS, by_channel.chi2_histograms(fitted))
+        add(
+            "chi2_histograms",
+            "Quality of the fits",
+            _HISTOGRAMS,
+            functools.partial(by_channel.chi2_histograms, fitted),
+        )
     counts = Counter(channel.verdict for channel in channels)
     html = fill(
         "campaign.html",
@@ -68,5 +74,6 @@ def campaign_page(folder: Path) -> Page:
         },
         rows=[_index_row(channel) for channel in channels],
         pictures=pictures,
+        links=links,
     )
     return Page(html, drawings)

@@ -1,5 +1,6 @@
 """Writing pages and figures, never over anything but an earlier page or figure."""
 
+import contextlib
 import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -8,7 +9,7 @@ from matplotlib.figure import Figure
 
 from ..errors import InputError
 from ..files.atomic import require_writable, write_atomically
-from .figures.canvas import rendered
+from .figures.canvas import journal_column, rendered
 
 # How each kind of file begins; for the page, see base.html.
 _OPENINGS = {"html": b"<!DOCTYPE html>\n<!-- evofit report -->", "pdf": b"%PDF-", "png": b"\x89PNG"}
@@ -55,5 +56,6 @@ def write_figures(drawings: Drawings, folder: Path, file_format: str) -> list[Pa
     for path in paths:
         _require_replaceable(path, file_format, "Name another folder for the figures.")
     for path, draw in zip(paths, drawings.values(), strict=True):
-        write_atomically(path, rendered(draw(), file_format))
+        with journal_column() if file_format == "pdf" else contextlib.nullcontext():
+            write_atomically(path, rendered(draw(), file_format))
     return paths

@@ -27,7 +27,4 @@ class Page:
 
 def embedded(figure: Figure) -> str:
     """As the source of an image, in which a browser runs nothing and from which it fetches nothing."""
-    source = "data:image/svg+xml;base64," + base64.b64encode(rendered(figure, "svg")).decode()
-    # Drawing has placed the panels, so a later copy for a file need not.
-    figure.set_layout_engine("none")
-    return source
+    return "data:image/svg+xml;base64," + base64.b64encode(rendered(figure, "svg")).decode()

@@ -30,12 +30,12 @@ def _subject(view: View) -> str:
 def result_page(result: Result) -> Page:
     view, pictures = View(result), []
     drawings: dict[str, Callable[[], Figure]] = {}
-    for name in gallery.names_on_page(view) if view.states else []:
+    for name in gallery.names_on_page(view):
         title = gallery.FIGURES[name].title
         if reason := gallery.why_absent(name, view):
             pictures.append(Picture(name, title, f"No figure, as {reason}."))
         else:
-            drawings[name] = functools.cache(functools.partial(gallery.draw, name, view))
+            drawings[name] = functools.partial(gallery.draw, name, view)
             pictures.append(Picture(name, title, gallery.caption(name, view), embedded(drawings[name]())))
     if len(view.curves) > 1 and not ("matrix" in view.summary and len(view.curves) > MOST_ELEMENTS):
         for d, curve in enumerate(view.curves):

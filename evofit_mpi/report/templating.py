@@ -6,7 +6,7 @@ from typing import Any
 import jinja2
 
 from .._version import VERSION
-from ..notation import printable
+from ..notation import grouped, printable
 from ..result.summary import Summary
 from . import tables
 
@@ -18,7 +18,7 @@ def _visible(value: Any) -> Any:
 
 @functools.cache
 def _environment() -> jinja2.Environment:
-    return jinja2.Environment(
+    environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
@@ -26,6 +26,8 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters["grouped"] = grouped
+    return environment
 
 
 def fill(template: str, **values: Any) -> str:

@@ -1,35 +1,15 @@
 """A summary as tables for a terminal or a log."""
 
-import io
-from collections.abc import Iterable, Iterator, Sequence
-
-from rich import box
-from rich.console import Console, RenderableType
-from rich.table import Table
-from rich.text import Text
+from collections.abc import Iterator
 
 from ..model.spin import Spin
-from ..notation import number, printable, with_error
+from ..notation import grouped, number, with_error
+from ..terminal import PLAIN_WIDTH, Part, laid_out, line, table
 from .rows import MEMBER_HEADINGS, amplitudes, derived, level_names, member, overlaps, remarks, wrap_around
 from .summary import Summary, leading_fits, ordinary_levels
 
-PLAIN_WIDTH = 110
 MOST_RIVALS, MOST_NOTES, MOST_COLUMNS, MOST_PAIRS, MOST_ROWS = 5, 24, 6, 10, 12
 _COLOURS = {"good": "green", "doubtful": "yellow", "failed": "red"}
-
-
-def line(text: str, style: str = "") -> Text:
-    """Never read as markup."""
-    return Text(printable(text), style=style)
-
-
-def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
-    result = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for heading in headings:
-        result.add_column(line(heading), overflow="fold")
-    for row in rows:
-        result.add_row(*(line(str(cell)) for cell in row))
-    return result
 
 
 def _spin(spin: Spin) -> str:
@@ -39,19 +19,19 @@ def _spin(spin: Spin) -> str:
     )
 
 
-def _spectrum(summary: Summary) -> Iterator[RenderableType]:
+def _spectrum(summary: Summary) -> Iterator[Part]:
     rows, names = [], level_names(summary["spectrum"])
     for name, level in zip(names, summary["spectrum"], strict=True):
         said = remarks(level, names) + ([_spin(spin)] if (spin := level.get("spin")) else [])
         errors = number(level["stat_error"], 2), number(level["sys_error"], 2)
         rows.append([name, with_error(level["energy"], level["error"]), *errors, "; ".join(said)])
     yield line("Spectrum", "bold")
-    yield table(["level", "energy", "stat", "sys", ""], rows)
+    yield table(["level", "energy", "stat", "sys", ""], rows, ends_in_prose=True)
     if terms := wrap_around(summary):
         yield line(terms)
 
 
-def _best_form(summary: Summary) -> Iterator[RenderableType]:
+def _best_form(summary: Summary) -> Iterator[Part]:
     fit, states = summary["fit"], summary["fit"]["states"]
     floor = "" if fit["chi2_floor"] is None else f" (floor {fit['chi2_floor']:.2f})"
     reduced = with_error(fit["chi2_per_dof"], fit["chi2_per_dof_error"])
@@ -74,32 +54,33 @@ def _best_form(summary: Summary) -> Iterator[RenderableType]:
     yield table(["energy", "", "correlator", "amplitude"], ([row[1], row[0], *row[2:]] for row in rows))
 
 
-def _rivals(summary: Summary) -> Iterator[RenderableType]:
+def _rivals(summary: Summary) -> Iterator[Part]:
     yield line(f"Leading forms of the {len(summary['rivals'])} averaged", "bold")
     fits = leading_fits(summary["rivals"], MOST_RIVALS)
-    yield table(["weight", *MEMBER_HEADINGS], ([f"{fit['weight']:.0%}", *member(fit, "o")] for fit in fits))
+    rows = ([f"{fit['weight']:.0%}", *member(fit, "o")] for fit in fits)
+    yield table(["weight", *MEMBER_HEADINGS], rows, ends_in_prose=True)
 
 
-def _overlaps(summary: Summary) -> Iterator[RenderableType]:
+def _overlaps(summary: Summary) -> Iterator[Part]:
     names, rows = overlaps(summary)
     yield line("Overlaps" + "; --json has those of the higher levels" * (len(names) > MOST_COLUMNS), "bold")
     yield table(["operator", *names[:MOST_COLUMNS]], (row[: MOST_COLUMNS + 1] for row in rows))
 
 
-def _amplitudes(summary: Summary) -> Iterator[RenderableType]:
+def _amplitudes(summary: Summary) -> Iterator[Part]:
     names, rows = amplitudes(summary)
     more = len(names) > MOST_COLUMNS or len(rows) > MOST_ROWS
     yield line("Amplitudes" + "; --json has the rest" * more, "bold")
     yield table(["correlator", *names[:MOST_COLUMNS]], (row[: MOST_COLUMNS + 1] for row in rows[:MOST_ROWS]))
 
 
-def _derived(summary: Summary) -> Iterator[RenderableType]:
+def _derived(summary: Summary) -> Iterator[Part]:
     title, rows = derived(summary)
     yield line(title, "bold")
     yield table(["", "value", "stat", "sys"], rows)
 
 
-def _correlators(summary: Summary) -> Iterator[RenderableType]:
+def _correlators(summary: Summary) -> Iterator[Part]:
     listed = summary["correlators"]
     if "matrix" in summary:
         # Its elements share all of this.
@@ -134,7 +115,7 @@ def _correlators(summary: Summary) -> Iterator[RenderableType]:
     )
 
 
-def _gevp(summary: Summary) -> Iterator[RenderableType]:
+def _gevp(summary: Summary) -> Iterator[Part]:
     mixing = summary["gevp"]["mixing"]
     if len(mixing) > MOST_PAIRS:
         mixing = sorted(mixing, key=lambda m: -abs(m["value"] or 0))[:MOST_PAIRS]
@@ -143,7 +124,7 @@ def _gevp(summary: Summary) -> Iterator[RenderableType]:
     yield table(["m, n", "mixing", "at t"], rows)
 
 
-def _recurrence(summary: Summary) -> Iterator[RenderableType]:
+def _recurrence(summary: Summary) -> Iterator[Part]:
     recurrence = summary["recurrence"]
     yield line(f"Whole evolutions on {recurrence['resamples']} resamples", "bold")
     rows = ([with_error(s["energy"], s["error"]), f"{s['frequency']:.0%}"] for s in recurrence["states"])
@@ -154,7 +135,7 @@ def _recurrence(summary: Summary) -> Iterator[RenderableType]:
     yield line(f"Commonest forms: {', '.join(forms)}")
 
 
-def _constrained(summary: Summary) -> Iterator[RenderableType]:
+def _constrained(summary: Summary) -> Iterator[Part]:
     states = summary["constrained"]["states"]
     yield line(
         "Constrained fit. Its priors come from the same data, so its errors are too small to quote.", "bold"
@@ -163,21 +144,22 @@ def _constrained(summary: Summary) -> Iterator[RenderableType]:
     yield table(["energy", "prior"], rows)
 
 
-def _notes(summary: Summary) -> Iterator[RenderableType]:
+def _notes(summary: Summary) -> Iterator[Part]:
     yield line("Inferred", "bold")
-    for note in summary["notes"][:MOST_NOTES]:
+    notes = grouped(summary["notes"])
+    for note in notes[:MOST_NOTES]:
         yield line(f"- {note}")
-    if len(summary["notes"]) > MOST_NOTES:
-        yield line(f"- and {len(summary['notes']) - MOST_NOTES} more, which --json lists")
+    if len(notes) > MOST_NOTES:
+        yield line(f"- and {len(notes) - MOST_NOTES} more, which --json lists")
 
 
-def _verdict(summary: Summary) -> Iterator[RenderableType]:
+def _verdict(summary: Summary) -> Iterator[Part]:
     yield line(f"Verdict: {summary['verdict']}", f"bold {_COLOURS[summary['verdict']]}")
-    for warning in summary["warnings"]:
+    for warning in grouped(summary["warnings"]):
         yield line(f"! {warning}")
 
 
-def print_summary(summary: Summary, console: Console) -> None:
+def printed(summary: Summary) -> Iterator[Part]:
     """The answer comes last, where it stays on the screen."""
     sections = [
         (_notes, summary["notes"]),
@@ -194,17 +176,10 @@ def print_summary(summary: Summary, console: Console) -> None:
     ]
     for section, present in sections:
         if present:
-            show(section(summary), console)
-            console.print()
-    show(_verdict(summary), console)
-
-
-def show(parts: Iterable[RenderableType], console: Console) -> None:
-    for part in parts:
-        console.print(part, soft_wrap=isinstance(part, Text))
+            yield from section(summary)
+            yield line("")
+    yield from _verdict(summary)
 
 
 def as_text(summary: Summary) -> str:
-    buffer = io.StringIO()
-    print_summary(summary, Console(file=buffer, width=PLAIN_WIDTH, force_jupyter=False, color_system=None))
-    return "\n".join(row.rstrip() for row in buffer.getvalue().splitlines())
+    return "\n".join(one.text for one in laid_out(printed(summary), PLAIN_WIDTH))

@@ -64,6 +64,6 @@ def test_a_terminal_gets_a_progress_bar():
 
 
 def test_help_imports_neither_numba_nor_mpi():
-    done = run_python("-X", "importtime", "-m", "evofit_mpi", "fit", "--help")
+    done = run_python("-X", "importtime", "-m", "evofit_mpi", "fit", "--help-all")
     assert "--p-mig" in done.stdout
     assert not re.search(r"\| +(numba|mpi4py|numpy|llvmlite)\b", done.stderr)

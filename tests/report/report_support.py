@@ -3,6 +3,7 @@
 import copy
 import functools
 from html.parser import HTMLParser
+from urllib.parse import unquote
 
 import numpy as np
 
@@ -83,5 +84,7 @@ class Page(HTMLParser):
 def read_page(path):
     page = Page(path.read_text(encoding="utf-8"))
     assert not page.tags & {"script", "link", "iframe", "object"}
-    assert all(link.startswith("data:image/") or link.removeprefix("#") in page.ids for link in page.links)
+    for link in page.links:
+        is_beside = link.startswith("./") and (path.parent / unquote(link)).is_file()
+        assert is_beside or link.startswith("data:image/") or link.removeprefix("#") in page.ids
     return page

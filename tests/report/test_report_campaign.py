@@ -47,6 +47,8 @@ def test_the_report_of_a_real_campaign(tmp_path):
     assert page.images == ["Spectrum by channel", "Quality of the fits"]
     assert "=<b>$x^$;-" in page.text and "1 good" in page.text and "1 without a result" in page.text
     assert "beyond --period 20" in page.text
+    (link,) = {link for link in page.links if link.startswith("./")}
+    assert "Effective mass" in read_page(tmp_path / "results" / link).images
     figures = sorted(path.name for path in (tmp_path / "figures").iterdir())
     assert figures == ["chi2_histograms.png", "spectrum_by_channel.png"]
 

@@ -7,17 +7,15 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from rich.console import RenderableType
-
 from ...campaign.checking import Task, check_plan
 from ...campaign.plan import Plan, checked_group_size, read_plan
 from ...campaign.running import Tally, run_campaign
 from ...campaign.summary_csv import Row, Status, summary_path
 from ...errors import EXIT_BAD_INPUT, EXIT_CHECKPOINT, EXIT_FITTED, EXIT_NO_FIT
 from ...findings import Verdict
-from ...notation import number, with_error
-from ...result.printing import line, show, table
+from ...notation import grouped, number, with_error
 from ...settings import check_options
+from ...terminal import Part, line, table
 from ..session import Session
 
 log = logging.getLogger("evofit_mpi")
@@ -45,13 +43,13 @@ def _list_channels(tasks: Sequence[Task], session: Session) -> None:
         for task in tasks
     ]
     headings = ["channel", "correlators", "configurations", "islands", "seed"]
-    parts: list[RenderableType] = [
+    parts: list[Part] = [
         table(headings, (list(row.values()) for row in rows)),
         line(f"The plan is sound: {len(rows)} channel(s)."),
     ]
     if unread := [task.channel.name for task in tasks if not task.n_config]:
         parts.append(line(f"No usable data in {', '.join(unread)}; `evofit inspect` says why.", "red"))
-    show(parts, session.console)
+    session.show(parts)
     if session.as_json:
         session.print_json({"format": JSON_FORMAT, "channels": rows})
 
@@ -71,14 +69,16 @@ def _cells(row: Row) -> list[object]:
 
 def _print_table(plan: Plan, tally: Tally, session: Session) -> None:
     headings = ["channel", "status", "verdict", "E0", "E1", "χ²/n_dof", "p"]
-    show([table(headings, map(_cells, tally.rows)), line("")], session.console)
+    session.show([table(headings, map(_cells, tally.rows)), line("")])
     failed_fits = (row for row in tally.rows if row.verdict == Verdict.FAILED)
-    show((line(f"{row.channel}: {row.message}", "red") for row in failed_fits), session.console)
+    session.show(
+        line(said, "red") for said in grouped(f"{row.channel}: {row.message}" for row in failed_fits)
+    )
     counts = ", ".join(
         f"{count} {status}" for status, count in Counter(row.status for row in tally.rows).items()
     )
     said = f"{counts}; {tally.n_skipped} skipped as up to date. See {summary_path(plan.output)}."
-    show([line(said)], session.console)
+    session.show([line(said)])
 
 
 def _peak_megabytes() -> float:

@@ -3,8 +3,8 @@ from argparse import Namespace
 import numpy as np
 
 from ...notation import with_error
-from ...result.printing import line, show, table
 from ...synthetic import PAPER_TESTS, synthesise
+from ...terminal import line, table
 from ..session import Session
 from .fit import exit_status, fit_and_print
 
@@ -32,5 +32,5 @@ def run(arguments: Namespace, session: Session) -> int:
                 ]
             )
     headings = ["true energy", "found", "off by", "truly in", "found in"]
-    show([line(""), line("Truth beside result", "bold"), table(headings, rows)], session.console)
+    session.show([line(""), line("Truth beside result", "bold"), table(headings, rows)])
     return exit_status(result)

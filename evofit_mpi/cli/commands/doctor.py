@@ -14,8 +14,8 @@ from ...kernels.library import library
 from ...kernels.machine import host
 from ...parallel.launch import library_version
 from ...parallel.launcher import find_launcher
-from ...result.printing import line, show, table
 from ...run.pipeline import load_kernels
+from ...terminal import line, table
 from ..session import Session
 
 JSON_FORMAT = 1
@@ -95,12 +95,9 @@ def _print(facts: Facts, session: Session) -> None:
     nodes = table(
         ["node", "ranks", "cores", "processor"], ([n, *v.values()] for n, v in facts["nodes"].items())
     )
-    show(
-        [*(line(f"{name:<18}{value}") for name, value in lines.items()), line(""), nodes, line("")],
-        session.console,
-    )
+    session.show([*(line(f"{name:<18}{value}") for name, value in lines.items()), line(""), nodes, line("")])
     verdict = [line(f"Warning: {text}", "yellow") for text in facts["warnings"]]
-    show(verdict or [line("Nothing is amiss.", "green")], session.console)
+    session.show(verdict or [line("Nothing is amiss.", "green")])
 
 
 def run(arguments: Namespace, session: Session) -> int:

@@ -4,7 +4,7 @@ from typing import Any
 from ...errors import EXIT_FITTED, EXIT_NO_FIT
 from ...findings import Verdict
 from ...result import Result
-from ...result.printing import print_summary
+from ...result.printing import printed
 from ...run.pipeline import run_fit
 from ...settings import make_settings
 from ..parser import given_settings
@@ -15,7 +15,7 @@ def fit_and_print(data: Any, arguments: Namespace, session: Session) -> Result:
     settings = session.team.on_root(lambda: make_settings(given_settings(arguments), arguments.config))
     result = run_fit(data, settings, session.team, session.monitor(settings.max_time))
     session.end_progress()
-    print_summary(result.to_dict(), session.console)
+    session.show(printed(result.to_dict()))
     if session.as_json:
         session.print_json(result.to_dict())
     return result

@@ -6,15 +6,15 @@ import numpy as np
 from ...errors import EXIT_FITTED
 from ...findings import Findings
 from ...infer.overview import Overview, mass_groups, overview
-from ...notation import listed_groups, number, with_error
+from ...notation import grouped, listed_groups, number, with_error
 from ...read import survey
-from ...result.printing import line, show, table
 from ...result.summary import JSON_FORMAT, plain
 from ...settings import make_settings
+from ...terminal import line, table
 from ..parser import given_settings
 from ..session import Session
 
-HEADINGS = ["correlator", "shape", "times", "symmetry", "τ_int", "bin", "signal/noise", "to t", "m_eff"]
+HEADINGS = ["correlator", "shape", "times", "symmetry", "τ_int", "bin", "S/N", "to t", "m_eff"]
 
 
 class Inspection(TypedDict):
@@ -61,15 +61,10 @@ def run(arguments: Namespace, session: Session) -> int:
     if session.as_json:
         session.print_json(found)
         return EXIT_FITTED
-    legend = (
-        "signal/noise: at the start, middle and end of the signal. m_eff: a rough effective mass, not a fit."
-    )
-    show(
-        [table(HEADINGS, (_row(*item) for item in found["correlators"].items())), line(legend)],
-        session.console,
-    )
-    show(
-        [line(f"- {note}") for note in found["notes"]] + [line(f"! {w}") for w in found["warnings"]],
-        session.console,
+    legend = "S/N: at the start, middle and end of the signal. m_eff: a rough effective mass, not a fit."
+    session.show([table(HEADINGS, (_row(*item) for item in found["correlators"].items())), line(legend)])
+    session.show(
+        [line(f"- {note}") for note in grouped(found["notes"])]
+        + [line(f"! {w}") for w in grouped(found["warnings"])]
     )
     return EXIT_FITTED

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ...errors import EXIT_FITTED
 from ...result import load_result
-from ...result.printing import line, show
+from ...terminal import line
 from ..session import Session
 
 
@@ -17,10 +17,10 @@ def _write(arguments: Namespace) -> list[str]:
     beside = given / "index.html" if source is given else given.with_suffix(".html")
     page = beside if arguments.output is None else Path(arguments.output)
     folder = None if arguments.figures is None else Path(arguments.figures)
-    figures = write_report(source, page, folder, arguments.format)
+    figures = write_report(source, page, folder, arguments.format, arguments.channels)
     return [f"Wrote {page}"] + [f"Wrote {len(figures)} figure(s) into {folder}"] * (folder is not None)
 
 
 def run(arguments: Namespace, session: Session) -> int:
-    show(map(line, session.team.on_root(lambda: _write(arguments))), session.console)
+    session.show(map(line, session.team.on_root(lambda: _write(arguments))))
     return EXIT_FITTED

@@ -4,7 +4,7 @@ from pathlib import Path
 from ...errors import EXIT_FITTED, InputError
 from ...result import load_result
 from ...result.paper_table import as_table
-from ...result.printing import print_summary
+from ...result.printing import printed
 from ..session import Session
 
 
@@ -22,5 +22,5 @@ def run(arguments: Namespace, session: Session) -> int:
     elif session.as_json:
         session.print_json(summaries[0])
     else:
-        print_summary(summaries[0], session.console)
+        session.show(printed(summaries[0]))
     return EXIT_FITTED

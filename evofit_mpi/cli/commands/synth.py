@@ -9,8 +9,8 @@ import numpy as np
 from ...errors import EXIT_FITTED, InputError
 from ...files.atomic import require_writable
 from ...files.keeping import write_keeping_earlier
-from ...result.printing import line, show, table
 from ...synthetic import PAPER_TESTS, Recipe, synthesise
+from ...terminal import line, table
 from ..session import Session
 
 MOST_VALUES = 2 * 10**8
@@ -103,7 +103,7 @@ def _write(arguments: Namespace, session: Session) -> None:
     names = [f"operator {i}" for i in range(len(recipe.overlaps))] or list(recipe.couplings)
     columns = np.transpose(recipe.overlaps or recipe.amplitudes)
     rows = ([energy, *column] for energy, column in zip(recipe.energies, columns, strict=True))
-    show([line(said), table(["energy", *names], rows)], session.console)
+    session.show([line(said), table(["energy", *names], rows)])
 
 
 def run(arguments: Namespace, session: Session) -> int:

@@ -20,8 +20,8 @@ HIGHEST_CHI2 = 5.0
 def highest_energy(channels: list[Channel]) -> float:
     """The top of the axis that all of a campaign's spectra share."""
     levels = [level for channel in channels for level in levels_of(channel.spectrum)]
-    trusted = [level for level in levels if level.resolved and level.error < 0.2 * level.energy] or levels
-    return 1.12 * max((level.energy for level in trusted), default=1.0)
+    precise = [level for level in levels if level.error < 0.2 * level.energy]
+    return canvas.energy_top(precise or levels, 1.12)
 
 
 def _label(channel: Channel) -> str:
@@ -32,7 +32,7 @@ def _label(channel: Channel) -> str:
 def spectrum_by_channel(channels: list[Channel], top: float) -> Figure:
     labels = [_label(channel) for channel in channels]
     longest = max(map(len, labels))
-    upright = longest * len(labels) > 90
+    upright = longest * len(labels) > (35 if canvas.is_narrow() else 90)
     figure = canvas.new_figure(4.4 + 0.07 * longest * upright)
     axes = figure.add_subplot(ylabel="$aE$", ylim=(0, top), xlim=(-0.6, len(channels) - 0.4))
     kinds: dict[tuple[bool, bool], list[tuple[int, DrawnLevel]]] = {}
@@ -42,12 +42,17 @@ def spectrum_by_channel(channels: list[Channel], top: float) -> Figure:
             axes.axvspan(x - 0.45, x + 0.45, color=color, alpha=0.15, lw=0)
         for level in levels_of(channel.spectrum):
             kinds.setdefault((level.resolved, level.oscillating), []).append((x, level))
-    for (_, oscillating), members in sorted(kinds.items()):
-        places, energy, error = np.array([(x + 0.2 * oscillating, m.energy, m.error) for x, m in members]).T
+    for (resolved, oscillating), members in sorted(kinds.items()):
+        places, energy, error = np.array([(x, m.energy, m.error) for x, m in members]).T
         style = level_style(members[0][1])
-        axes.errorbar(places, energy, error, ls="", ms=4, lw=0.9, capsize=2, **style)
-        canvas.mark_outliers(axes, places, energy, style["color"])
-    axes.set_xticks(range(len(labels)), labels, rotation=90 * upright, fontsize="small", **canvas.VERBATIM)
+        if resolved:
+            places += 0.2 * oscillating
+            axes.errorbar(places, energy, error, ls="", ms=4, lw=0.9, capsize=2, **style)
+            canvas.mark_outliers(axes, places, energy, style["color"])
+        else:
+            axes.plot(places - 0.25, energy, ls="", ms=3, mew=0.6, **style)
+    size = "xx-small" if canvas.is_narrow() and len(labels) > 24 else "small"
+    axes.set_xticks(range(len(labels)), labels, rotation=90 * upright, fontsize=size, **canvas.VERBATIM)
     axes.grid(axis="x", color=canvas.GREY, lw=0.3, alpha=0.5)
     canvas.legend(figure, level_legend([members[0][1] for members in kinds.values()]))
     return figure
@@ -71,12 +76,14 @@ def by_amount_of_data(channels: list[Channel]) -> dict[str, list[Channel]]:
 
 
 def chi2_histograms(channels: list[Channel]) -> Figure:
-    figure, groups = canvas.new_figure(3.8), by_amount_of_data(channels)
+    figure, groups = canvas.new_figure(6.0 if canvas.is_narrow() else 3.8), by_amount_of_data(channels)
     quantities = (
         ("chi2_per_dof", f"{canvas.REDUCED_CHI2} of the best single form", 2.4),
         ("chi2_per_dof_error", f"bootstrap error of {canvas.REDUCED_CHI2}", 1.2),
     )
-    for axes, (key, label, thickness) in zip(figure.subplots(1, 2), quantities, strict=True):
+    for axes, (key, label, thickness) in zip(
+        figure.subplots(*(2, 1) if canvas.is_narrow() else (1, 2)), quantities, strict=True
+    ):
         everything = column([channel.fit for channel in channels], key)
         known = everything[np.isfinite(everything)] if np.isfinite(everything).any() else np.zeros(1)
         # A few bad fits must not coarsen the bins of all the others.

@@ -1,11 +1,13 @@
 """What all figures share: the Figure class, colours, labels and axis helpers."""
 
+import contextlib
+import contextvars
 import io
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import font_manager
+from matplotlib import font_manager, rc_context
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -18,7 +20,15 @@ from ..view import DrawnLevel
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"
 INK, GREY = "#222222", "#8a8a8a"
 SERIES = (BLUE, RED, GREEN, PURPLE, ORANGE, SKY)
-WIDTH = 9.0
+# In inches: of a page's figure, and of a journal's column. Heights shrink less than widths.
+WIDTH, COLUMN, COLUMN_HEIGHT = 9.0, 3.375, 0.6
+_COLUMN_STYLE: dict[Any, Any] = {
+    "font.size": 8,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "pdf.fonttype": 42,
+}
+_in_column = contextvars.ContextVar("in_column", default=False)
 REDUCED_CHI2 = r"$\chi^2/n_\mathrm{dof}$"
 # For text that holds a user's names: neither mathtext nor TeX reads it.
 VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -37,12 +47,28 @@ def rendered(figure: Figure, file_format: str, dpi: int = 200) -> bytes:
     return buffer.getvalue()
 
 
-def new_figure(height: float, width: float = WIDTH) -> ReportFigure:
-    return ReportFigure(figsize=(width, height), layout="constrained")
+@contextlib.contextmanager
+def journal_column() -> Iterator[None]:
+    """Figures drawn and saved in here go into a paper as they are."""
+    token = _in_column.set(True)
+    try:
+        with rc_context(_COLUMN_STYLE):
+            yield
+    finally:
+        _in_column.reset(token)
+
+
+def is_narrow() -> bool:
+    return _in_column.get()
+
+
+def new_figure(height: float) -> ReportFigure:
+    size = (COLUMN, min(COLUMN_HEIGHT * height + 0.2, 9.0)) if is_narrow() else (WIDTH, height)
+    return ReportFigure(figsize=size, layout="constrained")
 
 
 def panel_grid(n_panels: int, most_columns: int, row_height: float) -> tuple[ReportFigure, list[Axes]]:
-    n_rows = -(-n_panels // most_columns)
+    n_rows = -(-n_panels // (most_columns // 2 if is_narrow() else most_columns))
     n_columns = -(-n_panels // n_rows)
     figure = new_figure(0.7 + n_rows * row_height)
     return figure, [figure.add_subplot(n_rows, n_columns, i + 1) for i in range(n_panels)]
@@ -68,7 +94,8 @@ def legend(figure: Figure, handles: Sequence[Artist] = (), most_columns: int = 5
         found |= dict(zip(labels, drawn, strict=True))
     found |= {str(handle.get_label()): handle for handle in handles}
     if found:
-        columns = min(len(found), most_columns)
+        across = max(52 // (max(map(len, found)) + 6), 1) if is_narrow() else most_columns
+        columns = min(len(found), across)
         figure.legend(
             list(found.values()),
             list(found),
@@ -112,6 +139,12 @@ def padded(*values: Any, margin: float = 0.08) -> tuple[float, float]:
     low, high = (flat.min(), flat.max()) if len(flat) else (0.0, 1.0)
     room = margin * (high - low) if high - low > 1e-12 * abs(high) else 0.01 * abs(high) or 1.0
     return float(low - room), float(high + room)
+
+
+def energy_top(levels: Sequence[DrawnLevel], room: float) -> float:
+    """Of an axis from zero. Unresolved levels may lie anywhere, so only the lowest counts, and only if it is alone."""
+    tops = [level.energy + level.error for level in levels if level.resolved and np.isfinite(level.error)]
+    return room * max(tops or [min((level.energy for level in levels), default=1.0)]) or 1.0
 
 
 def mark_outliers(

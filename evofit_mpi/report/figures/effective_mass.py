@@ -1,8 +1,8 @@
 """Effective masses with the fit's band: all of the curve, and its plateau enlarged."""
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
 
 from ..curves import Curve
 from ..view import DrawnLevel, View, worst_fitted
@@ -10,6 +10,8 @@ from . import canvas
 
 _ONE_SIGMA = (0.1587, 0.8413)
 SLICES_PAST_WINDOW = 4
+# A second panel is drawn only if it enlarges this much.
+LEAST_ENLARGEMENT = 2.0
 
 
 def _band(masses: np.ndarray) -> np.ndarray:
@@ -34,7 +36,7 @@ def _plateau(mass: np.ndarray, error: np.ndarray, fit: np.ndarray, level: DrawnL
     return np.r_[mass[late] - error[late], mass[late] + error[late], band]
 
 
-def _draw(whole: Axes, enlarged: Axes, curve: Curve, level: DrawnLevel | None) -> None:
+def _draw(figure: Figure, row: SubplotSpec, curve: Curve, level: DrawnLevel | None) -> None:
     times, (mass, error) = curve.times[: -curve.step], curve.measured_mass()
     inside = curve.in_window[: -curve.step] & curve.in_window[curve.step :]
     outside = ~inside & (times <= curve.tmax + SLICES_PAST_WINDOW) & np.isfinite(mass)
@@ -47,7 +49,12 @@ def _draw(whole: Axes, enlarged: Axes, curve: Curve, level: DrawnLevel | None) -
         ),
         canvas.padded(_plateau(mass, error, fitted[0], level), margin=0.3),
     )
-    for axes, limit in zip((whole, enlarged), limits, strict=True):
+    enlarges = int(np.ptp(limits[0]) > LEAST_ENLARGEMENT * np.ptp(limits[1]))
+    # A journal's column has room for the plateau alone.
+    drawn = limits[enlarges * canvas.is_narrow() : 1 + enlarges]
+    cells = row.subgridspec(1, len(drawn))
+    panels = [figure.add_subplot(cells[n], xlabel="$t/a$" * row.is_last_row()) for n in range(len(drawn))]
+    for axes, limit in zip(panels, drawn, strict=True):
         if level:
             canvas.level_band(axes, level, "lowest level, total error")
         if np.isfinite(band).any():
@@ -66,19 +73,21 @@ def _draw(whole: Axes, enlarged: Axes, curve: Curve, level: DrawnLevel | None) -
         canvas.energy_ticks(axes)
         if not np.isfinite(mass[shown]).any():
             canvas.remark(axes, "the data have no effective mass")
-    whole.set_ylabel(r"$a\,m_\mathrm{eff}$" + " (two-step)" * (curve.step == 2))
-    canvas.title(whole, canvas.drawable(curve.name))
-    canvas.title(enlarged, "enlarged" + (f": {canvas.quoted(level)}" if level else ""))
+    panels[0].set_ylabel(r"$a\,m_\mathrm{eff}$" + " (two-step)" * (curve.step == 2))
+    name, answer = (
+        canvas.drawable(curve.name, 22 if canvas.is_narrow() else 44),
+        f": {canvas.quoted(level)}" if level else "",
+    )
+    canvas.title(panels[0], name)
+    canvas.title(panels[-1], ("enlarged" if len(panels) > 1 else name) + answer)
 
 
 def effective_mass(view: View, select: str | None = None) -> Figure:
     curves = worst_fitted(view.selected(select))
-    figure = canvas.new_figure(1.3 + 2.1 * len(curves))
-    rows = figure.subplots(len(curves), 2, squeeze=False)
-    for (whole, enlarged), curve in zip(rows, curves, strict=True):
+    figure = canvas.new_figure(1.3 + 2.1 * len(curves) + 0.6 * canvas.is_narrow())
+    grid = figure.add_gridspec(len(curves))
+    for n, curve in enumerate(curves):
         held = [level for level in view.levels if curve.name in level.correlators and not level.oscillating]
-        _draw(whole, enlarged, curve, next((level for level in held if level.resolved), None))
-    for axes in rows[-1]:
-        axes.set_xlabel("$t/a$")
+        _draw(figure, grid[n], curve, next((level for level in held if level.resolved), None))
     canvas.legend(figure)
     return figure

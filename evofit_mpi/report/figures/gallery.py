@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from ...errors import InputError
 from ..view import MOST_PANELS, View
-from . import effective_mass, matrix, residuals, search, spectrum, stability, vertex
+from . import effective_mass, matrix, monte_carlo, residuals, search, spectrum, stability, vertex
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,13 @@ FIGURES = {
         "Every stored slice, after folding and binning, in the units of the input.",
         by_correlator=True,
     ),
+    "monte_carlo": Entry(
+        "Monte Carlo history",
+        monte_carlo.history,
+        "One slice of a correlator on each configuration, over its median, with a running mean. A drift or long "
+        "waves mean that the chain is not thermalised, or is short for its autocorrelation. Exceptional "
+        "configurations are red; they are in the fit.",
+    ),
     "stability": Entry(
         "Stability",
         stability.stability,
@@ -84,7 +91,8 @@ FIGURES = {
         "Rival forms",
         stability.rivals,
         "The forms and windows with the most weight in the average, and what each gives for the lowest "
-        "levels. The band is the average over all of them.",
+        "levels. Members with the same label are added up, and the heaviest is drawn. "
+        "The band is the average over all of them.",
     ),
     "bootstrap": Entry(
         "Bootstrap",
@@ -114,6 +122,8 @@ _OF_MATRICES: tuple[str, ...] = ("principal_masses", "overlaps")
 
 def why_absent(name: str, view: View) -> str:
     """Empty if the figure can be drawn."""
+    if name == "monte_carlo":
+        return "" if view.summary.get(name) else "the result holds no chain of configurations"
     if not view.states:
         return "nothing was fitted"
     if name == "ratios" and "three_point" not in view.summary:
@@ -135,6 +145,8 @@ def names_on_page(view: View) -> list[str]:
     left_out = _OF_MATRICES * ("matrix" not in view.summary) + ("residual_map",) * (
         len(view.curves) <= MOST_PANELS
     )
+    if not view.states:
+        return ["monte_carlo"] * bool(view.summary.get("monte_carlo"))
     left_out += ("ratios",) * ("three_point" not in view.summary)
     return [name for name in FIGURES if name not in left_out]
 
@@ -146,7 +158,7 @@ def caption(name: str, view: View) -> str:
     if name == "rivals" and "correlator" in summary["rivals"][0]:
         return "The heaviest member of each correlator's average, and what it gives for the lowest levels."
     if name == "rivals" and len(summary["rivals"]) > stability.MOST_RIVALS:
-        shown = sum(rival["weight"] or 0 for rival in summary["rivals"][: stability.MOST_RIVALS])
+        shown = sum(rival["weight"] or 0 for rival in stability.leading_rivals(view).values())
         return f"{entry.caption} These hold {shown:.0%} of the weight of {len(summary['rivals'])} forms."
     if name == "islands":
         agreement = summary["agreement"]

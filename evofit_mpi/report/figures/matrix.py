@@ -13,19 +13,16 @@ MOST_WRITTEN = 10
 
 def principal_masses(view: View) -> Figure:
     levels = [level for level in view.levels if not level.oscillating and np.isfinite(level.error)]
-    figure = canvas.new_figure(min(4.5 + 0.15 * len(levels), 10))
-    axes, energies = figure.subplots(), np.array([level.energy for level in levels])
-    span = max(np.ptp(energies), 0.3 * energies.min())
+    energies = np.array([level.energy for level in levels if level.resolved] or [levels[0].energy])
+    figure = canvas.new_figure(min(4.5 + 0.15 * len(energies), 10))
+    axes, span = figure.subplots(), max(np.ptp(energies), 0.3 * energies.min())
     axes.set(xlabel="$t/a$", ylabel=r"$a\,m_\mathrm{eff}$")
     axes.set_ylim(energies.min() - 0.15 * span, energies.max() + 0.3 * span)
     for level in levels:
-        color, label = (
-            (canvas.ORANGE, "resolved level") if level.resolved else (canvas.GREY, "unresolved level")
-        )
-        band = level.energy - level.error, level.energy + level.error
-        axes.axhspan(*band, color=color, alpha=0.35 if level.resolved else 0.12, lw=0, label=label)
-        axes.axhline(level.energy, color=color, lw=0.7)
+        if not level.resolved and level.energy < axes.get_ylim()[1]:
+            axes.axhline(level.energy, color=canvas.GREY, lw=0.7, ls="--", label="unresolved level")
         if level.resolved:
+            canvas.level_band(axes, level, "resolved level")
             beside = axes.get_yaxis_transform()
             axes.text(
                 1.01, level.energy, canvas.symbol(level), transform=beside, va="center", fontsize="small"
@@ -37,7 +34,9 @@ def principal_masses(view: View) -> Figure:
         shown = (error < PRECISE * span) & (times >= view.summary["matrix"]["t0"])
         places = times[shown] + 0.4 * (n / len(curves) - 0.5)
         color = canvas.SERIES[n % len(canvas.SERIES)]
-        axes.errorbar(places, mass[shown], error[shown], fmt="o", ms=3, lw=0.8, color=color)
+        axes.errorbar(
+            places, mass[shown], error[shown], fmt="o", ms=2 if canvas.is_narrow() else 3, lw=0.8, color=color
+        )
     canvas.whole_ticks(axes)
     canvas.legend(figure)
     return figure
@@ -54,7 +53,7 @@ def overlaps(view: View) -> Figure:
     axes = figure.subplots()
     image = axes.imshow(shares, vmin=0, vmax=1, cmap="Blues", aspect="auto")
     figure.colorbar(image, label=r"share of the operator's $\Sigma_n |Z_n|^2$")
-    small = max(shares.shape) <= MOST_WRITTEN
+    small = max(shares.shape) <= MOST_WRITTEN // (1 + canvas.is_narrow())
     names = [canvas.symbol(level) if level.resolved else "?" for level in levels]
     axes.set_xticks(range(len(levels)), names, rotation=0 if small else 90, fontsize="small")
     axes.set_yticks(

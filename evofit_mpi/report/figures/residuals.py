@@ -16,12 +16,17 @@ MOST_NAMED_ROWS = 48
 
 def _panels(curves: list[Curve], label: str) -> tuple[Figure, list[Axes]]:
     figure, panels = canvas.panel_grid(len(curves), 2, 2.7 if len(curves) == 1 else 2.1)
+    across = 1 if canvas.is_narrow() else 2
     for i, (axes, curve) in enumerate(zip(panels, curves, strict=True)):
         n_slices = curve.in_window.sum()
         merged = f" ({n_slices} slices as {curve.n_points} points)" * int(curve.n_points < n_slices)
-        canvas.title(axes, canvas.drawable(curve.name, 26 if merged and len(curves) > 1 else 44) + merged)
+        canvas.title(
+            axes,
+            canvas.drawable(curve.name, 26 if canvas.is_narrow() or (merged and len(curves) > 1) else 44)
+            + merged,
+        )
         canvas.whole_ticks(axes)
-        axes.set(xlabel="$t/a$" if i >= len(curves) - 2 else "", ylabel="" if i % 2 else label)
+        axes.set(xlabel="$t/a$" if i >= len(curves) - across else "", ylabel="" if i % across else label)
     return figure, panels
 
 

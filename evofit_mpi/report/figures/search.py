@@ -30,15 +30,13 @@ def _best_form_bands(axes: Axes, view: View) -> None:
     for energy, error in zip(column(view.states, "energy"), column(view.states, "error"), strict=True):
         if np.isfinite(energy):
             axes.axhline(energy, color=canvas.ORANGE, lw=0.8, zorder=1, label="best single form")
-        if error < energy:
+        if error < 0.1 * energy:
             axes.axhspan(energy - error, energy + error, color=canvas.ORANGE, alpha=0.2, lw=0)
 
 
 def _energy_axis(axes: Axes, view: View, places: np.ndarray, energy: np.ndarray) -> None:
     """From zero. Early organisms hold states at any energy; those far above the answer go off scale."""
-    final = column(view.states, "energy")
-    reach = 1.6 * np.max(final, initial=0.0, where=np.isfinite(final))
-    axes.set(ylim=(0, canvas.padded(energy[energy < reach], final, 0.0)[1]), ylabel="$aE$")
+    axes.set(ylim=(0, canvas.energy_top(view.levels, 1.4)), ylabel="$aE$")
     canvas.mark_outliers(axes, places, energy, canvas.GREY)
 
 
@@ -50,9 +48,14 @@ def history(view: View) -> Figure:
     places = np.broadcast_to(generations[:, None], energy.shape)
     figure = canvas.new_figure(5.2)
     (top, top_final), (bottom, bottom_final) = figure.subplots(
-        2, 2, sharex="col", sharey="row", height_ratios=[2.2, 1], width_ratios=[11, 1]
+        2,
+        2,
+        sharex="col",
+        sharey="row",
+        height_ratios=[2.2, 1],
+        width_ratios=[6 if canvas.is_narrow() else 11, 1],
     )
-    size = 4.5 if len(generations) < 100 else 2.5
+    size = (4.5 if len(generations) < 100 else 2.5) * (0.5 if canvas.is_narrow() else 1)
     _best_form_bands(top, view)
     _energies(top, places, energy, oscillating, size)
     _energy_axis(top, view, places, energy)

@@ -28,29 +28,32 @@ def level_legend(levels: list[DrawnLevel]) -> list[Line2D]:
 
 
 def spectrum(view: View) -> Figure:
-    levels = view.levels
+    n_resolved = sum(level.resolved for level in view.levels)
+    crowded = n_resolved > (2 if canvas.is_narrow() else 6)
+    top = canvas.energy_top(view.levels, 1.45 if crowded else 1.2)
+    levels = [level for level in view.levels if level.energy < 0.95 * top]
     figure = canvas.new_figure(4.0)
-    axes = figure.add_subplot(ylabel="$aE$", xlim=(-0.5, len(levels) - 0.2))
-    crowded = len(levels) > 7
+    axes = figure.add_subplot(
+        ylabel="$aE$", xlim=(-0.5, len(levels) - (0.5 if crowded else 0.1)), ylim=(0, top)
+    )
     for x, level in enumerate(levels):
         style = level_style(level)
-        axes.errorbar(x, level.energy, level.error, ms=4, lw=0.9, capsize=5, **style)
+        if not level.resolved:
+            axes.errorbar(x, level.energy, level.error, ms=4, lw=0.6, **style)
+            continue
+        axes.errorbar(x, level.energy, level.error, ms=4, lw=0.9, capsize=4, **style)
         axes.errorbar(x, level.energy, level.stat_error, fmt="none", lw=3, color=style["color"], alpha=0.55)
-        axes.annotate(
-            with_error(level.energy, level.error),
-            (x, level.energy),
-            xytext=(8, 0),
-            textcoords="offset points",
-            va="bottom" if crowded else "center",
-            rotation=90 if crowded else 0,
-            fontsize="small",
-            color=style["color"],
-        )
-    # An unresolved level may have any error, and must not squeeze the others.
-    tops = [level.energy + np.nan_to_num(level.error) * level.resolved for level in levels]
-    axes.set_ylim(0, max(tops) * (1.3 if crowded else 1.1))
+        place: dict[str, Any] = {"xy": (x, level.energy), "xytext": (8, 0), "va": "center"}
+        if crowded:
+            place = {"xy": (x, level.energy + level.error), "xytext": (0, 5), "ha": "center", "rotation": 90}
+        text = with_error(level.energy, level.error)
+        axes.annotate(text, textcoords="offset points", fontsize="small", color=style["color"], **place)
+    step = 2 if canvas.is_narrow() and len(levels) > 12 else 1
     names = [canvas.symbol(level) if level.resolved else "?" for level in levels]
-    axes.set_xticks(range(len(levels)), names)
+    axes.set_xticks(range(0, len(levels), step), names[::step])
+    if n_above := len(view.levels) - len(levels):
+        text = f"{n_above} unresolved above the scale"
+        axes.text(0.98, 0.03, text, transform=axes.transAxes, ha="right", fontsize="small", color=canvas.GREY)
     canvas.legend(figure, level_legend(levels))
     return figure
 
@@ -72,13 +75,15 @@ def _histogram(axes: Axes, samples: np.ndarray, centre: float) -> np.ndarray:
     axes.text(0.97, 0.95, text, transform=axes.transAxes, ha="right", va="top", fontsize="small")
     axes.margins(y=0.06 + 0.15 * len(text.splitlines()))
     axes.locator_params(axis="y", integer=True)
-    canvas.energy_ticks(axes, "x", most=3)
+    canvas.energy_ticks(axes, "x", most=2 if canvas.is_narrow() else 3)
     return edges
 
 
 def bootstrap(view: View) -> Figure:
     levels = view.leading_levels(MOST_HISTOGRAMS)
-    figure, panels = canvas.panel_grid(len(levels) + 1, 4 if len(levels) in (3, 6, 7) else 3, 2.3)
+    figure, panels = canvas.panel_grid(
+        len(levels) + 1, 4 if len(levels) in (3, 6, 7) or canvas.is_narrow() else 3, 2.3
+    )
     for axes, level in zip(panels, levels, strict=False):
         samples = view.arrays["spectrum/samples"][:, level.index]
         edges = _histogram(axes, samples, level.energy)
@@ -88,7 +93,7 @@ def bootstrap(view: View) -> Figure:
                 np.isfinite(samples).sum() * (edges[1] - edges[0]) / (np.sqrt(2 * np.pi) * level.stat_error)
             )
             normal = height * np.exp(-0.5 * ((x - level.energy) / level.stat_error) ** 2)
-            axes.plot(x, normal, color=canvas.INK, lw=1, label="normal law of the statistical error")
+            axes.plot(x, normal, color=canvas.INK, lw=1, label="normal law")
         canvas.title(axes, canvas.quoted(level))
         axes.set_xlabel("$aE$")
     fit = view.summary["fit"]

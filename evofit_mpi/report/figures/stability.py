@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ...notation import number
 from ...result.rows import window
 from ...result.summary import RivalEntry, leading_fits
 from ..view import DrawnLevel, View, chi2_per_dof, column, numbers
@@ -87,22 +86,38 @@ def stability(view: View) -> Figure:
 
 
 def _form(fit: RivalEntry) -> str:
-    n_oscillating = sum(fit["oscillating"])
-    states = _states(len(fit["energies"]) - n_oscillating) + f" + {n_oscillating} osc." * (n_oscillating > 0)
+    n_oscillating, n_wraps = sum(fit["oscillating"]), sum(fit.get("thermal", ()))
+    states = _states(len(fit["energies"]) - n_oscillating - n_wraps)
+    states += f" + {n_oscillating} osc." * (n_oscillating > 0) + f" + {n_wraps} wrap" * (n_wraps > 0)
     gap = f", gap {fit['unseen_gap']:.2g}" if fit.get("unseen_gap") else ""
     name = f"{canvas.drawable(fit['correlator'], 16)}: " if "correlator" in fit else ""
-    return f"{name}t = {window(fit)}, {states}{gap}, χ²/dof {number(fit['chi2'], 3)}/{fit['dof']}"
+    return f"{name}t = {window(fit)}, {states}{gap}"
+
+
+def leading_rivals(view: View) -> dict[str, RivalEntry]:
+    """By label: the heaviest member that has it, with the weight of all that do."""
+    merged: dict[str, RivalEntry] = {}
+    for fit in view.summary["rivals"]:
+        kept = merged.setdefault(_form(fit), fit | {"weight": 0.0})
+        kept["weight"] = (kept["weight"] or 0.0) + (fit["weight"] or 0.0)
+    heaviest = sorted(merged.values(), key=lambda fit: -(fit["weight"] or 0.0))
+    return {_form(fit): fit for fit in leading_fits(heaviest, MOST_RIVALS)}
 
 
 def rivals(view: View) -> Figure:
-    fits, levels = leading_fits(view.summary["rivals"], MOST_RIVALS), view.leading_levels(2)
-    figure = canvas.new_figure(1.4 + 0.28 * len(fits))
+    fits, levels = list(leading_rivals(view).values()), view.leading_levels(1 if canvas.is_narrow() else 2)
+    figure = canvas.new_figure(1.4 + (0.42 if canvas.is_narrow() else 0.28) * len(fits))
     bars, *panels = figure.subplots(1, len(levels) + 1, sharey=True)
     rows, weights = np.arange(len(fits)), np.nan_to_num(column(fits, "weight"))
     drawn = bars.barh(rows, weights, 0.6, color=canvas.BLUE, alpha=0.6)
     bars.bar_label(drawn, [f"{weight:.2g}" for weight in weights], padding=3, fontsize="small")
-    bars.set_yticks(rows, map(_form, fits), fontsize="small", **canvas.VERBATIM)
-    bars.set(xlabel="weight", xlim=(0, 1.35 * weights.max() or 1), ylim=(len(fits) - 0.4, -0.6))
+    labels = [_form(fit).replace(", ", "\n" if canvas.is_narrow() else ", ", 1) for fit in fits]
+    bars.set_yticks(rows, labels, fontsize="small", **canvas.VERBATIM)
+    bars.set(
+        xlabel="weight",
+        xlim=(0, (1.8 if canvas.is_narrow() else 1.35) * weights.max() or 1),
+        ylim=(len(fits) - 0.4, -0.6),
+    )
     for axes, level in zip(panels, levels, strict=True):
         energy, error = estimates(fits, level)
         canvas.level_band(axes, level, BAND, vertical=True)
@@ -111,6 +126,6 @@ def rivals(view: View) -> Figure:
         )
         axes.set(xlim=_limits(level, energy, error), xlabel=canvas.symbol(level))
         canvas.mark_outliers(axes, rows, energy, canvas.INK, along_x=True)
-        canvas.energy_ticks(axes, "x", most=3)
+        canvas.energy_ticks(axes, "x", most=2 if canvas.is_narrow() else 3)
     canvas.legend(figure)
     return figure

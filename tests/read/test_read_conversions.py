@@ -1,0 +1,59 @@
+"""The lines that a refusal gives do bring the file in."""
+
+import struct
+
+import numpy as np
+import pytest
+from launching import run_python
+from numpy.testing import assert_allclose
+from reading_support import ensemble, only, read, saved
+
+from evofit_mpi import InputError
+
+SAMPLES = ensemble(8)
+
+
+def follow_the_refusal(path, name, folder, **placeholders):
+    with pytest.raises(InputError, match=name) as refusal:
+        read(path)
+    code = "\n".join(line.strip() for line in str(refusal.value).splitlines()[1:])
+    for placeholder, value in placeholders.items():
+        code = code.replace(placeholder, value)
+    done = run_python("-c", code, cwd=folder)
+    assert done.returncode == 0, done.stderr
+
+
+def test_sfcf(tmp_path):
+    pytest.importorskip("pyerrors")
+    for number, row in enumerate(SAMPLES, 1):
+        text = "[run]\n\nversion     2.1\n\n[correlator]\n\n"
+        text += "name      f_A\nquarks    l l\noffset    0\nwf        0\ncorr_t\n"
+        text += "".join(f"{t + 1:3} {value:+.16e} {0:+.16e}\n" for t, value in enumerate(row))
+        path = saved(tmp_path, text + "\n", f"data/ens_r0/cfg{number}/f_A")
+    follow_the_refusal(path, "sfcf", tmp_path, FOLDER="data", PREFIX="ens")
+    assert_allclose(only(tmp_path / "f_A.json.gz").samples, SAMPLES)
+
+
+def test_openqcd_correlators_and_weights(tmp_path):
+    pytest.importorskip("pyerrors")
+    content, logs = struct.pack("=4d2i", 0.13, 1.0, 0.5, 1.0, 16, 0), np.linspace(-0.2, 0.2, 8)
+    factors = struct.pack("=3i", 1, 1, 1)
+    for number, (row, log) in enumerate(zip(SAMPLES, logs, strict=True), 1):
+        values = np.zeros(10 * 16 + 2, complex)
+        values[16:32] = row
+        content += struct.pack("=i", number) + values.tobytes()
+        factors += struct.pack("=i2d", number, 1.0, log)
+    follow_the_refusal(saved(tmp_path, content, "ensr1.ms5_xsf_dd.dat"), "openQCD", tmp_path)
+    assert_allclose(only(tmp_path / "gP.json.gz").samples, SAMPLES)
+    follow_the_refusal(saved(tmp_path, factors, "ensr1.ms1.dat"), "openQCD", tmp_path)
+    assert_allclose(np.load(tmp_path / "weights.npy"), np.exp(-logs))
+
+
+@pytest.mark.parametrize("suffix", ["rds", "rda"])
+def test_hadron(tmp_path, suffix):
+    rdata = pytest.importorskip("rdata")
+    cf = {"cf": np.hstack([SAMPLES, 2 * SAMPLES]), "nrObs": np.array([2.0]), "nrStypes": np.array([1.0])}
+    path = tmp_path / f"pion.{suffix}"
+    getattr(rdata, f"write_{suffix}")(path, cf if suffix == "rds" else {"cf": cf})
+    follow_the_refusal(path, "hadron", tmp_path)
+    assert_allclose(only(tmp_path / "hadron.npz", select=("cf/1",)).samples, 2 * SAMPLES)
