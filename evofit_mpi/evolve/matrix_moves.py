@@ -8,13 +8,15 @@ import numpy as np
 
 from ..model.factorised import Factorised
 from ..model.terms import Kind
+from ..statistics.ladder_fit import TEMPERING
 from ..statistics.matrix_fit import MatrixFit, Objective, fitted
 from ..statistics.matrix_problem import Choices, MatrixProblem
 from ..statistics.points import Window
 
-# A state of rank one gains about 2 in χ² for each of its parameters from noise alone, and more at the best
-# energy. One that the operators do not account for must gain this much.
-CHANCE_GAIN = 4.0
+# A state of rank one gains about this much in χ² for each of its parameters from noise alone.
+CHANCE_GAIN = 2.0
+# A level that hides among the others is sought from these places in their order.
+HIDING_PLACES = 0.5, 0.2, 0.8
 # Energies closer than this over the length of the window look alike.
 RESOLUTION = 3.0
 # An operator that decays this much faster than the tower's lowest state is not expected to see a level below it.
@@ -28,17 +30,26 @@ class Scoring:
 
     N operators are expected to see N levels of about unit strength. So the prior odds of each of those levels
     offset what a typical level's parameters cost. χ² in one basis says nothing about χ² in another, so each
-    basis is measured from its anchor.
+    basis is measured from its anchor. Scores are tempered by the number of elements, as those of many correlators are.
     """
 
     def __init__(self, problem: MatrixProblem, anchors: list[MatrixFit]) -> None:
         self.problem, self._offsets = problem, np.zeros(len(problem.bases))
+        self._temperature = len(problem.bases[0].elements.rows) ** TEMPERING
         self._odds = anchors[0].occam / anchors[0].states.n_states
-        self._offsets[: len(anchors)] = [self(anchor) - self(anchors[0]) for anchor in anchors]
+        self._offsets[: len(anchors)] = [
+            self._temperature * (self(anchor) - self(anchors[0])) for anchor in anchors
+        ]
 
     def __call__(self, fit: MatrixFit | None) -> float:
         problem = self.problem
-        if fit is None or (n_levels := int(np.sum(fit.states.kind == Kind.ORDINARY))) > problem.most_levels:
+        if fit is None:
+            return np.inf
+        n_levels, n_wraps = (
+            int(np.sum(fit.states.kind == kind)) for kind in (Kind.ORDINARY, Kind.WRAP_AROUND)
+        )
+        # Wrap-around terms take up spare places, or the ground state would be called one to make room at the top.
+        if n_levels + n_wraps * (n_levels > problem.n_operators) > problem.most_levels:
             return np.inf
         states, levels = fit.states, fit.states.kind == Kind.ORDINARY
         n_parameters = problem.n_operators * (1 + problem.is_complex) + 1
@@ -59,7 +70,7 @@ class Scoring:
             + CHANCE_GAIN * n_parameters * (states.n_states - expected)
             + problem.n_operators * (problem.n_operators + 1) * emptiness
         )
-        return float(fit.misfit + prior - self._offsets[fit.choices.basis])
+        return float(fit.misfit + prior - self._offsets[fit.choices.basis]) / self._temperature
 
 
 Shift = Callable[[Choices, int], Choices]
@@ -122,6 +133,17 @@ def with_state(
     return fitted(problem, dataclasses.replace(fit, states=states.transformed(np.linalg.inv(from_principal))))
 
 
+def with_hidden_level(problem: MatrixProblem, fit: MatrixFit, place: float) -> MatrixFit | None:
+    """A level whose overlaps are nearly a combination of the others' is in no start. It is found from their midst."""
+    levels = fit.states.energy[fit.states.kind == Kind.ORDINARY]
+    if not 1 < len(levels) < problem.most_levels:
+        return None
+    middle = 1 + int(place * (len(levels) - 1))
+    return with_state(
+        problem, fit, levels[middle - 1 : middle + 1].mean(), Kind.ORDINARY, problem.most_levels
+    )
+
+
 def with_top_level_lowered(problem: MatrixProblem, fit: MatrixFit, energy: float) -> MatrixFit | None:
     """A level that the operators hardly see hides among the others, while a state of the tower takes its place."""
     levels, energies = np.flatnonzero(fit.states.kind == Kind.ORDINARY), fit.states.energy.copy()
@@ -163,7 +185,7 @@ def with_ground_as_constant(problem: MatrixProblem, fit: MatrixFit) -> MatrixFit
 
 
 def descended(scoring: Scoring, fit: MatrixFit, tell: Callable[[int], None]) -> MatrixFit:
-    """After walking along each choice, and adding constants, for as long as the score falls."""
+    """After walking along each choice, and adding constants and levels, for as long as the score falls."""
     problem, tried = scoring.problem, itertools.count(1)
 
     def improved(other: MatrixFit | None) -> bool:
@@ -182,13 +204,16 @@ def descended(scoring: Scoring, fit: MatrixFit, tell: Callable[[int], None]) -> 
     for energy in problem.wrap_energies or [0.0]:
         while improved(with_wrap_around(problem, fit, energy)):
             pass
-    for shift in shifts(problem):
-        for by in (1, -1):
-            start = fit
-            while improved(refitted(problem, fit, shift(fit.choices, by))):
-                pass
-            if fit is not start:
-                break
+    while True:
+        for shift in shifts(problem):
+            for by in (1, -1):
+                start = fit
+                while improved(refitted(problem, fit, shift(fit.choices, by))):
+                    pass
+                if fit is not start:
+                    break
+        if not any(improved(with_hidden_level(problem, fit, place)) for place in HIDING_PLACES):
+            break
     # A constant may have stood in for a tower that was out of place.
     while fit.states.kind[0] == Kind.WRAP_AROUND and improved(without_state(problem, fit, 0)):
         pass
@@ -220,4 +245,7 @@ def mutant(problem: MatrixProblem, fit: MatrixFit, random: np.random.Generator) 
         )
     if move < 0.7:
         return with_top_level_lowered(problem, fit, among_levels)
-    return with_state(problem, fit, among_levels, kind, problem.most_levels, int(3 * rank**2))
+    room = (
+        problem.most_levels if move < 0.8 else min(max(len(levels), problem.n_operators), problem.most_levels)
+    )
+    return with_state(problem, fit, among_levels, kind, room, int(3 * rank**2))

@@ -18,7 +18,7 @@ TYPICAL_TOWER = 0.2
 PRIOR_WEIGHT = 1.0
 # A fit is done when χ² falls by less than this, and the tower's size changes by less than this logarithm.
 TOLERANCE, SIZE_TOLERANCE = 0.03, 0.15
-MOST_STEPS, MOST_SIZINGS = 40, 5
+MOST_STEPS, MOST_SIZINGS, CORRECTIONS = 40, 5, 2
 
 
 @dataclass(frozen=True)
@@ -135,10 +135,11 @@ class Objective:
             floor = problem.settings.min_energy * (states.kind != Kind.WRAP_AROUND)
             while True:
                 np.fill_diagonal(matrix, diagonal * (1 + damping) + steady)
-                _, step, failed = lapack.dposv(matrix.T, downhill, lower=True)
+                factor, step, failed = lapack.dposv(matrix.T, downhill, lower=True)
                 if not failed:
-                    trial = stepped(states, step, floor)
-                    residuals = self.residuals(trial)
+                    trial, residuals = self._bent(
+                        states, step, floor, columns, factor, damping * diagonal + steady
+                    )
                     if (gain := chi2 - np.vdot(residuals, residuals).real) > 0:
                         break
                 damping = max(10 * damping, 1e-9)
@@ -151,6 +152,29 @@ class Objective:
                 break
             chi2 = np.vdot(residuals, residuals).real
         return states
+
+    def _bent(
+        self,
+        states: Factorised,
+        step: np.ndarray,
+        floor: np.ndarray,
+        columns: np.ndarray,
+        factor: np.ndarray,
+        held: np.ndarray,
+    ) -> tuple[Factorised, np.ndarray]:
+        """The step's end and its residuals. χ² has curved valleys, and the same factor leads back to their floor cheaply."""
+        trial = stepped(states, step, floor)
+        residuals = self.residuals(trial)
+        for _ in range(CORRECTIONS):
+            downhill = gradient(self.elements, states, columns, residuals[:, None])[0] - held * step
+            step = step + lapack.dpotrs(factor, downhill, lower=True)[0]
+            left = self.residuals(other := stepped(states, step, floor))
+            if not (gain := np.vdot(residuals, residuals).real - np.vdot(left, left).real) > 0:
+                break
+            trial, residuals = other, left
+            if gain < TOLERANCE:
+                break
+        return trial, residuals
 
     def below_towers(self, states: Factorised) -> Factorised:
         kept = states.energy < self.problem.ceilings(self.choices, states)

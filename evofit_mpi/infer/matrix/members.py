@@ -1,12 +1,20 @@
 """The fits of a matrix that enter its average: a first good one, and after the search all near the best."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ...evolve.matrix_island import Genotype
-from ...evolve.matrix_moves import Scoring, descended, nearby_choices, refitted
+from ...evolve.matrix_moves import (
+    HIDING_PLACES,
+    Scoring,
+    descended,
+    nearby_choices,
+    refitted,
+    with_hidden_level,
+)
 from ...kernels.layout import COST
 from ...model.factorised import Factorised
 from ...model.terms import Kind
@@ -61,20 +69,24 @@ def explored(genotype: Genotype, organisms: np.ndarray, scatter: Scatter) -> lis
             row for row in rows if row[COST] < rows[0][COST] + PROMISING and row.tobytes() not in done
         ]
         tried = {(fit.choices, fit.states.n_states) for row in rows if (fit := genotype.fit(row))}
-        tasks = []
+        tasks: list[Callable[[], MatrixFit | None]] = []
         for row in promising[:MOST_PER_ROUND]:
             done.add(row.tobytes())
             fit = genotype.fit(row)
+            if row is rows[0]:
+                tasks += [
+                    functools.partial(with_hidden_level, problem, fit, place) for place in HIDING_PLACES
+                ]
             for choices in nearby_choices(problem, fit.choices):
                 # What is known of the best fit's neighbours may date from before it was found.
                 if row is rows[0] or (choices, fit.states.n_states) not in tried:
                     tried.add((choices, fit.states.n_states))
-                    tasks.append((fit, choices))
+                    tasks.append(functools.partial(refitted, problem, fit, choices))
         if not tasks:
             break
 
-        def refit(task: int, tasks: list[tuple[MatrixFit, Choices]] = tasks) -> np.ndarray:
-            return genotype.row(refitted(problem, *tasks[task]))[None]
+        def refit(task: int, tasks: list[Callable[[], MatrixFit | None]] = tasks) -> np.ndarray:
+            return genotype.row(tasks[task]())[None]
 
         rows = genotype.distinct([*rows, *scatter(f"windows-{number + 1}", refit, len(tasks))])
     return rows

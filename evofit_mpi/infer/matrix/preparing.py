@@ -25,6 +25,8 @@ from .gevp import Rotation, diagonal, rotations
 
 # The time grows with the sixth power of this, and the memory with the fourth.
 MOST_OPERATORS = 64
+# So many operators resolve one more state, of the tower's lowest. Without room for it, it would displace a level.
+OPERATORS_PER_SPARE = 5
 
 
 class NotFactorisable(Exception):
@@ -190,7 +192,7 @@ def prepare_matrix(matrix: Matrix, settings: Settings, findings: Findings) -> Pr
         rotation.t0,
         [*towers, Kind.WRAP_AROUND],
         starts[0].energy[starts[0].kind == Kind.ORDINARY],
-        min(n_operators, settings.max_states) if capped else n_operators,
+        min(n_operators, settings.max_states) if capped else n_operators + n_operators // OPERATORS_PER_SPARE,
         settings,
         like.wrap_energies,
     )
