@@ -38,8 +38,7 @@ class Genotype:
         if fit and np.isfinite(row[COST]):
             states, choices = fit.states, fit.choices
             row[CHI2], row[DOF], row[N_STATES] = fit.chi2, fit.dof, states.n_states
-            window = dataclasses.astuple(choices.window)
-            row[_CHOICES] = choices.basis, *window, *choices.thresholds, choices.pivot
+            row[_CHOICES] = choices.basis, *choices.window, *choices.thresholds, choices.pivot
             row[self._sizes] = fit.misfit, fit.occam, *fit.tower
             parts = [states.overlap.real] + [states.overlap.imag] * self._is_complex
             self.states(row)[:, : states.n_states] = np.vstack(

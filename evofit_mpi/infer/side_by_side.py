@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from ..model.form import Form
 from .best_form import BestForm
@@ -19,7 +18,11 @@ def _best_forms(bests: list[BestForm]) -> tuple[BestForm, np.ndarray]:
         return np.concatenate([getattr(best, name) for best in bests], axis=-1)
 
     def blocks(arrays: list[np.ndarray]) -> np.ndarray:
-        return block_diag(*arrays)[:, order]
+        rows = [
+            [own if i == j else np.zeros((len(own), other.shape[1])) for j, other in enumerate(arrays)]
+            for i, own in enumerate(arrays)
+        ]
+        return np.block(rows)[:, order]
 
     energy = np.concatenate([best.form.energy for best in bests])
     order, kind = np.argsort(energy, kind="stable"), np.concatenate([best.form.kind for best in bests])

@@ -4,6 +4,7 @@ This runs in a process of its own. A fit then needs only llvmlite to load the co
 second or so that importing and starting numba takes on every rank.
 """
 
+import base64
 import importlib
 import sys
 from typing import Any
@@ -12,6 +13,7 @@ import llvmlite.binding as llvm
 import numba
 
 from . import layout
+from .cache import MARK
 from .entries import ENTRIES
 from .machine import target_machine
 
@@ -65,4 +67,5 @@ if __name__ == "__main__":
     if sys.argv[1:] == ["--assembly"]:
         print(target_machine().emit_assembly(optimised_module()))
     else:
-        sys.stdout.buffer.write(target_machine().emit_object(optimised_module()))
+        code = base64.b64encode(target_machine().emit_object(optimised_module()))
+        sys.stdout.buffer.write(MARK + code + MARK)

@@ -1,5 +1,6 @@
 """Where the compiled kernels are kept, and who compiles them."""
 
+import base64
 import contextlib
 import fcntl
 import functools
@@ -23,6 +24,8 @@ log = logging.getLogger("evofit_mpi")
 _HERE = Path(__file__).parent
 _DIGEST_BYTES = hashlib.sha256().digest_size
 _ROOM_BYTES = 2**20
+# Around the code in the compiler's output, where a site's start-up files or a library may print too.
+MARK = b"<evofit kernels>"
 
 
 @functools.cache
@@ -73,9 +76,10 @@ def _compile() -> bytes:
     done = subprocess.run(
         command, env=environment, capture_output=True, stdin=subprocess.DEVNULL, start_new_session=True
     )
-    if done.returncode:
+    parts = done.stdout.split(MARK)
+    if done.returncode or len(parts) != 3:
         raise RuntimeError(f"the kernels did not compile:\n{done.stderr.decode(errors='replace')}")
-    return done.stdout
+    return base64.b64decode(parts[1], validate=True)
 
 
 def _has_room(folder: Path) -> bool:

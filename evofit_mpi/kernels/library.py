@@ -16,6 +16,8 @@ _C_TYPES: dict[str, Any] = {"int": ctypes.c_int64, "float": ctypes.c_double}
 
 class Library:
     fit_batch: Callable[..., None]
+    project_ladders: Callable[..., None]
+    fit_nonnegative: Callable[..., None]
     run_generation: Callable[..., None]
     record_score: Callable[..., None]
     apply_move: Callable[..., None]

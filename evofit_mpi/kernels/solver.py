@@ -1,5 +1,6 @@
 """A whitened fitting problem in the kernels' layout, and batches of fits to it."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -33,7 +34,7 @@ class Shape:
     def reach(self) -> int:
         """The most steps from the origin that a term takes, forwards or backwards."""
         period = self.time_form.period
-        return (self.tmin + self.n_points if period is None else period - self.tmin) - self.origin
+        return max(self.tmin + self.n_points, (period or 0) - self.tmin) - self.origin
 
 
 class Batch(NamedTuple):
@@ -77,7 +78,7 @@ class Solver:
         ):
             raise ValueError("a periodic dataset must be folded")
         self.shapes = shapes
-        self._datasets, self._blocks = np.zeros(len(shapes), DATASET), np.zeros(len(whiteners), BLOCK)
+        self._datasets, self.blocks = np.zeros(len(shapes), DATASET), np.zeros(len(whiteners), BLOCK)
         panels, rows, d, n_rows, n_weights = [], [], 0, 0, 0
         for b, whitener in enumerate(whiteners):
             size, first, row = len(whitener), d, 0
@@ -98,16 +99,19 @@ class Solver:
             padded[:size, :size] = whitener
             panels.append(padded.reshape(-1, PANEL, len(padded)).transpose(0, 2, 1).ravel())
             rows.append(n_rows + np.arange(size))
-            self._blocks[b] = (first, d, len(padded), n_rows, n_weights)
+            self.blocks[b] = (first, d, len(padded), n_rows, n_weights)
             n_rows, n_weights = n_rows + len(padded), n_weights + padded.size
         self._weights, self._rows, self._n_rows = np.concatenate(panels), np.concatenate(rows), n_rows
-        n_powers = (max(shape.reach for shape in shapes) // PANEL + 1) * PANEL
-        addresses = (array.ctypes.data for array in (self._blocks, self._datasets, self._weights))
+        self.n_powers = n_powers = (max(shape.reach for shape in shapes) // PANEL + 1) * PANEL
+        addresses = (array.ctypes.data for array in (self.blocks, self._datasets, self._weights))
         self.n_points = sum(int(whitener.any(axis=1).sum()) for whitener in whiteners)
         sizes = (len(shapes), len(whiteners), self.n_points, n_rows, n_powers)
         self._record = np.array([(*sizes, *addresses, min_energy, max_energy)], PROBLEM)
         self.address = self._record.ctypes.data
-        self.workspace = Workspace(self._blocks, n_powers)
+
+    @functools.cached_property
+    def workspace(self) -> Workspace:
+        return Workspace(self.blocks, self.n_powers)
 
     def padded(self, whitened: np.ndarray) -> np.ndarray:
         out = np.zeros((*whitened.shape[:-1], self._n_rows))

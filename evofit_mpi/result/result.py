@@ -1,6 +1,7 @@
 """The result object and its file."""
 
 import copy
+import json
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -46,7 +47,7 @@ class Result:
 
     def to_dict(self) -> Summary:
         """The summary that `--json` prints."""
-        return copy.deepcopy(self._summary)
+        return json.loads(json.dumps(self._summary))
 
     @property
     def verdict(self) -> str:

@@ -64,7 +64,7 @@ class Dataset:
     def window(self, cut: int = 0) -> slice:
         return slice(self.tmin + cut - self.first_time, self.tmax + 1 - self.first_time)
 
-    @property
+    @functools.cached_property
     def reach(self) -> int:
         """The last time in the window with a signal; 0 if there is none."""
         strong = np.flatnonzero((np.abs(self.mean) > SIGNAL * self.error)[self.window()])

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .distributions import normal_tail
+
 # The errors are matched here, midway between the 1σ that is quoted and the 2σ that is relied on.
 REACH = 1.5
-_BISECTIONS = 24
+_MOST_STEPS = 24
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,7 @@ class Estimate:
 
     @property
     def stat_error(self) -> np.ndarray:
-        return np.sqrt(np.sum(self.influence**2, axis=0))
+        return np.sqrt(np.einsum("b...,b...->...", self.influence, self.influence))
 
     @property
     def sys_error(self) -> np.ndarray:
@@ -62,19 +64,24 @@ def weights_of(scores: np.ndarray) -> np.ndarray:
 
 def _radius(shares: np.ndarray, offsets: np.ndarray, errors: np.ndarray) -> np.ndarray:
     """That holds as much of a mixture of Gaussians as REACH σ holds of one. The first axis counts the Gaussians."""
-    from scipy.special import ndtr
-
     errors = np.maximum(errors, np.finfo(float).tiny)
     low = np.zeros(offsets.shape[1:])
     # By Chebyshev's inequality.
     high = 5 * np.sqrt(np.sum(shares * (errors**2 + offsets**2), axis=0))
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        outside = np.sum(
-            shares * (ndtr((offsets - middle) / errors) + ndtr((-offsets - middle) / errors)), axis=0
-        )
-        low, high = np.where(outside > 2 * ndtr(-REACH), (middle, high), (low, middle))
-    return (low + high) / 2
+    radius, target = REACH / 5 * high, 2 * normal_tail(REACH)
+    for _ in range(_MOST_STEPS):
+        with np.errstate(all="ignore"):
+            z = (radius + np.stack([offsets, -offsets])) / errors
+            excess = np.sum(shares * normal_tail(z), axis=(0, 1)) - target
+            density = np.sum(shares / errors * np.exp(-np.minimum(z**2, 900.0) / 2), axis=(0, 1)) / np.sqrt(
+                2 * np.pi
+            )
+            newton = radius + excess / density
+        low, high = np.where(excess > 0, (radius, high), (low, radius))
+        before, radius = radius, np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
+        if not (np.abs(radius - before) > 1e-7 * radius).any():
+            break
+    return radius
 
 
 def averaged(members: Sequence[Estimate], weights: np.ndarray) -> Estimate:
@@ -87,15 +94,13 @@ def averaged(members: Sequence[Estimate], weights: np.ndarray) -> Estimate:
     shares = weights.reshape(-1, *[1] * (values.ndim - 1)) * np.isfinite(values)
     shares = shares / shares.sum(axis=0)
     value = np.sum(shares * np.nan_to_num(values), axis=0)
-    error = (
-        _radius(shares, np.nan_to_num(values - value), np.nan_to_num([member.error for member in members]))
-        / REACH
-    )
+    errors = np.array([member.error for member in members])
+    error = _radius(shares, np.nan_to_num(values - value), np.nan_to_num(errors)) / REACH
     # What is exact in every member differs between them by rounding alone.
-    error *= np.any([member.error > 0 for member in members], axis=0)
+    error *= np.any(errors > 0, axis=0)
     influence = np.zeros_like(members[0].influence)
-    for share, member in zip(shares, members, strict=True):
-        influence += share * np.nan_to_num(member.influence)
+    for share, member, own in zip(shares, members, errors, strict=True):
+        influence += share * (member.influence if np.isfinite(own).all() else np.nan_to_num(member.influence))
     stat_error = np.sqrt(np.sum(influence**2, axis=0))
     influence *= np.divide(error, stat_error, out=np.ones_like(error), where=stat_error > error)
     return Estimate(value, influence, np.maximum(error**2 - stat_error**2, 0.0))

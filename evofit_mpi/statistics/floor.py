@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..kernels.nonnegative import fit_nonnegative
 from ..model.form import Form
 from ..model.terms import Kind
 from .problem import Problem
@@ -10,8 +11,6 @@ GRID_POINTS, REFINEMENTS = 100, 3
 
 
 def _block_floor(problem: Problem, d: int, known: np.ndarray, alternating_sign: float) -> float:
-    from scipy.optimize import nnls
-
     block, settings = problem.blocks[d], problem.settings
     grid = np.geomspace(settings.min_energy, settings.max_energy, GRID_POINTS)
     spacing, energies, floor = np.log(grid[1] / grid[0]), np.union1d(grid, known), np.inf
@@ -20,14 +19,8 @@ def _block_floor(problem: Problem, d: int, known: np.ndarray, alternating_sign: 
         if alternating_sign:
             alternating = problem.shapes[d].columns(energies, np.full(len(energies), Kind.OSCILLATING))[0]
             columns = np.hstack([columns, alternating_sign * alternating])
-        columns = block.matrix @ columns
-        try:
-            weights, norm = nnls(
-                columns / np.linalg.norm(columns, axis=0), problem.data[block.rows], maxiter=10_000
-            )
-        except RuntimeError:
-            break
-        floor = min(floor, norm**2)
+        weights, chi2 = fit_nonnegative(block.matrix @ columns, problem.data[block.rows])
+        floor = min(floor, chi2)
         used = energies[np.flatnonzero(weights) % len(energies)]
         finer = np.outer(used, np.exp(spacing * np.linspace(-1, 1, 9))).clip(grid[0], grid[-1])
         energies, spacing = np.unique(np.concatenate([grid, known, finer.ravel()])), spacing / 4

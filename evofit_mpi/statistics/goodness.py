@@ -6,6 +6,7 @@ import numpy as np
 
 from ..data.ensemble import Ensemble
 from .cross_validation import HeldOut
+from .distributions import chi2_tail, f_tail
 from .linearised import Linearised
 from .problem import Problem
 
@@ -15,13 +16,11 @@ def tail_probability(chi2: float, mean: float, n_modes: float, n_spare: float) -
 
     For one unregulated block this is Hotelling's T², and for an exact covariance the χ² law.
     """
-    from scipy import special
-
     if mean <= 0 or not math.isfinite(chi2):
         return 0.0
     if math.isinf(n_spare):
-        return float(special.chdtrc(n_modes, chi2 * n_modes / mean))
-    return float(special.fdtrc(n_modes, n_spare, chi2 / mean))
+        return chi2_tail(n_modes, chi2 * n_modes / mean)
+    return f_tail(n_modes, n_spare, chi2 / mean)
 
 
 def single_p_value(problem: Problem, chi2: float, dof: int) -> float:

@@ -15,7 +15,7 @@ from .estimate import Estimate
 from .goodness import tail_probability
 from .ladder_fit import batches
 from .ladder_problem import LadderProblem, Member
-from .ladder_response import Response
+from .ladder_response import Response, along
 
 # No bin is taken to fix more of the covariance than this, so that one wild bin cannot divide by zero.
 MOST_LEVERAGE = 0.9
@@ -35,8 +35,8 @@ class Assessed:
 class Noise:
     """Of one block, with [member] first."""
 
-    # [member, bin, point]: whitened, and as large as it would be had the covariance not been fitted to it.
-    held_out: np.ndarray
+    # [member, bin]: how much larger its noise would be, had the covariance not been fitted to it.
+    factor: np.ndarray
     # [member]: χ² without its correction, what it should be, and what it would be for an exact covariance.
     chi2: np.ndarray
     expected: np.ndarray
@@ -44,41 +44,42 @@ class Noise:
 
 
 def held_out_noise(
-    z: np.ndarray,
     left: np.ndarray,
     chi2: np.ndarray,
     ensemble: Ensemble,
     whitening: Whitening,
     corrected: bool,
 ) -> Noise:
-    """`left` [member, bin] is the χ² that each bin's whitened deviation `z` leaves after the fit."""
+    """`left` [member, bin] is the χ² that each bin's whitened deviation leaves after the fit."""
     dof = left.sum(axis=1)
     if not corrected or whitening.diagonal:
-        return Noise(z, chi2, dof, dof)
+        return Noise(np.ones((len(dof), 1)), chi2, dof, dof)
     if not ensemble.ordered:
         # The rows are no measurements, so only the Gaussian formulas apply.
         scales = np.sqrt([variance_scale(ensemble.n_independent, value) for value in dof])
-        return Noise(z * scales[:, None, None], chi2, dof * scales, dof)
+        return Noise(scales[:, None], chi2, dof * scales, dof)
     share = (1 - whitening.shrinkage) * ensemble.n_bins / ensemble.n_independent
     factor = 1 / (1 - np.minimum(share * left, MOST_LEVERAGE))
-    return Noise(z * factor[..., None], chi2, np.sum(left * factor, axis=1), dof)
+    return Noise(factor, chi2, np.sum(left * factor, axis=1), dof)
 
 
 def noises_of(response: Response) -> list[Noise]:
-    ladder, covariance, noises = response.ladder, np.linalg.inv(response.expansion.curvature), []
-    whitened = response.whitened([dataset.deviations for dataset in ladder.problem.datasets])
-    for block, z in zip(response.blocks, whitened, strict=True):
+    ladder, noises = response.ladder, []
+    windows = list(dict.fromkeys(member.window for member in response.members))
+    which = [windows.index(member.window) for member in response.members]
+    root = np.linalg.inv(np.linalg.cholesky(ladder.redundancy * response.expansion.curvature))
+    for block in response.blocks:
         points, n_points = block.points, block.whitening.shape[1]
-        scale = np.array([points.chi2_scale(member.window) for member in response.members])
-        along = z @ block.jacobian[:, :n_points]
-        left = np.sum(z**2, axis=2) - np.sum((z @ block.q[:, :n_points]) ** 2, axis=2)
-        left = (
-            np.maximum(left - np.sum(along @ covariance * along, axis=2) / ladder.redundancy, 0.0)
-            / scale[:, None]
+        scale = np.array([points.chi2_scale(window) for window in windows])[which]
+        whole = np.array(
+            [np.sum((points.whitening(window) @ points.deviations.T) ** 2, axis=0) for window in windows]
         )
+        fitted = [block.q[:, :n_points].swapaxes(1, 2), root @ block.jacobian[:, :n_points].swapaxes(1, 2)]
+        taken = along(np.concatenate(fitted, axis=1), block, points.deviations)
+        left = np.maximum(whole[which] - np.einsum("mdb,mdb->mb", taken, taken), 0.0) / scale[:, None]
         chi2 = np.sum(block.residual[:, :n_points] ** 2, axis=1) / scale
         corrected = ladder.problem.settings.finite_sample
-        noises.append(held_out_noise(z, left, chi2, points.block.ensemble, points.block.whitening, corrected))
+        noises.append(held_out_noise(left, chi2, points.block.ensemble, points.block.whitening, corrected))
     return noises
 
 
@@ -96,7 +97,9 @@ def p_values(noises: Sequence[Noise], ensembles: Sequence[Ensemble], redundancy:
 def _assess_batch(ladder: LadderProblem, members: Sequence[Member], parameters: np.ndarray) -> list[Assessed]:
     response = Response(ladder, members, parameters)
     noises = noises_of(response)
-    influence = response.influence([noise.held_out for noise in noises])
+    influence = response.influence(
+        [points.deviations for points in ladder.blocks], [noise.factor for noise in noises]
+    )
     slopes = response.slopes @ np.linalg.inv(response.expansion.curvature)[:, None]
     variance = response.variance + np.sum(slopes @ response.unseen[:, None] * slopes, axis=3)
     value = np.where(response.priors.fitted[:, None], response.value + influence.sum(axis=1), np.nan)
@@ -114,7 +117,11 @@ def _assess_batch(ladder: LadderProblem, members: Sequence[Member], parameters: 
 def assess_members(
     ladder: LadderProblem, members: Sequence[Member], parameters: np.ndarray
 ) -> list[Assessed]:
-    size = sum(points.deviations.size for points in ladder.blocks)
+    size = max(len(points.deviations) * len(ladder.kind) * len(points.datasets) for points in ladder.blocks)
+    size = max(
+        size,
+        sum(len(points.deviations) * len(points.datasets) for points in ladder.blocks) * ladder.form.n_states,
+    )
     return [
         one
         for batch in batches(ladder, len(members), size)

@@ -1,6 +1,6 @@
 """Batches of fits under the ladder prior. All amplitudes are Gaussian, and are integrated out exactly."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -97,19 +97,24 @@ class Expansion:
     prior_curvature: np.ndarray
 
 
-def expansion(
-    ladder: LadderProblem, priors: Priors, parameters: np.ndarray, blocks: Iterator[Projected]
-) -> Expansion:
-    """The data count once for all their copies, and so do the amplitudes that go with each copy."""
+# For each member: χ², the amplitudes' Occam factor, Jᵀr and JᵀJ.
+Sums = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+
+
+def summed(blocks: Iterable[Projected]) -> Sums:
     cost, occam, downhill, curvature = (np.zeros(()),) * 4
     for block in blocks:
         transposed = block.jacobian.swapaxes(1, 2)
         cost = cost + np.sum(block.residual**2, axis=1)
         occam = occam + 2 * np.log(np.abs(np.diagonal(block.r, axis1=1, axis2=2))).sum(axis=1)
-        downhill, curvature = (
-            downhill + (transposed @ block.residual[..., None])[..., 0],
-            curvature + transposed @ block.jacobian,
-        )
+        downhill = downhill + (transposed @ block.residual[..., None])[..., 0]
+        curvature = curvature + transposed @ block.jacobian
+    return cost, occam, downhill, curvature
+
+
+def expansion(ladder: LadderProblem, priors: Priors, parameters: np.ndarray, sums: Sums) -> Expansion:
+    """The data count once for all their copies, and so do the amplitudes that go with each copy."""
+    cost, occam, downhill, curvature = sums
     pulls = (priors.slopes @ parameters[..., None])[..., 0] - priors.centres
     stiff = priors.slopes.swapaxes(1, 2) * stiffness(pulls)[:, None]
     own = np.where(priors.free, VAGUE * ~priors.slopes.any(axis=1), 1.0)
@@ -153,11 +158,16 @@ def minimised(
 def _fit_batch(
     ladder: LadderProblem, members: Sequence[Member], starts: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    priors = ladder.priors(members)
+    priors, solver = ladder.priors(members), ladder.solver
+    windows = np.array([ladder.window_number(member.window) for member in members if solver])
 
     def expand(active: np.ndarray, at: np.ndarray) -> Expansion:
         own = priors.take(active)
-        return expansion(ladder, own, at, projected(ladder, [members[int(m)] for m in active], own, at))
+        if solver:
+            sums = solver.project(windows[active], *energies(own, at), own.mean, own.width)
+        else:
+            sums = summed(projected(ladder, [members[int(m)] for m in active], own, at))
+        return expansion(ladder, own, at, sums)
 
     return minimised(
         expand, np.column_stack([starts[:, :-1], priors.gap]), ladder.problem.settings.max_energy

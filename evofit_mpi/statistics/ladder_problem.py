@@ -1,15 +1,18 @@
 """Correlators under the ladder prior, and the choices that define one member of their average."""
 
+import dataclasses
 import functools
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels.ladder import LadderSolver
 from ..model.form import Form
 from ..model.ladder import FIRST_GAP, RUNGS, SIZE_WIDTH, STATES_PER_RUNG, gap_pulls, surprise
-from ..model.terms import Kind
+from ..model.terms import Kind, step_sign
 from .points import Points, Window
 from .problem import Problem
 
@@ -29,8 +32,7 @@ RESOLUTION = 2.0
 HEAVIEST_GAP = 1.0
 
 
-@dataclass(frozen=True)
-class Member:
+class Member(NamedTuple):
     # How many ordinary and oscillating states are fitted; those above belong to the ladder.
     n_states: tuple[int, int]
     # Places on the grids.
@@ -84,6 +86,7 @@ class LadderProblem:
         self.kind = np.concatenate([form.kind, *(np.full(len(RUNGS), kind) for kind in self.ladders)])
         # The wrap-around terms keep the form's energies.
         self.tied = bool(problem.datasets[0].wrap_energies)
+        self._wraps = Kind.WRAP_AROUND in form.kind
         self.most_states = int(form.ordinary.sum()), int(form.oscillating.sum())
         alike = (form.kind[:, None] == form.kind) & (form.kind != Kind.WRAP_AROUND)
         # [state, state]: whose gaps add up to each energy.
@@ -94,6 +97,19 @@ class LadderProblem:
         self._sizes = self._amplitude_sizes()
         self._n_kept = functools.cache(self._count_kept)
         self._shape = functools.cache(self._priors_of_shape)
+        self._allows_window, self.window_number = (
+            functools.cache(self._loses_points),
+            functools.cache(self._add_window),
+        )
+        # None where a covariance spans several correlators.
+        self.solver = None
+        if len(self.blocks) == len(problem.datasets):
+            shapes = [dataclasses.replace(dataset.shape(), origin=0) for dataset in problem.datasets]
+            self.solver = LadderSolver(shapes, [points.mean for points in self.blocks], step_sign(self.kind))
+
+    def _add_window(self, window: Window) -> int:
+        assert self.solver
+        return self.solver.add_window([points.triangular(window) for points in self.blocks])
 
     def _amplitude_sizes(self) -> np.ndarray:
         """[dataset, state] at t = 0. A state that a dataset was not seen to hold has the size of the one below."""
@@ -210,19 +226,23 @@ class LadderProblem:
         return min(RESOLUTION / self.problem.reach, FIRST_GAP) <= member.unseen_gap < 6
 
     def allows(self, member: Member) -> bool:
-        window, settings = member.window, self.problem.settings
-        smaller = [Window(window.early - 1, window.late)] * (window.early > 0) + [
-            Window(window.early, window.late - 1)
-        ] * (window.late > 0)
         return (
             all(min(most, 1) <= n <= most for n, most in zip(member.n_states, self.most_states, strict=True))
-            and not (member.constant and (self.tied or Kind.WRAP_AROUND not in self.form.kind))
+            and not (member.constant and (self.tied or not self._wraps))
             and self._allows_gap(member)
             and 1e-5 < member.unseen_size < 1e3
-            and min(window.early, window.late) >= 0
-            and not (window.early and settings.tmin is not None)
-            and not (window.late and settings.tmax is not None)
-            and all(self._n_kept(other) > self._n_kept(window) for other in smaller)
+            and self._allows_window(member.window)
+        )
+
+    def _loses_points(self, window: Window) -> bool:
+        """Whether the settings allow it, and it differs from the next wider ones."""
+        (early, late), settings = window, self.problem.settings
+        wider = [Window(early - 1, late)] * (early > 0) + [Window(early, late - 1)] * (late > 0)
+        return (
+            min(early, late) >= 0
+            and not (early and settings.tmin is not None)
+            and not (late and settings.tmax is not None)
+            and all(self._n_kept(other) > self._n_kept(window) for other in wider)
         )
 
     def _count_kept(self, window: Window) -> int:

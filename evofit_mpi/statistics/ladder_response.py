@@ -4,8 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .ladder_fit import energies, expansion, projected
+from .ladder_fit import Projected, energies, expansion, projected, summed
 from .ladder_problem import LadderProblem, Member
+
+
+def along(directions: np.ndarray, block: Projected, noise: np.ndarray) -> np.ndarray:
+    """[member, direction, row]: `noise` [row, slice], whitened, along [member, direction, point]."""
+    in_slices = directions @ block.whitening
+    return (in_slices.reshape(-1, noise.shape[1]) @ noise.T).reshape(*directions.shape[:2], -1)
 
 
 class Response:
@@ -19,7 +25,7 @@ class Response:
             ladder.form.n_states,
         )
         self.blocks = list(projected(ladder, members, self.priors, parameters))
-        self.expansion = expansion(ladder, self.priors, parameters, iter(self.blocks))
+        self.expansion = expansion(ladder, self.priors, parameters, summed(self.blocks))
         # The part of the curvature that is due to priors, and not to noise.
         self.unseen = self.expansion.prior_curvature.copy()
         energy, derivatives = energies(self.priors, parameters)
@@ -48,35 +54,42 @@ class Response:
             np.concatenate(part, axis=1) for part in (values, slopes, variances)
         )
 
-    def whitened(self, deviations: Sequence[np.ndarray]) -> list[np.ndarray]:
-        """From each dataset's [row, time], each block's [member, row, point]."""
+    def in_blocks(self, deviations: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """From each dataset's [row, time], each block's [row, slice]."""
         datasets = self.ladder.problem.datasets
         return [
             np.hstack([deviations[d][:, datasets[d].window()] for d in block.points.block.members])
-            @ block.whitening.swapaxes(1, 2)
             for block in self.blocks
         ]
 
-    def to(self, noise: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """For each row of `noise`, ensemble after ensemble: its slope of χ², and its pull at fixed parameters."""
-        groups, count = self.ladder.problem.ensembles, len(self.members)
-        ends = np.cumsum([0] + [noise[own[0]].shape[1] for own in groups])
-        downhill = np.zeros((count, ends[-1], self.slopes.shape[-1]))
-        direct = np.zeros((count, ends[-1], *self.value.shape[1:]))
+    def to(
+        self, noise: Sequence[np.ndarray], factors: Sequence[np.ndarray] = ()
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For each row of `noise`, ensemble after ensemble: its slope of χ², and its pull at fixed parameters.
+
+        Rows are the last axis. Each block's `factors` [member, row] multiply its noise.
+        """
+        groups, (count, _, n, n_parameters) = self.ladder.problem.ensembles, self.slopes.shape
+        ends = np.cumsum([0] + [len(noise[own[0]]) for own in groups])
+        downhill, direct = np.zeros((count, n_parameters, ends[-1])), np.zeros((*self.value.shape, ends[-1]))
         for own, start, end in zip(groups, ends, ends[1:], strict=False):
             for b in own:
                 block, datasets = self.blocks[b], self.blocks[b].points.block.members
-                downhill[:, start:end] += noise[b] @ block.jacobian[:, : block.whitening.shape[1]]
-                pull = noise[b] @ self._solutions[b].swapaxes(1, 2)
-                direct[:, start:end, 1 + datasets.start : 1 + datasets.stop] = pull.reshape(
-                    count, end - start, len(datasets), -1
-                )
-        return downhill / self.ladder.redundancy, direct
+                slopes = block.jacobian[:, : block.whitening.shape[1]].swapaxes(1, 2) / self.ladder.redundancy
+                pulls = along(np.concatenate([slopes, self._solutions[b]], axis=1), block, noise[b])
+                if factors:
+                    pulls *= factors[b][:, None]
+                downhill[..., start:end] += pulls[:, :n_parameters]
+                direct[:, 1 + datasets.start : 1 + datasets.stop, :, start:end] = pulls[
+                    :, n_parameters:
+                ].reshape(count, -1, n, end - start)
+        return downhill, direct
 
-    def influence(self, noise: Sequence[np.ndarray]) -> np.ndarray:
+    def influence(self, noise: Sequence[np.ndarray], factors: Sequence[np.ndarray] = ()) -> np.ndarray:
         """[member, row, quantity]"""
-        downhill, direct = self.to(noise)
+        downhill, direct = self.to(noise, factors)
         slopes = self.slopes.reshape(len(self.members), -1, self.slopes.shape[-1])
-        return direct + (downhill @ np.linalg.solve(self.expansion.curvature, slopes.swapaxes(1, 2))).reshape(
-            direct.shape
-        )
+        direct += (
+            np.linalg.solve(self.expansion.curvature, slopes.swapaxes(1, 2)).swapaxes(1, 2) @ downhill
+        ).reshape(direct.shape)
+        return np.moveaxis(direct, -1, 1)

@@ -162,7 +162,7 @@ class Objective:
         factor: np.ndarray,
         held: np.ndarray,
     ) -> tuple[Factorised, np.ndarray]:
-        """The step's end and its residuals. χ² has curved valleys, and the same factor leads back to their floor cheaply."""
+        """The step's end and its residuals. χ² has curved valleys; the same factor leads back to their floor."""
         trial = stepped(states, step, floor)
         residuals = self.residuals(trial)
         for _ in range(CORRECTIONS):

@@ -1,7 +1,7 @@
 """The points of a problem's blocks, whitened anew for each window within the widest."""
 
 import functools
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,7 @@ FEWEST_POINTS = 5
 STRONG = 10.0
 
 
-@dataclass(frozen=True)
-class Window:
+class Window(NamedTuple):
     """How many points are left out at the start and at the end."""
 
     early: int = 0
@@ -43,9 +42,11 @@ class Points:
         # Each point's size over its error given the others.
         ratio = np.abs(block.merged @ self.mean) * np.linalg.norm(block.whitening.matrix, axis=0)
         self._charges = charge_for_leaving_out(ratio)
-        self.whitening = functools.cache(self._whiten)
+        self.whitening, self.kept = functools.cache(self._whiten), functools.cache(self._kept)
+        self.chi2_scale, self.charge = functools.cache(self._chi2_scale), functools.cache(self._charge)
+        self.times = functools.cache(self._times)
 
-    def kept(self, window: Window) -> np.ndarray:
+    def _kept(self, window: Window) -> np.ndarray:
         """A correlator that is too short to lose that many points loses fewer."""
         parts = []
         for count, strong in zip(self.counts, self._strong, strict=True):
@@ -54,14 +55,14 @@ class Points:
             parts.append((place >= early) & (place < count - min(window.late, spare - early)))
         return np.concatenate(parts)
 
-    def times(self, window: Window) -> np.ndarray:
+    def _times(self, window: Window) -> np.ndarray:
         times = np.concatenate([dataset.times[dataset.window()] for dataset in self.datasets])
         return times[self.block.merged[self.kept(window)].any(axis=0)]
 
-    def charge(self, window: Window) -> float:
+    def _charge(self, window: Window) -> float:
         return float(self._charges[~self.kept(window)].sum())
 
-    def chi2_scale(self, window: Window) -> float:
+    def _chi2_scale(self, window: Window) -> float:
         n_adapting = self.block.whitening.n_adapting * self.kept(window).mean()
         return chi2_scale(self.block.ensemble.n_independent, n_adapting) if self._corrected else 1.0
 
@@ -71,3 +72,10 @@ class Points:
         factor = np.linalg.cholesky(self._covariance[np.ix_(kept, kept)])
         whitening[kept] = np.linalg.solve(factor, self.block.merged[kept])
         return np.sqrt(self.chi2_scale(window)) * whitening
+
+    def triangular(self, window: Window) -> np.ndarray:
+        """The whitening as the kernels take it: each point in the row of its last slice."""
+        merged = self.block.merged
+        matrix = np.zeros((merged.shape[1],) * 2)
+        matrix[len(matrix) - 1 - (merged[:, ::-1] != 0).argmax(axis=1)] = self.whitening(window)
+        return np.tril(matrix)

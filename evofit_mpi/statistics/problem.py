@@ -137,7 +137,7 @@ class Problem:
             zip(ensembles, np.split(influence, np.cumsum([e.n_bins for e in ensembles])[:-1]), strict=True)
         )
 
-    @property
+    @functools.cached_property
     def reach(self) -> int:
         return max(dataset.reach for dataset in self.datasets)
 

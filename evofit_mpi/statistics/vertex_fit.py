@@ -134,15 +134,16 @@ class _Element:
             self.sys_variance += np.sum(own * _times(side.response.unseen[draws], own), axis=1)
             self.sys_variance += by_square**2 * side.response.variance[draws, 1, side.ground]
 
-    def influence(self, three_point: np.ndarray, two_points: Sequence[Sequence[np.ndarray]]) -> np.ndarray:
-        """[member, row], from whitened noise. That of the two-point functions is for each draw."""
+    def influence(
+        self, three_point: np.ndarray, two_points: Sequence[tuple[np.ndarray, np.ndarray]]
+    ) -> np.ndarray:
+        """[member, row], from whitened noise, and from each side's response to its own."""
         influence, problem, draws = _times(three_point, self._by_point), self.problem, self.vertex.draws
-        for side, place, by_square, noise in zip(
+        for side, place, by_square, (downhill, direct) in zip(
             problem.sides, problem.places, self._by_square, two_points, strict=True
         ):
-            downhill, direct = side.response.to(noise)
-            influence += _times(downhill[draws], self._by_downhill[:, place])
-            influence += by_square[:, None] * direct[draws, :, 1, side.ground]
+            influence += _times(downhill[draws].swapaxes(1, 2), self._by_downhill[:, place])
+            influence += by_square[:, None] * direct[draws, 1, side.ground]
         return influence
 
 
@@ -167,7 +168,6 @@ def _assess_batch(
     left = z * (twice @ vertex.inverse)
     noises = [
         held_out_noise(
-            z[..., group],
             np.maximum(left[..., group].sum(axis=2), 0.0) / scale[:, None],
             np.sum(vertex.data_residual[:, group] ** 2, axis=1) / scale + vertex.tension / len(points.groups),
             points.ensemble,
@@ -177,8 +177,19 @@ def _assess_batch(
         for group, whitening, scale in zip(points.groups, points.whitenings, scales.T, strict=True)
     ]
     influence = element.influence(
-        np.concatenate([noise.held_out for noise in noises], axis=2),
-        [[noise.held_out for noise in noises_of(side.response)] for side in problem.sides],
+        np.concatenate(
+            [
+                z[..., group] * noise.factor[..., None]
+                for group, noise in zip(points.groups, noises, strict=True)
+            ],
+            axis=2,
+        ),
+        [
+            side.response.to(
+                [side.ladder.blocks[0].deviations], [noise.factor for noise in noises_of(side.response)]
+            )
+            for side in problem.sides
+        ],
     )
     value = element.value + influence.sum(axis=1)
     influence -= influence.mean(axis=1, keepdims=True)
@@ -213,7 +224,7 @@ def plain_influences(
         element.influence(
             own @ element.vertex.whitening.swapaxes(1, 2),
             [
-                side.response.whitened([getattr(side.ladder.problem.datasets[0], name)])
+                side.response.to(side.response.in_blocks([getattr(side.ladder.problem.datasets[0], name)]))
                 for side in problem.sides
             ],
         ).T

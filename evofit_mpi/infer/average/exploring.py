@@ -1,6 +1,5 @@
 """Finding the members that carry the weight: outwards from a few, for as long as the evidence stays high."""
 
-import dataclasses
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import TypeVar
@@ -28,15 +27,15 @@ class Explored:
 
 def _neighbours(member: Member) -> Iterator[Member]:
     (ordinary, oscillating), early, late = member.n_states, member.window.early, member.window.late
-    yield dataclasses.replace(member, constant=not member.constant)
+    yield member._replace(constant=not member.constant)
     for by in (1, -1):
-        yield dataclasses.replace(member, gap=member.gap + by)
-        yield dataclasses.replace(member, size=member.size + by)
+        yield member._replace(gap=member.gap + by)
+        yield member._replace(size=member.size + by)
         # A heavier state needs a larger amplitude to look the same.
-        yield dataclasses.replace(member, gap=member.gap + by, size=member.size + by)
-        yield dataclasses.replace(member, n_states=(ordinary, oscillating + by))
-        yield dataclasses.replace(member, window=Window(early + by, late))
-        yield dataclasses.replace(member, window=Window(early, late + by))
+        yield member._replace(gap=member.gap + by, size=member.size + by)
+        yield member._replace(n_states=(ordinary, oscillating + by))
+        yield member._replace(window=Window(early + by, late))
+        yield member._replace(window=Window(early, late + by))
 
 
 def _behind(members: list[Member], scores: np.ndarray) -> np.ndarray:

@@ -62,9 +62,12 @@ def _hidden(
             Response(ladder, [explored.members[m]], explored.parameters[[m]]),
             weights[m] * fitted[m],
         )
-        on_bins = on_bins + share * response.influence(response.whitened([d.deviations for d in datasets]))[0]
+        on_bins = (
+            on_bins + share * response.influence(response.in_blocks([d.deviations for d in datasets]))[0]
+        )
         within = (
-            within + share * response.influence(response.whitened([d.hidden_deviations for d in datasets]))[0]
+            within
+            + share * response.influence(response.in_blocks([d.hidden_deviations for d in datasets]))[0]
         )
     return hidden_influence(estimate, on_bins, within)
 
@@ -79,14 +82,16 @@ def model_average(ladder: LadderProblem) -> Average | None:
         weights_of(explored.scores),
     )
     # One factor for all members, measured where it is least noisy: on their average.
-    influence = np.tensordot(weights, [np.nan_to_num(one.estimate.influence) for one in assessed], 1)
+    influence = np.nan_to_num(
+        sum(weight * one.estimate.influence for weight, one in zip(weights, assessed, strict=True))
+    )
     slow = np.concatenate(
         [
             np.broadcast_to(ensemble.slow_modes(part), part.shape)
             for ensemble, part in problem.by_ensemble(influence)
         ]
     )
-    for one in assessed:
+    for one in assessed if (slow != 1).any() else ():
         one.estimate.influence[:] *= np.sqrt(slow)
     members = [
         (weight, _listed(ladder, member, one, score))

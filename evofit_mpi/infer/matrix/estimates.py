@@ -4,9 +4,9 @@ import copy
 import functools
 
 import numpy as np
-from scipy.special import ndtr
 
 from ...model.factorised import Factorised
+from ...statistics.distributions import normal_tail
 from ...statistics.estimate import Estimate
 from ...statistics.goodness import tail_probability
 from ...statistics.matrix_fit import MOST_STEPS, MatrixFit, Objective
@@ -27,7 +27,9 @@ def _crossing_variance(states: Factorised, variance: np.ndarray) -> np.ndarray:
     excess = np.maximum(variance - variance[:, None], 0.0) * (states.kind == states.kind[:, None])
     z = np.abs(states.energy - states.energy[:, None]) / np.sqrt(np.where(excess > 0, excess, 1.0))
     # The mean square of a Gaussian's reach beyond z.
-    return np.sum(excess * ((1 + z**2) * ndtr(-z) - z * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)), axis=1)
+    return np.sum(
+        excess * ((1 + z**2) * normal_tail(z) - z * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)), axis=1
+    )
 
 
 class Linearisation:

@@ -11,7 +11,7 @@ from ...model.terms import TimeForm
 AGREEMENT = 12.0
 # Halves that nowhere differ by this share of their size are mirror images too, whatever the errors say.
 NEGLIGIBLE_SHARE = 1e-3
-BLOCKS = 32
+BLOCKS, AT_ONCE = 32, 128
 
 
 @dataclass(frozen=True)
@@ -27,32 +27,41 @@ class Mirror:
         return self.mismatch < AGREEMENT or self.largest_share < NEGLIGIBLE_SHARE
 
 
-def _pairs(first_time: int, n_times: int, period: int) -> tuple[np.ndarray, np.ndarray]:
-    """Columns of the slices t < T/2 and T - t, where both are stored."""
-    early = np.arange(max(first_time, period - (first_time + n_times - 1)), (period + 1) // 2)
-    return early - first_time, period - early - first_time
-
-
 def coarse_blocks(samples: np.ndarray) -> np.ndarray:
     """Long enough that autocorrelation, which is not yet measured, cannot fake a difference."""
     size = max(1, len(samples) // BLOCKS)
     return samples[: len(samples) // size * size].reshape(-1, size, samples.shape[1]).mean(axis=1)
 
 
-def compare_halves(blocks: np.ndarray, first_time: int, time_form: TimeForm) -> Mirror | None:
-    """None where fewer than two pairs of mirror slices hold a signal."""
-    early, late = _pairs(first_time, blocks.shape[1], time_form.period or 0)
+def _mirrors(blocks: np.ndarray, first_time: int, time_forms: list[TimeForm]) -> list[Mirror]:
+    """Of those for which at least two pairs of mirror slices hold a signal."""
     mean, error = mean_and_error(blocks)
     strong = np.abs(signal_to_noise(mean, error)) > 3
-    telling = (strong[early] | strong[late]) & (early + first_time > 0)
-    if telling.sum() < 2:
-        return None
-    early, late = early[telling], late[telling]
-    gap, gap_error = mean_and_error(blocks[:, early] - time_form.backward * blocks[:, late])
+    periods, signs = (
+        np.array([[getattr(form, key)] for form in time_forms]) for key in ("period", "backward")
+    )
+    # [time form, column]: the slices t < T/2, and where T - t is stored.
+    early = np.arange(len(mean))
+    late = periods - 2 * first_time - early
+    stored = (early < late) & (late < len(mean)) & (early + first_time > 0)
+    which, early = np.nonzero(stored & (strong | strong[np.where(stored, late, 0)]))
+    late, counts = late[which, early], np.bincount(which, minlength=len(time_forms))
+    gap, gap_error = mean_and_error(blocks[:, early] - signs[which, 0] * blocks[:, late])
     least = COPIES * (error[early] + error[late])
-    share = np.abs(gap) / (np.abs(mean[early]) + np.abs(mean[late]))
-    mismatch = float(np.mean((gap / np.maximum(gap_error, least)) ** 2))
-    return Mirror(time_form, mismatch, float(share.max()), bool((gap_error < least).all()))
+    shares = np.zeros(len(time_forms))
+    np.maximum.at(shares, which, np.abs(gap) / (np.abs(mean[early]) + np.abs(mean[late])))
+    squares, n_copies = (
+        np.bincount(which, own, len(time_forms))
+        for own in ((gap / np.maximum(gap_error, least)) ** 2, gap_error < least)
+    )
+    return [
+        Mirror(time_forms[n], float(squares[n] / counts[n]), float(shares[n]), bool(n_copies[n] == counts[n]))
+        for n in np.flatnonzero(counts > 1).tolist()
+    ]
+
+
+def compare_halves(blocks: np.ndarray, first_time: int, time_form: TimeForm) -> Mirror | None:
+    return next(iter(_mirrors(blocks, first_time, [time_form])), None)
 
 
 def best_mirror(
@@ -66,8 +75,11 @@ def best_mirror(
     periods = (
         [period] if period else range(first_time + last - 2, 2 * last - 3 if rises else first_time + last + 2)
     )
-    found = [compare_halves(blocks, first_time, TimeForm(model, p)) for model in models for p in periods]
-    return min((mirror for mirror in found if mirror), key=lambda m: (not m.holds, m.mismatch), default=None)
+    forms = [TimeForm(model, p) for model in models for p in periods]
+    found = (_mirrors(blocks, first_time, forms[n : n + AT_ONCE]) for n in range(0, len(forms), AT_ONCE))
+    return min(
+        (mirror for some in found for mirror in some), key=lambda m: (not m.holds, m.mismatch), default=None
+    )
 
 
 def fold(samples: np.ndarray, first_time: int, time_form: TimeForm) -> tuple[np.ndarray, int]:
