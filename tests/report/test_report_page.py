@@ -51,7 +51,7 @@ def test_a_failed_fit_gives_its_reasons_and_a_page_replaces_a_page(tmp_path):
     for _ in range(2):
         noise().report(tmp_path / "page.html")
     page = read_page(tmp_path / "page.html")
-    assert "Verdict: failed" in page.text and not page.images
+    assert "Verdict: failed" in page.text and page.images == ["Monte Carlo history"]
     assert all(warning in page.text for warning in noise().to_dict()["warnings"])
 
 
