@@ -13,3 +13,5 @@ if [[ ! -x .venv/bin/pip ]]; then
     python3 -m venv .venv >&2
 fi
 .venv/bin/pip install --quiet --disable-pip-version-check -e ".${1:+[$1]}" >&2
+# An editable install is not compiled, and a job may be unable to write beside it.
+.venv/bin/python -m compileall -q evofit_mpi >&2

@@ -4,7 +4,8 @@
 
 readonly EXIT_CHECKPOINT=75
 child='' signalled=''
-trap 'signalled=yes; [[ -z $child ]] || kill -USR1 "$child" 2>/dev/null || true' USR1
+# PBS signals the job's whole session. USR1 would end its login shell, but all others ignore URG.
+trap 'signalled=yes; [[ -z $child ]] || kill -USR1 "$child" 2>/dev/null || true' USR1 URG
 
 # shellcheck source=jobscripts/site.sh
 source "$EVOFIT_JOBSCRIPTS/site.sh"
@@ -34,6 +35,15 @@ run_and_wait() {
     return "$status"
 }
 
+# Over ssh, Open MPI's mpiexec passes on only the variables that it is told to. Other launchers pass on all.
+export_to_other_nodes() {
+    # It refuses this list beside -x.
+    [[ " ${launcher[*]} " != *" -x "* ]] || return 0
+    local names
+    names=$(compgen -e | grep -E '^((LD_LIBRARY_|PYTHON)?PATH|(EVOFIT|MPI4PY|NUMBA|HDF5)_.*)$' | paste -sd ';')
+    export OMPI_MCA_mca_base_env_list=$names${OMPI_MCA_mca_base_env_list:+;$OMPI_MCA_mca_base_env_list}
+}
+
 # run_job fit|campaign|scaling
 run_job() {
     local job=$1 command left status=0
@@ -41,6 +51,7 @@ run_job() {
     set +u
     load_environment
     set -u
+    export_to_other_nodes
     case $job in
     fit) command=("${launcher[@]}" -n "$ranks" evofit fit --resume) ;;
     campaign) command=("${launcher[@]}" -n "$ranks" evofit campaign) ;;

@@ -71,6 +71,10 @@ def test_the_demo_runs_from_a_wheel_from_git_and_read_only_on_a_cold_cache(tmp_p
     pip_install(venv, "--force-reinstall", "--no-deps", f"git+{source.as_uri()}")
     assert demo(venv, 2, **warm)[0] == from_wheel
 
+    # A site's greeting, in the compiler's process too.
+    (next(venv.glob("lib/*/site-packages")) / "sitecustomize.py").write_text(
+        "import sys\nif 'evofit_mpi.kernels.build' in sys.orig_argv: print('Welcome')"
+    )
     succeed("chmod", "-R", "a-w", venv)
     try:
         before = WITHOUT_OVERRIDE * (os.getuid() == 0)

@@ -1,16 +1,18 @@
 """Joining the MPI world, if a launcher started this process, and leaving it."""
 
+import os
 import time
 import warnings
 from typing import Any
 
 from ..errors import InputError
-from .launcher import OPEN_MPI, SRUN, Launcher, find_launcher
+from .launcher import OPEN_MPI, PTY, SRUN, Launcher, find_launcher
 from .team import Team
 
 # A launcher ends every task when one fails, so the silent ones let the first have its say.
 SECONDS_FOR_FIRST_TASK = 3.0
 SECONDS_TO_MEET = 30.0
+_THREAD_LEVELS = ("single", "funneled", "serialized", "multiple")
 # Libraries that cannot talk to Open MPI's mpiexec, and abort in MPI_Init if they try.
 _MPICH_FAMILY = ("MPICH", "Intel", "MVAPICH")
 
@@ -44,18 +46,26 @@ def _mismatch(launcher: Launcher, finding: str) -> InputError:
     )
 
 
+def _thread_level(mpi: Any) -> int:
+    """With less than the default, a campaign's root hands out channels between its own steps."""
+    wanted = os.environ.get("MPI4PY_RC_THREAD_LEVEL") or "multiple"
+    if wanted.lower() not in _THREAD_LEVELS:
+        raise InputError(
+            f"MPI4PY_RC_THREAD_LEVEL={wanted} is unknown. Set it to one of {', '.join(_THREAD_LEVELS)}."
+        )
+    return int(getattr(mpi, f"THREAD_{wanted.upper()}"))
+
+
 def _join(launcher: Launcher) -> Team:
     mpi = _load_mpi()
     if launcher.name == OPEN_MPI and any(name in library_version() for name in _MPICH_FAMILY):
-        if launcher.n_tasks == 1:
-            return Team()
         raise _mismatch(launcher, "cannot join them")
     if launcher.name == SRUN and "Open MPI" in library_version():
         raise _mismatch(launcher, "cannot join them")
     if not mpi.Is_initialized():
         # Each rank would warn of the mismatch that is reported once below.
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            mpi.Init_thread(mpi.THREAD_MULTIPLE)
+            mpi.Init_thread(_thread_level(mpi))
     size = mpi.COMM_WORLD.Get_size()
     if size < (launcher.n_tasks or launcher.task + 1):
         raise _mismatch(launcher, f"sees a world of {size}, so they would all write the same files")
@@ -65,8 +75,11 @@ def _join(launcher: Launcher) -> Team:
 
 def join_world() -> Team:
     launcher = find_launcher()
-    if launcher is None:
+    # One task needs no MPI. A launcher lets it start only once, and the variables reach every later command.
+    if launcher is None or launcher.n_tasks == 1:
         return Team()
+    if launcher.name == PTY:
+        raise SystemExit
     try:
         return _join(launcher)
     except InputError:

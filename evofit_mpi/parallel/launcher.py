@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 OPEN_MPI = "Open MPI's mpiexec"
 SRUN = "srun"
+# A task that has nothing to do, since the first runs alone.
+PTY = "srun --pty"
 # The variables for a task's number and for the number of tasks. An mpiexec comes before the batch system,
 # whose variables then describe the mpiexec's own daemons.
 _LAUNCHERS = (
@@ -43,17 +45,37 @@ def _has_terminal() -> bool:
     return True
 
 
-def _typed_in_srun_shell(environment: Mapping[str, str]) -> bool:
-    """The shell of `srun --pty` is a task, and hands its variables down to commands that are none."""
+def _task_is_mute(environment: Mapping[str, str]) -> bool:
+    try:
+        return all(
+            os.readlink(f"/proc/{_number(environment, 'SLURM_TASK_PID')}/fd/{n}") == os.devnull
+            for n in (1, 2)
+        )
+    except OSError:
+        return False
+
+
+def _in_srun_shell(environment: Mapping[str, str]) -> bool:
+    """The shells of `srun --pty` are tasks, and hand their variables down to commands that are none.
+
+    The first has the terminal, and the others have nowhere to write.
+    """
     under_mpiexec = "OMPI_COMM_WORLD_RANK" in environment or "MPI_LOCALRANKID" in environment
-    is_the_task = _number(environment, "SLURM_TASK_PID") == os.getpid()
-    return "SLURM_PTY_PORT" in environment and not under_mpiexec and not is_the_task and _has_terminal()
+    if (
+        "SLURM_PTY_PORT" not in environment
+        or under_mpiexec
+        or _number(environment, "SLURM_TASK_PID") == os.getpid()
+    ):
+        return False
+    return _has_terminal() or _task_is_mute(environment)
 
 
 def find_launcher(environment: Mapping[str, str] = os.environ) -> Launcher | None:
     """None for a process that was started directly, be it inside an allocation."""
-    if environment.get("EVOFIT_NO_MPI", "0") not in ("", "0") or _typed_in_srun_shell(environment):
+    if environment.get("EVOFIT_NO_MPI", "0") not in ("", "0"):
         return None
+    if _in_srun_shell(environment):
+        return Launcher(PTY, task, None) if (task := _number(environment, "SLURM_PROCID")) else None
     for name, task_variable, count_variable in _LAUNCHERS:
         if (task := _number(environment, task_variable)) is not None:
             return Launcher(name, task, _number(environment, count_variable))

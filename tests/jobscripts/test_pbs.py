@@ -7,7 +7,16 @@ import signal
 import sys
 
 import pytest
-from cluster_support import PATIENCE, run, started, summary_rows, wait_until, write_ensemble, write_long_plan
+from cluster_support import (
+    PATIENCE,
+    run,
+    session_of,
+    started,
+    summary_rows,
+    wait_until,
+    write_ensemble,
+    write_long_plan,
+)
 from jobscript_support import AWKWARD_NAME, copy_jobscripts
 from launching import mpiexec
 
@@ -39,14 +48,19 @@ class Queue:
         return [json.loads(line) for line in (self.folder / "queue.jsonl").read_text().splitlines()]
 
     def start_last(self, **more):
-        """As PBS does: a script with no arguments, in another folder."""
+        """As PBS does: a script with no arguments, in another folder, under a login shell in a new session."""
         script, variables = self.jobs()[-1]
         pbs = {
             "PBS_JOBID": "1.server",
             "PBS_O_WORKDIR": str(self.folder),
             "PBS_NODEFILE": str(self.folder / "nodes"),
         }
-        return started(["bash", script], cwd="/", env=self._environment | pbs | variables | more)
+        return started(
+            ["bash", "-c", 'bash "$0"; exit $?', script],
+            cwd="/",
+            start_new_session=True,
+            env=self._environment | pbs | variables | more,
+        )
 
     def run_last(self, status, **more):
         with self.start_last(**more) as job:
@@ -72,7 +86,9 @@ def test_a_campaign_is_signalled_resubmitted_and_finished(tmp_path):
     queue.submit("campaign", "plan.toml")
     with queue.start_last() as job:
         assert wait_until((tmp_path / "results/long.h5.checkpoint").exists, job)
-        job.send_signal(signal.SIGUSR1)
+        # As `qsig -s URG` does.
+        for pid in session_of(job):
+            os.kill(pid, signal.SIGURG)
         log = job.communicate(timeout=PATIENCE)[1]
     assert job.returncode == 75, log
     assert summary_rows(tmp_path / "results")["long"]["status"] == "stopped"

@@ -96,3 +96,47 @@ def test_one_process_inside_an_allocation_runs_alone(tmp_path, allocation):
     assert done.returncode == 0, done.stdout + done.stderr
     facts = json.loads((tmp_path / "facts.json").read_text())
     assert (facts["launcher"], facts["world_size"]) == (None, 1)
+
+
+def test_under_a_terminal_the_first_task_alone_runs_a_command_of_the_shell(tmp_path):
+    command = (
+        f"'{sys.executable}' -m evofit_mpi doctor --json >$SLURM_PROCID.json; echo $? >$SLURM_PROCID.status"
+    )
+    srun = 'srun --ntasks=2 --mpi=pmi2 --pty bash -c "$COMMAND"'
+    run("script", "-qec", srun, "/dev/null", cwd=tmp_path, env=os.environ | {"COMMAND": command}, check=True)
+    assert [(tmp_path / f"{task}.status").read_text() for task in (0, 1)] == ["0\n"] * 2
+    assert (
+        json.loads((tmp_path / "0.json").read_text())["world_size"] == 1
+        and not (tmp_path / "1.json").read_text()
+    )
+
+
+def test_one_task_of_srun_may_run_command_after_command(tmp_path):
+    doctor = f"'{sys.executable}' -m evofit_mpi doctor"
+    done = run("srun", "--ntasks=1", "--mpi=pmi2", "bash", "-ec", f"{doctor}; {doctor}; true", cwd=tmp_path)
+    assert done.returncode == 0 and done.stdout.count("world size") == 2, done.stderr
+
+
+def test_a_whole_node_with_no_variables_exported_gets_a_rank_on_each_cpu(tmp_path):
+    write_ensemble(tmp_path / "data.h5", pion=1)
+    options, script = (
+        ["--nodes=1", "--exclusive", "--export=PATH=/usr/bin:/bin"],
+        copy_jobscripts(tmp_path) / "slurm/fit.sbatch",
+    )
+    log_of_completed(submit("sbatch", *options, script, "data.h5", "-o", "r.h5", folder=tmp_path), tmp_path)
+    assert evofit_mpi.load_result(tmp_path / "r.h5").to_dict()["run"]["ranks"] == 4
+
+
+def test_a_task_of_an_array_requeues_only_itself(tmp_path):
+    # The last task stops at a checkpoint, and the first has ended by then.
+    ending = "((SLURM_ARRAY_TASK_ID)) || exit 0; until [ -e go ]; do sleep 0.1; done; exit 75"
+    launcher = f"slurm_launcher=(bash -c '{ending}' -)"
+    script = copy_jobscripts(tmp_path, launcher) / "slurm/campaign.sbatch"
+    job = submit("sbatch", "--ntasks=1", "--array=0-1", script, "plan.toml", folder=tmp_path)
+    try:
+        wait_until(lambda: state(f"{job}_0") == "COMPLETED")
+        (tmp_path / "go").touch()
+        wait_until(lambda: "Restarts=1" in run("scontrol", "show", "job", f"{job}_1").stdout)
+        assert state(f"{job}_0") == "COMPLETED"
+    finally:
+        run("scancel", job)

@@ -1,7 +1,9 @@
 """Who compiles, and where the code goes, with a stand-in compiler. test_installs.py runs the real one."""
 
+import base64
 import errno
 import fcntl
+import subprocess
 import tempfile
 import threading
 import time
@@ -69,3 +71,11 @@ def test_code_in_a_temporary_folder_that_others_can_write_is_not_trusted(tmp_pat
     cache.machine_code()[1].parent.chmod(0o777)
     assert cache.machine_code() == (b"code", None)
     assert len(compilations) == 2
+
+
+def test_what_else_the_compiler_prints_is_no_code(monkeypatch):
+    output = b"Welcome to the cluster\n" + cache.MARK + base64.b64encode(b"code") + cache.MARK + b"bye"
+    monkeypatch.setattr(
+        subprocess, "run", lambda words, **_: subprocess.CompletedProcess(words, 0, output, b"")
+    )
+    assert cache._compile() == b"code"

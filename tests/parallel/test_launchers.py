@@ -133,3 +133,18 @@ def test_local_sh_runs_the_demo_or_the_command_given(tmp_path):
     assert "on 2 islands" in demo.stdout
     doctor = run(CHECKOUT / "jobscripts/local.sh", "doctor", "--json", env=os.environ | {"RANKS": "1"})
     assert json.loads(doctor.stdout)["world_size"] == 1
+
+
+@pytest.mark.mpi
+def test_one_task_may_run_command_after_command():
+    twice = "import subprocess, sys; [subprocess.run(sys.argv[1:], check=True) for _ in range(2)]"
+    done = run_python("-c", twice, sys.executable, "-m", "evofit_mpi", "doctor", ranks=1)
+    assert done.returncode == 0 and done.stdout.count("world size") == 2, done.stderr
+
+
+@pytest.mark.mpi
+def test_the_thread_level_that_the_site_asks_for():
+    code = "from evofit_mpi.parallel.launch import join_world; join_world(); from mpi4py import MPI\n"
+    code += "assert MPI.Query_thread() == MPI.THREAD_FUNNELED"
+    done = run_python("-c", code, ranks=2, env=os.environ | {"MPI4PY_RC_THREAD_LEVEL": "funneled"})
+    assert done.returncode == 0, done.stderr

@@ -73,6 +73,15 @@ def _children():
     return children
 
 
+def session_of(process):
+    """The processes in the session that it leads."""
+    members = []
+    for folder in Path("/proc").glob("[0-9]*"):
+        with contextlib.suppress(OSError):
+            members += [int(folder.name)] * (os.getsid(int(folder.name)) == process.pid)
+    return members
+
+
 def rank_ids(process):
     """The leaves of the process's tree: its ranks, or itself."""
     children = _children()
