@@ -67,7 +67,7 @@ def fit(
         settings = team.on_root(
             lambda: make_settings(options, None if config is None else os.fspath(config), "fit()")
         )
-        return run_fit(data, settings, team, Monitor(settings.max_time))
+        return team.broadcast(run_fit(data, settings, team, Monitor(settings.max_time)))
     finally:
         if own is not None:
             own.Free()

@@ -61,7 +61,7 @@ def listed_groups(groups: Sequence[Sequence[str]]) -> str:
 
 def printable(text: str) -> str:
     """Users' names cannot move the cursor or start a line of their own."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+    return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def number(value: float | None, digits: int = 4) -> str:

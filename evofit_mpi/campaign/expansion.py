@@ -6,11 +6,12 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import InputError
-from ..read.naming import listed
-from ..settings import Settings, make_settings
+from ..parallel import Team
+from ..read.naming import listed, natural_key
+from ..settings import Settings, make_settings, settings_of
 from .listing import Listings
 from .patterns import Values, filled, filled_glob, find_values, placeholders
 from .plan import Plan, PlanEntry
@@ -37,21 +38,21 @@ def seed_from_name(name: str) -> int:
     return int.from_bytes(hashlib.sha256(os.fsencode(name)).digest()[:4])
 
 
-def _paths(entry: PlanEntry, folder: Path, values: Values) -> tuple[str, ...]:
+def paths_of(entry: PlanEntry, folder: Path, values: Values) -> tuple[str, ...]:
     """Relative to the plan, whose own folder is never read as a glob."""
     paths = []
     for pattern in map(os.path.expanduser, entry.files):
-        plain = os.path.join(folder, filled(pattern, values))
-        as_glob = os.path.join(glob.escape(os.fspath(folder)), filled_glob(pattern, values))
-        paths.append((plain if os.path.exists(plain) else as_glob).removeprefix("./"))
+        if not os.path.exists(path := os.path.join(folder, filled(pattern, values))):
+            path = os.path.join(glob.escape(os.fspath(folder)), filled_glob(pattern, values))
+        paths.append(path.removeprefix("./"))
     return tuple(paths)
 
 
 def _options(entry: PlanEntry, folder: Path, values: Values) -> dict[str, Any]:
     options = dict(entry.options)
-    options["select"] = [filled_glob(pattern, values) for pattern in options.get("select", ())]
+    options["select"] = tuple(filled_glob(pattern, values) for pattern in options.get("select", ()))
     for key in ("irrep", "hadron", "average_over"):
-        options[key] = [filled(text, values) for text in options.get(key, ())]
+        options[key] = tuple(filled(text, values) for text in options.get(key, ()))
     for key, own in _NAMING.items():
         if key in options:
             options[key] = filled(
@@ -82,25 +83,34 @@ def _found_in_files(folder: Path, pattern: str, values: Values, wanted: list[str
     raise InputError(f"no file matches {pattern!r}. Paths are relative to the plan.")
 
 
-def _all_values(entry: PlanEntry, folder: Path, listings: Listings, values: Values) -> Iterator[Values]:
+def _all_values(
+    entry: PlanEntry, folder: Path, listings: Listings, team: Team, values: Values
+) -> Iterator[Values]:
     """The first pattern that holds an open placeholder gives its values; files come before correlators."""
     wanted = [name for name in placeholders(entry.name) if name not in values and name != "fraction"]
     if not wanted:
         yield values
         return
     if in_files := [pattern for pattern in entry.files if set(placeholders(pattern)) & set(wanted)]:
-        found = _found_in_files(folder, in_files[0], values, wanted)
+        found = team.on_root(lambda: _found_in_files(folder, in_files[0], values, wanted))
     elif in_names := [p for p in _correlator_patterns(entry) if set(placeholders(p)) & set(wanted)]:
         pattern = filled_glob(in_names[0], values)
-        names = listings.everything(_paths(entry, folder, values), make_settings(entry.options))
+        names = listings.of(
+            team.on_root(lambda: paths_of(entry, folder, values)), make_settings(entry.options), team
+        ).names
         if not (found := find_values(pattern, wanted, names)):
-            raise InputError(f"no correlator matches {pattern!r}. There are: {listed(list(names), 20)}")
+            raise InputError(
+                f"no correlator matches {pattern!r}. There are: {listed(sorted(names, key=natural_key), 20)}"
+            )
     else:
         raise InputError(
             f"the name holds {{{wanted[0]}}}, which gets no values. Use it in files, select, matrix or three_point."
         )
+    if len(found[0]) == len(wanted):
+        yield from ({**values, **more} for more in found)
+        return
     for more in found:
-        yield from _all_values(entry, folder, listings, {**values, **more})
+        yield from _all_values(entry, folder, listings, team, {**values, **more})
 
 
 def _require_named(entry: PlanEntry) -> None:
@@ -112,14 +122,26 @@ def _require_named(entry: PlanEntry) -> None:
                 )
 
 
-def expand_entry(entry: PlanEntry, plan: Plan, listings: Listings) -> Iterator[Channel]:
+class Variant(NamedTuple):
+    """One of the channels that an entry stands for. It is cheap; its settings are made where they are needed."""
+
+    entry: PlanEntry
+    values: Values
+    fraction: float
+
+    def channel(self, plan: Plan) -> Channel:
+        entry, values, folder = self.entry, self.values, plan.folder
+        suffix = "-f{fraction}" if entry.fractions and "fraction" not in placeholders(entry.name) else ""
+        name = filled(entry.name + suffix, {**values, "fraction": f"{self.fraction:g}"})
+        fixed = {"fraction": self.fraction, "output": f"{plan.output}/{name}.h5", "resume": True}
+        # The entry's options were checked with the plan, and filling in names keeps them valid.
+        settings = settings_of({"seed": seed_from_name(name)} | _options(entry, folder, values) | fixed)
+        return Channel(name, entry.place, paths_of(entry, folder, values), settings)
+
+
+def variants_of(entry: PlanEntry, plan: Plan, listings: Listings, team: Team) -> list[Variant]:
+    """All ranks call this together."""
     _require_named(entry)
-    suffix = "-f{fraction}" if entry.fractions and "fraction" not in placeholders(entry.name) else ""
-    for values in _all_values(entry, plan.path.parent, listings, {}):
-        for fraction in entry.fractions or [entry.options.get("fraction", 1.0)]:
-            name = filled(entry.name + suffix, {**values, "fraction": f"{fraction:g}"})
-            fixed = {"fraction": fraction, "output": f"{plan.output}/{name}.h5", "resume": True}
-            settings = make_settings(
-                {"seed": seed_from_name(name)} | _options(entry, plan.path.parent, values) | fixed
-            )
-            yield Channel(name, entry.place, _paths(entry, plan.path.parent, values), settings)
+    fractions = entry.fractions or [entry.options.get("fraction", 1.0)]
+    found = _all_values(entry, plan.folder, listings, team, {})
+    return [Variant(entry, values, fraction) for values in found for fraction in fractions]

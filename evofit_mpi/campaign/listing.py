@@ -1,44 +1,69 @@
 """What the files of a plan hold, each looked into once."""
 
 import dataclasses
+import functools
+import operator
 from collections.abc import Sequence
 from fnmatch import filter as matching
+from typing import Any
 
 from ..errors import InputError
-from ..read import Entry, list_entries
+from ..parallel import Team
+from ..read import Entry, list_entries, list_share
+from ..read.sections import beginning_with, literal_start
 from ..settings import Settings
 from ..settings.reading import ReadOptions
+
+_KEPT = [field.name for field in dataclasses.fields(ReadOptions) if field.name not in ("select", "fraction")]
+_reading = operator.attrgetter(*_KEPT)
+
+
+class Listing:
+    """With all configurations, whatever the settings select."""
+
+    def __init__(self, files: Sequence[str], settings: Settings, team: Team) -> None:
+        share = functools.partial(
+            list_share, list(files), ReadOptions(**dict(zip(_KEPT, _reading(settings), strict=True)))
+        )
+        entries, n_shares = team.on_root(lambda: share(0))
+        others = team.map(lambda number: share(number)[0], range(1, n_shares))
+        self._entries = {entry.name: entry for some in (entries, *others) for entry in some}
+        self.names = sorted(self._entries)
+
+    def matching(self, pattern: str) -> list[Entry]:
+        if pattern in self._entries:
+            return [self._entries[pattern]]
+        names = beginning_with(self.names, start := literal_start(pattern))
+        return [
+            self._entries[name] for name in (names if pattern == start + "*" else matching(names, pattern))
+        ]
 
 
 class Listings:
     def __init__(self) -> None:
-        self._known: dict[tuple[tuple[str, ...], ReadOptions], dict[str, Entry] | InputError] = {}
+        self._known: dict[tuple[Any, ...], Listing | InputError] = {}
 
-    def everything(self, files: Sequence[str], settings: Settings) -> dict[str, Entry]:
-        """By name, with all configurations, whatever the settings select. Raises for an unreadable file."""
-        given = {field.name: getattr(settings, field.name) for field in dataclasses.fields(ReadOptions)}
-        key = tuple(files), dataclasses.replace(ReadOptions(**given), select=(), fraction=1.0)
-        if key not in self._known:
+    def of(self, files: Sequence[str], settings: Settings, team: Team) -> Listing:
+        """All ranks of the team call this together. Raises for an unreadable file."""
+        if (key := (*files, _reading(settings))) not in self._known:
             try:
-                self._known[key] = {entry.name: entry for entry in list_entries(list(files), key[1])}
+                self._known[key] = Listing(files, settings, team)
             except InputError as error:
                 self._known[key] = error
-        known = self._known[key]
-        if isinstance(known, InputError):
+        if isinstance(known := self._known[key], InputError):
             raise known
         return known
 
     def selected(self, files: Sequence[str], settings: Settings) -> list[Entry]:
-        """Raises if the selection is at fault. An unreadable file is not, and lists nothing."""
+        """On this rank alone. Raises if the selection is at fault. An unreadable file is not, and lists nothing."""
         try:
-            entries = self.everything(files, settings)
+            listing = self.of(files, settings, Team())
         except InputError:
             return []
-        names: list[str] = []
+        entries: list[Entry] = []
         for pattern in settings.patterns() or ["*"]:
-            found = [pattern] if pattern in entries else matching(entries, pattern)
-            if not (found := found or matching(entries, pattern + "/*")):
+            if not (found := listing.matching(pattern) or listing.matching(pattern + "/*")):
                 # The reader knows further spellings, and what to offer in place of a wrong one.
                 return list_entries(list(files), dataclasses.replace(settings, fraction=1.0))
-            names += found
-        return [entries[name] for name in dict.fromkeys(names)]
+            entries += found
+        return list(dict.fromkeys(entries))

@@ -1,6 +1,5 @@
 """Making sure that a campaign's files stay in its folder, and replace neither each other nor any data."""
 
-import functools
 import os
 import unicodedata
 from collections.abc import Iterator, Sequence
@@ -10,17 +9,18 @@ from pathlib import Path
 from ..errors import InputError
 from ..files.atomic import require_writable
 from ..files.container import is_foreign
+from ..parallel import Team
 from ..read.paths import expand
-from .expansion import Channel
 from .plan import Plan
 from .summary_csv import is_summary, summary_path
 
 # Leaves room for `.h5.checkpoint.previous.damaged` in 255 bytes.
 LONGEST_NAME_BYTES = 200
+# A channel's name, its files, and its place in the plan.
+Planned = tuple[str, tuple[str, ...], str]
 
 
-def name_problem(channel: Channel) -> str | None:
-    name = channel.name
+def name_problem(name: str) -> str | None:
     if name.startswith(".") or set(name) & set("/\\") or not name.isprintable():
         return f"{name!r} cannot name a file. Leave out slashes, control characters and a leading dot."
     if len(name.encode()) > LONGEST_NAME_BYTES:
@@ -28,13 +28,13 @@ def name_problem(channel: Channel) -> str | None:
     return None
 
 
-def _collisions(channels: Sequence[Channel]) -> Iterator[str]:
-    first: dict[str, Channel] = {}
-    for channel in channels:
+def _collisions(channels: Sequence[Planned]) -> Iterator[str]:
+    first: dict[str, str] = {}
+    for name, _, place in channels:
         # Some file systems tell neither case nor the forms of an accent apart.
-        other = first.setdefault(unicodedata.normalize("NFC", channel.name).casefold(), channel)
-        if other is not channel:
-            yield f"{channel.place}: {channel.name!r} would share a file with {other.name!r}. Rename one."
+        if (key := unicodedata.normalize("NFC", name).casefold()) in first:
+            yield f"{place}: {name!r} would share a file with {first[key]!r}. Rename one."
+        first.setdefault(key, name)
 
 
 def _would_read(pattern: str, folder: str, names: Sequence[str]) -> bool:
@@ -49,20 +49,33 @@ def _would_read(pattern: str, folder: str, names: Sequence[str]) -> bool:
     return fnmatchcase(folder, head) and any(fnmatchcase(name, tail) for name in names)
 
 
-def output_problems(plan: Plan, channels: Sequence[Channel]) -> Iterator[str]:
+def output_problems(plan: Plan, channels: Sequence[Planned], team: Team) -> Iterator[str]:
+    """All ranks call this together."""
     yield from _collisions(channels)
     folder, summary = os.path.realpath(plan.output), summary_path(plan.output)
-    names = [summary.name, *(channel.output.name for channel in channels)]
-    inputs = {os.path.realpath(plan.path)}
-    for files, place in {channel.files: channel.place for channel in channels}.items():
-        inputs.update(map(os.path.realpath, expand(files)))
-        for pattern in filter(functools.partial(_would_read, folder=folder, names=names), files):
+    names = [summary.name, *(f"{name}.h5" for name, _, _ in channels)]
+    places, inputs = {files: place for _, files, place in channels}, {os.path.realpath(plan.path)}
+
+    def look_at(files: tuple[str, ...]) -> tuple[list[str], list[str]]:
+        return list(map(os.path.realpath, expand(files))), [
+            one for one in files if _would_read(one, folder, names)
+        ]
+
+    for place, (paths, patterns) in zip(places.values(), team.map(look_at, list(places)), strict=True):
+        inputs.update(paths)
+        for pattern in patterns:
             yield f"{place}: {pattern} takes in the results in {plan.output}. Choose another output folder."
-    for path in (plan.output / name for name in names):
-        if os.path.isdir(path):
-            yield f"{path}: is a folder, where a result must go. Move it, or choose another output folder."
-        elif os.path.realpath(path) in inputs or not _is_replaceable(path, summary):
-            yield f"{path}: holds data, and a result would replace them. Choose another output folder."
+
+    def problem_with(name: str) -> str | None:
+        if not os.path.lexists(place := os.path.join(plan.output, name)):
+            return None
+        if os.path.isdir(place):
+            return f"{place}: is a folder, where a result must go. Move it, or choose another output folder."
+        if os.path.realpath(place) in inputs or not _is_replaceable(Path(place), summary):
+            return f"{place}: holds data, and a result would replace them. Choose another output folder."
+        return None
+
+    yield from filter(None, team.map(problem_with, names))
 
 
 def _is_replaceable(path: Path, summary: Path) -> bool:

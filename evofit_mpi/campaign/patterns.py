@@ -16,7 +16,7 @@ def placeholders(text: str) -> list[str]:
 
 
 def filled(text: str, values: Values) -> str:
-    return _PLACEHOLDER.sub(lambda match: values.get(match[1], match[0]), text)
+    return _PLACEHOLDER.sub(lambda match: values.get(match[1], match[0]), text) if "{" in text else text
 
 
 def filled_glob(pattern: str, values: Values) -> str:
@@ -52,5 +52,9 @@ def find_values(pattern: str, wanted: Collection[str], names: Iterable[str]) -> 
     except re.error:
         # A backward range, such as [z-a], which no name matches.
         return []
-    matches = filter(None, map(expression.fullmatch, sorted(names, key=natural_key)))
-    return list({match.groups(): match.groupdict() for match in matches}.values())
+    firsts: dict[tuple[str, ...], re.Match[str]] = {}
+    for match in filter(None, map(expression.fullmatch, names)):
+        firsts.setdefault(match.groups(), match)
+    return [
+        match.groupdict() for match in sorted(firsts.values(), key=lambda match: natural_key(match.string))
+    ]

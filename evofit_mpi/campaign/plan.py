@@ -1,6 +1,7 @@
 """A plan file, read and checked without looking at any data."""
 
 import difflib
+import functools
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..settings import FIELDS, check_options, make_settings, read_toml
+from ..settings import FIELDS, check_options, read_toml, settings_of
 
 DEFAULT_OUTPUT = "results"
 MOST_PROBLEMS_LISTED = 20
@@ -39,6 +40,10 @@ class Plan:
     output: Path
     group_size: int
     entries: list[PlanEntry]
+
+    @functools.cached_property
+    def folder(self) -> Path:
+        return self.path.parent
 
 
 def refuse(problems: list[str]) -> None:
@@ -101,7 +106,7 @@ def _entry(table: dict[str, Any], defaults: dict[str, Any], place: str) -> PlanE
         raise InputError(f"{place}: a fraction of 0 leaves no configuration. Give a share above 0, up to 1.")
     # Never one for each rank, as in `evofit fit`: the result would depend on the size of the job.
     options.setdefault("islands", 1)
-    make_settings(options, place=place).require_islands_for_priors(place)
+    settings_of(options, place).require_islands_for_priors(place)
     return PlanEntry(place, name, files, options, fractions)
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -67,7 +68,7 @@ def _fit(channel: Channel, group: Team, monitor: Monitor) -> Row:
         raise
 
 
-def _work_through(queue: Sequence[Channel], team: Team, n_groups: int, monitor: Monitor) -> list[Row]:
+def _work_through(queue: Sequence[Task], team: Team, n_groups: int, monitor: Monitor) -> list[Row]:
     """The rows of the channels that were begun, on the root."""
     rows: list[Row] = []
 
@@ -81,25 +82,25 @@ def _work_through(queue: Sequence[Channel], team: Team, n_groups: int, monitor: 
         monitor.chore = desk.attend
         ticket: int | None = number
         while ticket is not None:
-            row = _fit(queue[ticket], group, monitor)
+            row = _fit(queue[ticket].channel, group, monitor)
             # A bad channel fails again in every run, so it must not be all that a run gets to do.
-            stopping = any(group.allgather(monitor.demand() == Demand.STOP)) and row.status != Status.FAILED
+            stopping = any(group.gather(monitor.demand() == Demand.STOP)) and row.status != Status.FAILED
             ticket = group.broadcast(desk.trade(row, stopping) if group.is_root else None)
         desk.close()
         monitor.chore = None
     return rows
 
 
-def _first_row(channel: Channel) -> Row:
-    if row := current_row(channel):
+def _first_row(task: Task) -> Row:
+    if row := current_row(channel := task.channel):
         return row
     begun = any(path.exists() for path in checkpoint_paths(channel.output))
     return Row(channel.name, Status.STOPPED if begun else Status.WAITING)
 
 
 def _mention_strays(folder: Path, tasks: Sequence[Task]) -> None:
-    planned = {task.channel.output.name for task in tasks}
-    if strays := sorted(path.name for path in folder.glob("*.h5") if path.name not in planned):
+    planned = {f"{task.facts.name}.h5" for task in tasks}
+    if strays := sorted(name for name in os.listdir(folder) if name.endswith(".h5") and name not in planned):
         log.warning(
             "%s also holds %d file(s) of no channel in this plan, such as %s", folder, len(strays), strays[0]
         )
@@ -108,11 +109,11 @@ def _mention_strays(folder: Path, tasks: Sequence[Task]) -> None:
 def run_campaign(plan: Plan, tasks: Sequence[Task], team: Team, monitor: Monitor) -> Tally:
     """Every rank calls this, and gets the same tally. Each run gets at least one step further."""
     team.on_root(lambda: make_folder(plan.output))
-    rows = {row.channel: row for row in team.map(_first_row, [task.channel for task in tasks])}
+    rows = {row.channel: row for row in team.map(_first_row, tasks)}
     # Written now too, so that a job that is killed leaves no summary of other data behind.
     team.on_root(lambda: write_summary(plan.output, list(rows.values())))
-    costliest_first = sorted(tasks, key=lambda task: -task.cost)
-    queue = [task.channel for task in costliest_first if rows[task.channel.name].status != Status.DONE]
+    costliest_first = sorted(tasks, key=lambda task: -task.facts.cost)
+    queue = [task for task in costliest_first if rows[task.facts.name].status != Status.DONE]
     n_groups = min(len(queue), max(team.size // plan.group_size, 1))
     if team.is_root:
         _mention_strays(plan.output, tasks)

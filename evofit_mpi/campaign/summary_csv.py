@@ -1,7 +1,7 @@
 """One row for each channel, and summary.csv."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from enum import StrEnum
 from pathlib import Path
 from typing import Any
@@ -94,5 +94,5 @@ def is_summary(path: Path) -> bool:
 
 
 def write_summary(folder: Path, rows: Sequence[Row]) -> None:
-    text = as_csv([[field.name for field in fields(Row)], *(asdict(row).values() for row in rows)])
+    text = as_csv([[field.name for field in fields(Row)], *(vars(row).values() for row in rows)])
     write_atomically(summary_path(folder), text.encode())

@@ -1,6 +1,7 @@
 """The entry point: start MPI, run a command, and turn how it ends into an exit status."""
 
 import errno
+import gc
 import importlib
 import io
 import os
@@ -23,6 +24,7 @@ _STOPPING_COMMANDS = ("fit", "demo", "campaign")
 
 
 def _set_up_process() -> None:
+    gc.disable()
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[name] = "1"
     for stream in (sys.stdout, sys.stderr):
@@ -69,6 +71,9 @@ def _run_command(words: Sequence[str], team: Team, started: float, signals: list
     session = Session(team, getattr(arguments, "json", False), started, signals)
     try:
         command = importlib.import_module(f".commands.{arguments.command}", __package__)
+        # What was imported stays to the end, and searching it for garbage takes a tenth of a short run.
+        gc.freeze()
+        gc.enable()
         status: int = command.run(arguments, session)
     finally:
         session.end_progress()

@@ -143,6 +143,8 @@ class Ensemble:
 
     def stretches(self, deviations: np.ndarray) -> np.ndarray:
         """Deviations [bin, ...], summed over each of the stretches that a resample draws."""
+        if self.n_stretches == self.n_bins:
+            return deviations
         return np.add.reduceat(deviations, np.linspace(0, self.n_bins, self.n_stretches, False).astype(int))
 
     def resample(self, random: np.random.Generator, size: int) -> np.ndarray:

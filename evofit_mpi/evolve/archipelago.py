@@ -20,7 +20,10 @@ from .stopping import StoppingRule
 
 @dataclass(frozen=True)
 class Snapshot:
-    """All that the evolution needs to go on, on any number of ranks. The first axis counts islands."""
+    """All that the evolution needs to go on, on any number of ranks. The first axis counts islands.
+
+    Only the root holds the islands; the other ranks have the `outline`.
+    """
 
     # [island, generation, gene]: the best organism of each generation.
     history: np.ndarray
@@ -34,7 +37,20 @@ class Snapshot:
 
     @property
     def finished(self) -> bool:
-        return not self.populations.size
+        return bool(self.reason)
+
+    def share(self, islands: slice) -> "Snapshot":
+        """With those islands alone, and the migrants on their way to them."""
+        own = (
+            np.isin(self.migrants[:, 1], np.arange(len(self.history))[islands])
+            if self.migrants.size
+            else slice(0)
+        )
+        parts = self.history[islands], self.archives[islands], self.populations[islands], self.migrants[own]
+        return Snapshot(*parts, self.reason)
+
+    def outline(self) -> "Snapshot":
+        return self.share(slice(0))
 
     @property
     def n_generations(self) -> int:
@@ -81,15 +97,19 @@ class Archipelago:
         self.n_migrants_across_ranks = 0
 
     def restore(self, snapshot: Snapshot) -> None:
-        for i, island in self.islands.items():
-            island.population[:], island.archive[:] = snapshot.populations[i], snapshot.archives[i]
-            self._history[i] = list(snapshot.history[i])
-        for row in snapshot.migrants:
-            if int(row[1]) in self.islands:
-                self._post.send(row[2:], self._team.rank, int(row[1]), int(row[0]))
+        team = self._team
+        own = team.scatter(lambda rank: snapshot.share(slice(rank, None, team.size)))
+        for n, (i, island) in enumerate(self.islands.items()):
+            island.population[:], island.archive[:] = own.populations[n], own.archives[n]
+            self._history[i] = list(own.history[n])
+        for row in own.migrants:
+            self._post.send(row[2:], team.rank, int(row[1]), int(row[0]))
         self._generation = snapshot.n_generations + 1
-        for generation in range(self._generation):
-            self._backlog[generation] = _standing(list(snapshot.history[:, generation]))
+        standings = team.on_root(
+            lambda: [_standing(list(bests)) for bests in snapshot.history.swapaxes(0, 1)]
+        )
+        for generation, standing in enumerate(standings):
+            self._backlog[generation] = standing
             if generation < self._generation - LAG:
                 self._rule.observe(generation, *self._backlog.pop(generation))
 
@@ -125,7 +145,7 @@ class Archipelago:
             self._history[i].append(island.best.copy())
         size, due = self._team.size, generation + LAG
         for source, destination, pick in migrations(
-            self._seed, generation, self._n_islands, self._settings.p_mig
+            self._seed, generation, self._n_islands, self._settings.p_mig, list(self.islands)
         ):
             if source in self.islands:
                 population = self.islands[source].population
@@ -149,9 +169,10 @@ class Archipelago:
             i: (np.array(self._history[i]), island.archive, island.population[: 0 if reason else None])
             for i, island in self.islands.items()
         }
-        shares = self._team.allgather(
-            (local, in_flight, self._post.n_sent_across, self._post.n_received_across)
-        )
+        shares = self._team.gather((local, in_flight, self._post.n_sent_across, self._post.n_received_across))
+        if not self._team.is_root:
+            history, nothing = np.zeros((0, self._generation, self._width)), np.zeros(0)
+            return Snapshot(history, nothing, nothing, nothing, reason)
         sent, received = sum(share[2] for share in shares), sum(share[3] for share in shares)
         if sent != received:
             raise RuntimeError(f"{sent} migrants were sent between ranks, but {received} were received")

@@ -122,6 +122,6 @@ class MatrixIsland:
             # A stream for each child, so that one changed decision does not change all that follow.
             random = np.random.default_rng([self._key, generation, number])
             parent = self._parent(random)
-            if random.random() < CROSSING:
+            if random.random() < CROSSING and problem.settings.crossover:
                 parent = dataclasses.replace(parent, choices=self._parent(random).choices)
             self._admit([genotype.row(mutant(problem, parent, random))])

@@ -43,13 +43,7 @@ class Scoring:
 
     def __call__(self, fit: MatrixFit | None) -> float:
         problem = self.problem
-        if fit is None:
-            return np.inf
-        n_levels, n_wraps = (
-            int(np.sum(fit.states.kind == kind)) for kind in (Kind.ORDINARY, Kind.WRAP_AROUND)
-        )
-        # Wrap-around terms take up spare places, or the ground state would be called one to make room at the top.
-        if n_levels + n_wraps * (n_levels > problem.n_operators) > problem.most_levels:
+        if fit is None or (n_levels := int(np.sum(fit.states.kind == Kind.ORDINARY))) > problem.most_levels:
             return np.inf
         states, levels = fit.states, fit.states.kind == Kind.ORDINARY
         n_parameters = problem.n_operators * (1 + problem.is_complex) + 1
@@ -58,10 +52,14 @@ class Scoring:
         expected = min(n_levels, problem.n_operators - n_too_heavy)
         expected += len(np.intersect1d(states.energy[states.kind == Kind.WRAP_AROUND], problem.wrap_energies))
         length = problem.times[-1] - problem.times[0]
+        lowest, highest = states.energy[levels][[0, -1]]
+        # A term that the window cannot tell from the lowest level is a level, unless the hadrons say otherwise.
+        wraps = states.energy[states.kind == Kind.WRAP_AROUND]
+        if not problem.wrap_energies and (wraps > max(lowest - RESOLUTION / length, lowest / 2)).any():
+            return np.inf
         # Poisson's law, at an unknown density, for no further state below the threshold; and a level and a tower
         # that the window cannot tell apart are one thing. Both count once for each element, since the
         # likelihood gives every element a tower of its own, and so overrates what it knows of the threshold.
-        lowest, highest = states.energy[levels][[0, -1]]
         emptiness = np.log(threshold - lowest + RESOLUTION / length)
         emptiness += np.log(np.hypot(1, 1 / (length * (threshold - highest))))
         prior = (

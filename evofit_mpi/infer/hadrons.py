@@ -31,10 +31,17 @@ class Hadron:
 def first_gap(outcome: Outcome) -> np.ndarray:
     """The low end of the members' 1σ range for it, and their median."""
     # A matrix is projected, which takes out its other resolved levels.
-    gaps, n = [], sum(level.resolved and level.kind == Kind.ORDINARY for level in outcome.levels) if outcome.matrix else 1
+    gaps, n = (
+        [],
+        sum(level.resolved and level.kind == Kind.ORDINARY for level in outcome.levels)
+        if outcome.matrix
+        else 1,
+    )
     for _, fit in outcome.rivals:
         energies = fit.form.energy[fit.form.ordinary]
-        gaps.append(energies[n] - energies[0] if len(energies) > n else np.ptp(energies) + (fit.unseen_gap or 0.0))
+        gaps.append(
+            energies[n] - energies[0] if len(energies) > n else np.ptp(energies) + (fit.unseen_gap or 0.0)
+        )
     order, weights = np.argsort(gaps), np.array([weight for weight, _ in outcome.rivals])
     return np.array(gaps)[
         order[np.searchsorted(np.cumsum(weights[order]), weights.sum() * np.array([0.16, 0.5]))]
@@ -50,7 +57,11 @@ def wrap_energies(hadrons: Sequence[Hadron]) -> tuple[float, ...]:
 
 def ground_correlator(matrix: Matrix, levels: Sequence[Level]) -> Correlator:
     """Of the combination of operators that has no overlap with the other resolved levels."""
-    fitted = [level.overlaps for level in levels if level.kind == Kind.ORDINARY and level.resolved and level.overlaps]
+    fitted = [
+        level.overlaps
+        for level in levels
+        if level.kind == Kind.ORDINARY and level.resolved and level.overlaps
+    ]
     z = np.array([[size.value for size in own.size] * own.phase for own in fitted]).T
     norms = np.maximum(np.linalg.norm(z, axis=1), np.finfo(float).tiny)
     vector = np.linalg.pinv(z / norms[:, None])[0] / norms

@@ -82,7 +82,7 @@ WORKSPACE = _record(
 RATES = _record(
     "n_elite n_diversity n_mutants n_archive local_steps max_states max_terms selection tournament_size "
     "oscillating project niching distant_survivors single_parameter integer_coded annealing reduced_chi2 "
-    "score_newborn",
+    "score_newborn crossover",
     "p_len alpha_len p_parm alpha_parm sigma_parm p_local p_hold p_recouple delta p_term p_index p_bit "
     "p_permute p_reduce p_oscillate p_list_crossover p_random_pairs "
     "temperature cooling chi2_scale term_cost state_cost",

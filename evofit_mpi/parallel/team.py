@@ -28,6 +28,11 @@ class Team:
         self.comm = comm
         self.rank: int = 0 if comm is None else comm.Get_rank()
         self.size: int = 1 if comm is None else comm.Get_size()
+        if self.size > 1:
+            from mpi4py.util import pkl5
+
+            # For objects, since plain messages end at 2 GiB in some libraries.
+            self._objects = pkl5.Intracomm(comm)
 
     @property
     def is_root(self) -> bool:
@@ -41,29 +46,38 @@ class Team:
         if self.size == 1:
             return value
         self.barrier()
-        return self.comm.bcast(value)
+        return self._objects.bcast(value)
 
     def gather(self, value: Value) -> list[Value]:
         """Every rank's value on the root, and nothing on the others."""
         if self.size == 1:
             return [value]
         self.barrier()
-        return self.comm.gather(value) or []
+        return self._objects.gather(value) or []
 
-    def allgather(self, value: Value) -> list[Value]:
+    def scatter(self, share: Callable[[int], Value]) -> Value:
+        """The root makes each rank's share."""
         if self.size == 1:
-            return [value]
+            return share(0)
         self.barrier()
-        return self.comm.allgather(value)
+        return self._objects.scatter([share(rank) for rank in range(self.size)] if self.is_root else None)
 
-    def on_root(self, task: Callable[[], Value]) -> Value:
-        """Run on the root. Every rank gets the value, or raises the same InputError."""
-        return _unwrap(self.broadcast(_attempt(task) if self.is_root else None))
+    def on_root(
+        self, task: Callable[[], Value], outline: Callable[[Value], Value] = lambda value: value
+    ) -> Value:
+        """Run on the root. The other ranks get the value's `outline`, or all raise the same InputError."""
+        if not self.is_root:
+            return _unwrap(self.broadcast(None))
+        outcome = _attempt(task)
+        if self.size > 1:
+            self.broadcast(outcome if isinstance(outcome, InputError) else outline(outcome))
+        return _unwrap(outcome)
 
     def map(self, task: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
         """Scatter the items. Every rank gets all values in order, or raises the first InputError."""
-        shares = self.allgather([_attempt(task, item) for item in items[self.rank :: self.size]])
-        return [_unwrap(shares[i % self.size][i // self.size]) for i in range(len(items))]
+        shares = self.gather([_attempt(task, item) for item in items[self.rank :: self.size]])
+        values = [shares[i % self.size][i // self.size] for i in range(len(items) * self.is_root)]
+        return list(map(_unwrap, self.broadcast(values)))
 
 
 def _attempt(task: Callable[..., Any], *arguments: Any) -> Any:

@@ -17,6 +17,7 @@ from .memory import memory_datasets
 from .naming import natural_key, stem_of
 from .paths import Series, expand, find_series
 from .remarks import Remarks
+from .sections import Sections
 from .stacking import FileStack, is_one_configuration, stack_groups
 from .stored_array import StoredArray, unusable
 from .streams import reporting_damage
@@ -25,10 +26,12 @@ from .streams import reporting_damage
 class Catalogue:
     """Its datasets can be loaded until it is closed."""
 
-    def __init__(self, options: ReadOptions, remarks: Remarks) -> None:
+    def __init__(self, options: ReadOptions, remarks: Remarks, share: int | None = None) -> None:
+        """With a `share`, a large file gives only that one of its `n_shares`."""
         self._options = options
         self._remarks = remarks
         self._resources = Resources()
+        self._share, self._one_file, self.n_shares = share, False, 1
 
     def close(self) -> None:
         self._resources.stack.close()
@@ -49,7 +52,7 @@ class Catalogue:
         )
 
     def _from_files(self, files: dict[Path, bool]) -> list[StoredArray]:
-        all_series = find_series(list(files))
+        all_series, self._one_file = find_series(list(files)), len(files) == 1
         loners = [series.paths[0] for series in all_series if len(series.paths) == 1]
         if self._options.layout == "files" and len(loners) == len(files) > 1:
             loners.sort(key=lambda path: natural_key(str(path)))
@@ -95,11 +98,20 @@ class Catalogue:
             return [unusable(stem_of(path), str(path), str(error), anonymous=True, whole_file=True)]
         return stack_groups(datasets) if n_files == 1 else datasets
 
+    def _part(self, sections: Sections) -> list[str] | None:
+        options = self._options
+        if not self._one_file or options.average_over or options.reweight or options.average_axis is not None:
+            return None
+        if self._share is None:
+            return sections.matching(options.patterns())
+        self.n_shares = sections.n_shares
+        return sections.share(self._share) if self.n_shares > 1 else None
+
     def _scan(self, n_files: int, path: Path, only: Collection[str] | None) -> list[StoredArray]:
         with reporting_damage(path):
             head = Head(path)
             found = next(one for one in FORMATS if one.recognises(head))
-            datasets = found.datasets(File(path, self._options, self._resources, n_files, only))
+            datasets = found.datasets(File(path, self._options, self._resources, n_files, only, self._part))
         if not found.is_container:
             return datasets
         datasets = pair_means(sorted(datasets, key=lambda dataset: natural_key(dataset.name)))

@@ -20,12 +20,12 @@ def pair_means(datasets: list[StoredArray], across_files: bool = False) -> list[
         usable = [dataset for dataset in usable if dataset.anonymous]
     spreads: dict[tuple[str, str], StoredArray] = {}
     for dataset in usable:
-        base, role = _split_role(dataset.name)
+        base, role = split_role(dataset.name)
         if role in ("error", "covariance"):
             spreads[base, role] = dataset
     replaced: dict[StoredArray, StoredArray | None] = {}
     for mean in usable:
-        base, role = _split_role(mean.name)
+        base, role = split_role(mean.name)
         if role in ("error", "covariance"):
             continue
         if not any((base, kind) in spreads for kind in ("error", "covariance")) or role != "value":
@@ -41,7 +41,7 @@ def pair_means(datasets: list[StoredArray], across_files: bool = False) -> list[
     return [kept for dataset in datasets if (kept := replaced.get(dataset, dataset))]
 
 
-def _split_role(name: str) -> tuple[str, str | None]:
+def split_role(name: str) -> tuple[str, str | None]:
     last = re.split(r"[/._-]", name)[-1]
     return name.removesuffix(last)[:-1], role_of(last)
 

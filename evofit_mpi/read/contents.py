@@ -1,12 +1,12 @@
 """What reading produces."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ..data.correlator import Correlator
 
 
-@dataclass(frozen=True)
-class Entry:
+class Entry(NamedTuple):
     """A correlator that a file holds, known without loading its values where the format allows."""
 
     name: str

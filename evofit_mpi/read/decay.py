@@ -18,10 +18,15 @@ def _rows_of_logs(values: np.ndarray, axis: int) -> np.ndarray:
     return logs[~np.isnan(logs).all(axis=1)]
 
 
+def _profile(logs: np.ndarray) -> np.ndarray:
+    profile = logs.mean(axis=1)
+    return np.nanmean(logs, axis=1) if np.isnan(profile).any() else profile
+
+
 def variation_along(values: np.ndarray, axis: int) -> float:
     """How much the typical size of the values differs from one index of the axis to another."""
     logs = _rows_of_logs(values, axis)
-    return float(np.std(np.nanmean(logs, axis=1))) if len(logs) else 0.0
+    return float(np.std(_profile(logs))) if len(logs) else 0.0
 
 
 def fall_along(values: np.ndarray, axis: int) -> float:
@@ -29,7 +34,7 @@ def fall_along(values: np.ndarray, axis: int) -> float:
     logs = _rows_of_logs(values, axis)
     if len(logs) < 3:
         return 0.0
-    profile = np.nanmean(logs, axis=1)
+    profile = _profile(logs)
     peak = int(profile.argmax())
     step = logs[peak] - logs[peak - 1 if peak else 1]
     step = step[~np.isnan(step)]

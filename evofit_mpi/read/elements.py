@@ -1,7 +1,6 @@
 """Naming the correlators in each dataset, and choosing among them."""
 
 import math
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -13,6 +12,7 @@ from ..settings.reading import ReadOptions
 from .axes import Axes, find_axes
 from .naming import listed
 from .remarks import Remarks
+from .sections import literal_start
 from .stored_array import Index, StoredArray
 
 _MOST_CORRELATORS_IN_A_DATASET = 100_000
@@ -80,7 +80,7 @@ def select(datasets: list[StoredArray], options: ReadOptions, remarks: Remarks) 
 
 def _may_match(dataset: StoredArray, pattern: str) -> bool:
     """Spares looking into arrays whose names rule them out."""
-    start = re.split(r"[*?\[]", pattern.lstrip("/"))[0]
+    start = literal_start(pattern)
     names = (name.lstrip("/") for name in (dataset.name, *dataset.aliases))
     return any(name.startswith(start) or start.startswith(name + "/") for name in names)
 

@@ -14,7 +14,7 @@ from .axes import Axes
 from .catalogue import Catalogue
 from .contents import Entry, Reading
 from .convert import Converter
-from .elements import Element, select, values_of
+from .elements import Element, elements_of, select, values_of
 from .history import kept_rows
 from .remarks import Remarks
 from .resampled import n_pseudo_configurations
@@ -42,13 +42,43 @@ def list_entries(paths: Any, options: ReadOptions) -> list[Entry]:
 
     An unusable dataset is listed with size zero, so that its problem surfaces when it is read.
     """
+    return list_share(paths, options, None)[0]
+
+
+def list_share(paths: Any, options: ReadOptions, share: int | None) -> tuple[list[Entry], int]:
+    """As `list_entries`, for one share of a large file, which ranks can list side by side; and how many there are."""
     remarks = Remarks()
-    with closing(Catalogue(options, remarks)) as catalogue:
-        elements = select(catalogue.datasets(paths), options, remarks)
+    with closing(Catalogue(options, remarks, share)) as catalogue:
+        datasets = catalogue.datasets(paths)
+        if catalogue.n_shares > 1:
+            # Bookkeeping, even where it is all that this share holds.
+            datasets = [one for one in datasets if one.problem or (len(one.shape) > 1 and not one.integer)]
+            _orient_alike(datasets, options)
+        elements = select(datasets, options, remarks) if datasets else []
     for element in elements:
         if element.dataset.whole_file:
             raise InputError(element.dataset.problem)
-    return [_entry(element, options) for element in elements]
+    sizes: dict[tuple[Any, ...], tuple[int, int]] = {}
+    for element in elements:
+        if (key := _layout(element)) not in sizes:
+            sizes[key] = _entry(element, options)[1:]
+    return [Entry(element.name, *sizes[_layout(element)]) for element in elements], catalogue.n_shares
+
+
+def _layout(element: Element) -> tuple[Any, ...]:
+    dataset, axes = element.dataset, element.axes
+    return dataset.shape, dataset.kind, dataset.replicas, axes and (axes.config, axes.time)
+
+
+def _orient_alike(datasets: list[StoredArray], options: ReadOptions) -> None:
+    """A listing takes tables of one shape to have the same axes. A fit looks at each."""
+    known: dict[tuple[int, ...], Axes | None] = {}
+    for one in datasets:
+        if len(one.shape) == 2 and one.config_axis is one.time_axis is None and not one.problem:
+            if not (axes := known.get(one.shape)):
+                known[one.shape] = elements_of(one, options)[0].axes
+            else:
+                one.config_axis, one.time_axis = axes.config, axes.time
 
 
 def _entry(element: Element, options: ReadOptions) -> Entry:

@@ -1,5 +1,6 @@
 """Names: their order, what they say about a column or array, and how they are listed."""
 
+import functools
 import re
 from collections.abc import Iterable
 from pathlib import PurePath
@@ -15,6 +16,7 @@ _ROLES = {
     "value": r"re(?:al)?(?:part|c|ct|corr)?|val(?:ue)?s?|means?|avg|average|c|ct|corr(?:elator)?|c2pt",
     "skip": r"skip|ignore",
 }
+_ANY_ROLE = re.compile("|".join(f"(?P<{role}>{pattern})" for role, pattern in _ROLES.items()))
 CONFIG_LABEL = re.compile(rf"{_CONFIG_WORD}[\W_]*(\d+)", re.IGNORECASE)
 ENDS_IN_CONFIG_WORD = re.compile(rf"{_CONFIG_WORD}[\W_]*$", re.IGNORECASE)
 _SOURCE_WORD = r"(?<![A-Za-z])(?:[xyzt]|t?src|source|ts)[_=-]?"
@@ -26,10 +28,11 @@ def without_source(name: str) -> str:
     return re.sub(rf"({_SOURCE_WORD})[0-9]+", r"\1", name)
 
 
+@functools.lru_cache(4096)
 def role_of(name: str) -> str | None:
     """What a column or array of this name usually holds."""
     bare = re.sub(r"[\W_]", "", name).lower()
-    return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, bare)), None)
+    return match.lastgroup if (match := _ANY_ROLE.fullmatch(bare)) else None
 
 
 def split_numbers(text: str) -> list[str]:

@@ -1,7 +1,7 @@
 """Checkpoints beside the result file: the last one, and the one before in case that is damaged."""
 
 import logging
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,9 @@ class Progress:
     # What each stage's progress was computed for. It is dropped if a resumed run infers something else,
     # as another release or another kind of processor may.
     premises: dict[str, str] = field(default_factory=dict)
+
+    def outline(self) -> "Progress":
+        return replace(self, evolution=self.evolution and self.evolution.outline())
 
 
 def checkpoint_paths(output: Path) -> tuple[Path, Path]:

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import time
+from collections import ChainMap
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
@@ -110,14 +111,13 @@ class Job:
                 if self._monitor.demand() or time.monotonic() > start + round_seconds:
                     break
             pace = (time.monotonic() - start) / max(len(mine), 1)
-            shares, demands, paces = zip(
-                *self._team.allgather((mine, self._monitor.demand(), pace)), strict=True
-            )
-            for rows in shares:
-                done.update(rows)
-            round_seconds = min(max(ROUND_SECONDS, CHUNKS_PER_ROUND * max(paces)), LONGEST_ROUND_SECONDS)
+            reports = self._team.gather((mine, self._monitor.demand(), pace))
+            shares, demands, paces = zip(*reports or [({}, Demand.NONE, 0.0)], strict=True)
+            rows, strongest, pace = self._team.broadcast((dict(ChainMap(*shares)), max(demands), max(paces)))
+            done.update(rows)
+            round_seconds = min(max(ROUND_SECONDS, CHUNKS_PER_ROUND * pace), LONGEST_ROUND_SECONDS)
             self._monitor.progress(stage, len(done), n_chunks)
-            demand = max(demands) if len(done) < n_chunks else Demand.NONE
+            demand = strongest if len(done) < n_chunks else Demand.NONE
             if demand == Demand.STOP:
                 raise self._stop(f"at {len(done) / n_chunks:.0%} of the {stage}")
             if demand == Demand.SAVE:

@@ -3,6 +3,7 @@
 import hashlib
 import logging
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ..evolve.archipelago import Archipelago
@@ -16,6 +17,8 @@ from ..parallel import Team
 from .job import Job, Stopwatch
 
 log = logging.getLogger("evofit_mpi")
+# The fittest of all islands go on to the average.
+MOST_ORGANISMS = 64
 
 
 def fit_matrix(
@@ -47,7 +50,11 @@ def fit_matrix(
                 archipelago, repr(["matrix", genotype.width, anchor.choices, f"{anchor.chi2:.4g}"]), list
             )
         with clock.phase("rivals"):
-            organisms = evolution.archives.reshape(-1, genotype.width)
+            organisms = team.on_root(
+                lambda: np.array(
+                    genotype.distinct(evolution.archives.reshape(-1, genotype.width))[:MOST_ORGANISMS]
+                )
+            )
             premise = hashlib.sha256(organisms.tobytes()).hexdigest()
             rows = explored(
                 genotype, organisms, lambda stage, task, count: job.scatter(stage, premise, task, count)

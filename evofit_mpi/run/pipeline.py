@@ -123,16 +123,26 @@ def _without_exceptional(
         return None
 
 
-def run_fit(data: Any, settings: Settings, team: Team, monitor: Monitor) -> Result:
-    """Every rank of the team calls this, and gets the same result or the same InputError or Interrupted.
+def _outline(result: Result) -> Result:
+    summary = result.to_dict()
+    if "agreement" in summary:
+        summary["agreement"]["best"] = []
+    return Result(summary, result.settings, result.provenance, {})
 
-    Only the root's `data` is read; it may be a `Reading`.
+
+def run_fit(data: Any, settings: Settings, team: Team, monitor: Monitor) -> Result:
+    """Every rank of the team calls this, and gets the same answer or the same InputError or Interrupted.
+
+    Only the root's `data` is read; it may be a `Reading`. Only its result has the arrays and each island's fit.
     """
     clock = Stopwatch()
     # One thread: ranks do not compete for cores, and sums come out the same on any number of them.
     with threadpool_limits(1), np.errstate(all="ignore"):
         with clock.phase("read"):
-            reading, settings, progress = team.on_root(lambda: begin(data, settings, team.size))
+            reading, settings, progress = team.on_root(
+                lambda: begin(data, settings, team.size),
+                lambda begun: (begun[0], begun[1], begun[2].outline()),
+            )
         with clock.phase("kernels"):
             load_kernels(team)
         alarming = {*reading.doubts, *reading.suspicions}
@@ -174,4 +184,4 @@ def run_fit(data: Any, settings: Settings, team: Team, monitor: Monitor) -> Resu
                 remove_checkpoints(Path(settings.output))
             return result
 
-        return team.on_root(finish)
+        return team.on_root(finish, _outline)

@@ -1,10 +1,13 @@
 """When, with what and from what a result was made."""
 
+import contextlib
 import datetime
 import functools
 import hashlib
-import importlib.metadata
+import os
 import platform
+import re
+import sys
 from collections.abc import Sequence
 
 from .._version import VERSION
@@ -16,10 +19,17 @@ _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "h5py", "mpi4py")
 
 @functools.cache
 def _versions() -> dict[str, str]:
-    versions = {"evofit": VERSION, "python": platform.python_version()}
-    for name in _LIBRARIES:
-        versions[name] = next((d.version for d in importlib.metadata.distributions(name=name)), "absent")
-    return versions
+    """From the names of the folders that installers write: importlib.metadata takes as long as a fit's search."""
+    installed: dict[str, str] = {}
+    for folder in reversed(sys.path):
+        with contextlib.suppress(OSError):
+            names = (
+                re.match(r"(\w+)-(\d[^-]*?)(-py.*)?\.(dist|egg)-info$", name)
+                for name in os.listdir(folder or ".")
+            )
+            installed |= {match[1].lower(): match[2] for match in names if match}
+    versions = {name: installed.get(name, "absent") for name in _LIBRARIES}
+    return {"evofit": VERSION, "python": platform.python_version()} | versions
 
 
 def provenance(files: list[str], fingerprints: dict[str, str], ensembles: Sequence[Ensemble]) -> Provenance:

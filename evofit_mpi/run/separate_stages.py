@@ -29,7 +29,7 @@ def _evolved(problem: Problem) -> np.ndarray:
 
 
 def _concluded(problem: Problem, organisms: np.ndarray) -> tuple[Outcome, Findings]:
-    finished = Snapshot(organisms[:, :1], organisms[:, 1:], np.zeros(0), np.zeros(0), "")
+    finished = Snapshot(organisms[:, :1], organisms[:, 1:], np.zeros(0), np.zeros(0), "evolved apart")
     job, findings = Job(Team(), problem.settings, Monitor(), Progress({}, {}, finished)), Findings()
     outcome = fit_spectrum(problem, Team(), job, Stopwatch(), findings)
     assert outcome

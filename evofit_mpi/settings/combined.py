@@ -82,7 +82,7 @@ class Settings(
     def decisive(self) -> dict[str, Any]:
         """The settings that a result depends on, as they read back from JSON."""
         passing = {field.name for field in dataclasses.fields(RunOptions)}
-        values = dataclasses.asdict(self)
+        values = {name: getattr(self, name) for name in FIELDS}
         return {
             name: list(v) if isinstance(v, tuple) else v for name, v in values.items() if name not in passing
         }
@@ -142,8 +142,12 @@ def make_settings(
 ) -> Settings:
     """Options override the file, which overrides the preset, which overrides the defaults."""
     given = check_options(read_toml(Path(config)), str(config)) if config is not None else {}
-    given |= check_options(options, place)
-    settings = Settings(**((PAPER if given.get("preset") == "paper" else {}) | given))
+    return settings_of(given | check_options(options, place), place)
+
+
+def settings_of(given: Mapping[str, Any], place: str = "options") -> Settings:
+    """From options that have each been checked."""
+    settings = Settings(**((PAPER if given.get("preset") == "paper" else {}) | dict(given)))
     for problem in _conflicts(settings):
         raise InputError(f"{place}: {problem}")
     return settings

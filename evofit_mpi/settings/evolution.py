@@ -44,6 +44,7 @@ class EvolutionOptions:
     )
     tournament_size: int = option(8, "organisms in a tournament", low=1, high=1000)
     survivors: str = option("random", "how the diversity places are filled", choices=("random", "distance"))
+    crossover: bool = option(True, "breed children from two parents; otherwise they are copies of one")
     niching: bool = option(True, "fill the elite with distinct forms")
     n_elite: int = option(5, "parents chosen for their fitness", low=1, high=50)
     n_diversity: int = option(5, "parents chosen for diversity", low=0, high=50)

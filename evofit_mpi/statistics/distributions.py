@@ -64,7 +64,7 @@ def _incomplete_beta(a: float, b: float, x: float, rest: float) -> float:
 def f_tail(n_above: float, n_below: float, ratio: float) -> float:
     a, b, odds = float(n_below) / 2, float(n_above) / 2, float(n_above * ratio / n_below)
     if not (0 < odds < math.inf and a > 0 and b > 0):
-        return 1.0 if ratio <= 0 else 0.0 if odds == math.inf else math.nan
+        return 1.0 if odds <= 0 else 0.0 if odds == math.inf else math.nan
     x, rest = 1 / (1 + odds), odds / (1 + odds)
     return (
         _incomplete_beta(a, b, x, rest) if x < (a + 1) / (a + b + 2) else 1 - _incomplete_beta(b, a, rest, x)

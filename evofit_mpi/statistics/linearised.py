@@ -14,6 +14,8 @@ class Linearised:
     def __init__(self, problem: Problem, form: Form, noise: list[np.ndarray] | None = None) -> None:
         """`noise` stands in for the problem's own in the pulls."""
         self.problem, self.form, self._noise = problem, form, problem.noise if noise is None else noise
+        # Datasets with the same times share these.
+        self._columns: dict[tuple[object, ...], tuple[np.ndarray, np.ndarray]] = {}
         # For each block: the QR factors of its amplitudes' columns, and its derivatives by the energies.
         self._blocks = [self._factorise(block) for block in problem.blocks]
         free = np.vstack([slopes - q @ (q.T @ slopes) for q, _, slopes in self._blocks])
@@ -34,7 +36,9 @@ class Linearised:
         for d in block.members:
             shape, rows, amplitude = self.problem.shapes[d], self.problem.rows[d], form.amplitude[d]
             weights = block.matrix[:, rows.start - block.rows.start : rows.stop - block.rows.start]
-            value, slope = shape.columns(form.energy, form.kind)
+            if (key := (shape.tmin, shape.n_points, shape.origin, shape.time_form)) not in self._columns:
+                self._columns[key] = shape.columns(form.energy, form.kind)
+            value, slope = self._columns[key]
             values.append(weights @ value[:, amplitude != 0])
             slopes = slopes + weights @ (slope * amplitude)
         q, r = np.linalg.qr(np.hstack(values))

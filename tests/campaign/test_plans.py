@@ -9,6 +9,7 @@ from cluster_support import ensemble, write_ensemble
 from evofit_mpi import InputError
 from evofit_mpi.campaign.checking import check_plan
 from evofit_mpi.campaign.plan import read_plan
+from evofit_mpi.parallel import Team
 
 DEFAULTS = '[defaults]\nfiles = ["data.h5"]\n'
 PION = '[[channel]]\nname = "pion"\nselect = ["pion/*"]\n'
@@ -24,16 +25,16 @@ def folder(tmp_path):
 
 def tasks_of(folder, text):
     (folder / "plan.toml").write_text(text)
-    return {task.channel.name: task for task in check_plan(read_plan(folder / "plan.toml"))}
+    return {task.channel.name: task for task in check_plan(read_plan(folder / "plan.toml"), Team())}
 
 
 def test_a_placeholder_takes_its_values_from_correlators(folder):
     tasks = tasks_of(folder, f'format = 1\n{DEFAULTS}[[channel]]\nname = "m-{{x}}"\nselect = ["{{x}}/*"]')
-    sizes = [(name, task.n_correlators) for name, task in tasks.items()]
+    sizes = [(name, task.facts.n_correlators) for name, task in tasks.items()]
     assert sizes == [("m-a2", 1), ("m-a10", 1), ("m-pion", 2), ("m-rho", 3)]
     assert tasks["m-rho"].channel.settings.select == ("rho/*",)
     assert tasks["m-rho"].channel.output == folder / "results" / "m-rho.h5"
-    assert tasks["m-rho"].cost > tasks["m-pion"].cost > tasks["m-a2"].cost
+    assert tasks["m-rho"].facts.cost > tasks["m-pion"].facts.cost > tasks["m-a2"].facts.cost
 
 
 def test_placeholders_in_files_and_selections_combine_with_fractions(folder):
@@ -41,7 +42,7 @@ def test_placeholders_in_files_and_selections_combine_with_fractions(folder):
     write_ensemble(folder / "beta_6[2].h5", pion=1)
     entry = 'name = "{x}@{beta}"\nfiles = "beta_{beta}.h*"\nselect = "{x}/c[0-9]"\nfraction = [1, 0.5]'
     tasks = tasks_of(folder, f"[[channel]]\n{entry}")
-    assert {name: task.n_config for name, task in tasks.items()} == {
+    assert {name: task.facts.n_config for name, task in tasks.items()} == {
         f"{name}-f{fraction}": n_config
         for name in ("pion@6.0", "rho@6.0", "pion@6[2]")
         for fraction, n_config in (("1", 80), ("0.5", 40))
@@ -54,7 +55,9 @@ def test_a_placeholder_in_a_matrix_leaves_its_indices_alone(folder):
             {f"{m}.{ij}": ensemble()["c0"] for m in ("1s0", "3s1") for ij in ("ll", "lg", "gl", "gg")}
         )
     tasks = tasks_of(folder, DEFAULTS + '[[channel]]\nname = "{m}"\nmatrix = "{m}.{i}{j}"')
-    assert {name: (task.channel.settings.matrix, task.n_correlators) for name, task in tasks.items()} == {
+    assert {
+        name: (task.channel.settings.matrix, task.facts.n_correlators) for name, task in tasks.items()
+    } == {
         "1s0": ("1s0.{i}{j}", 4),
         "3s1": ("3s1.{i}{j}", 4),
     }

@@ -30,7 +30,7 @@ def folder(tmp_path):
 
 def campaign(folder, max_time=None):
     plan = read_plan(folder / "plan.toml")
-    return run_campaign(plan, check_plan(plan), Team(), Monitor(max_time))
+    return run_campaign(plan, check_plan(plan, Team()), Team(), Monitor(max_time))
 
 
 def statuses(folder):
@@ -56,7 +56,7 @@ def test_channels_are_fitted_costliest_first_and_as_evofit_fit_does(folder, capl
 def test_a_channel_reads_only_its_own_datasets(folder, monkeypatch):
     (folder / "plan.toml").write_text(EVERY_GROUP.replace("{x}", "eta"))
     plan, read, original = read_plan(folder / "plan.toml"), set(), h5py.Dataset.__getitem__
-    tasks = check_plan(plan)
+    tasks = check_plan(plan, Team())
     monkeypatch.setattr(
         h5py.Dataset, "__getitem__", lambda self, at: read.add(self.name) or original(self, at)
     )

@@ -67,3 +67,9 @@ def test_help_imports_neither_numba_nor_mpi():
     done = run_python("-X", "importtime", "-m", "evofit_mpi", "fit", "--help-all")
     assert "--p-mig" in done.stdout
     assert not re.search(r"\| +(numba|mpi4py|numpy|llvmlite)\b", done.stderr)
+
+
+def test_a_fit_of_a_table_imports_no_scipy(tmp_path):
+    assert evofit("synth", "-o", tmp_path / "a.txt", "--seed", 1).returncode == 0
+    done = run_python("-X", "importtime", "-m", "evofit_mpi", "fit", tmp_path / "a.txt")
+    assert "Verdict" in done.stdout and not re.search(r"\| +(scipy|h5py|rich|matplotlib)\b", done.stderr)

@@ -85,7 +85,9 @@ def test_migrants_cross_ranks_at_the_set_rate(four, p_mig):
 
 
 def test_the_schedule_draws_every_other_island_alike():
-    moves = np.array([move[:2] for generation in range(2000) for move in migrations(1, generation, 4, 0.5)])
+    moves = np.array(
+        [move[:2] for generation in range(2000) for move in migrations(1, generation, 4, 0.5, range(4))]
+    )
     counts = np.histogram2d(*moves.T, bins=4)[0]
     assert not np.diag(counts).any()
     assert counts[~np.eye(4, dtype=bool)] == pytest.approx(1000 / 3, rel=0.2)
@@ -145,3 +147,11 @@ sys.exit(main(["demo", "--generations", "100000000"]))
 def test_an_exception_on_one_rank_ends_the_job():
     done = run_python("-c", BREAK_RANK_ONE, ranks=2)
     assert done.returncode == 1 and "planted" in done.stderr and "rank 1" in done.stderr
+
+
+def test_each_rank_works_out_its_own_part_of_the_schedule():
+    for generation in range(20):
+        whole = migrations(1, generation, 40, 0.3, range(40))
+        assert migrations(1, generation, 40, 0.3, [3, 17]) == [
+            move for move in whole if {3, 17} & set(move[:2])
+        ]

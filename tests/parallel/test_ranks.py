@@ -1,7 +1,9 @@
 """The traps of MPI: hand-out, unmatched messages, and a rank that fails alone."""
 
 import json
+import os
 
+import numpy as np
 import pytest
 from cluster_support import write_ensemble
 from launching import evofit_json, outside_run, run_python
@@ -97,3 +99,55 @@ def test_evolve_bootstrap_is_the_same_on_any_ranks(tmp_path):
     alone = evofit_mpi.fit(data, seed=1, bootstrap=10, evolve_bootstrap=True).to_dict()
     assert shared["recurrence"]["resamples"] == 10
     assert outside_run(shared) == outside_run(alone)
+
+
+OVER_2_GIB = """
+import numpy as np
+from evofit_mpi.parallel.launch import join_world
+
+team = join_world()
+large = team.broadcast(np.zeros(2**28 + 8) if team.is_root else None)
+large[-1] = team.rank
+last = [part[-1] for part in team.gather(large)]
+assert len(large) == 2**28 + 8 and last == [0, 1] * team.is_root
+"""
+# The bytes that the last rank receives as objects, through a stop, a resumption and the result.
+TRAFFIC = """
+import pickle, sys
+from evofit_mpi.cli.main import main
+from evofit_mpi.parallel import Team
+
+received = 0
+
+def counted(method):
+    def call(team, value):
+        global received
+        result = method(team, value)
+        received += len(pickle.dumps(result)) * (team.rank == team.size - 1)
+        return result
+    return call
+
+for name in ("broadcast", "gather", "scatter"):
+    setattr(Team, name, counted(getattr(Team, name)))
+status = main(sys.argv[1:])
+if received:
+    print(status, received, file=open("received", "a"))
+"""
+
+
+def test_messages_may_pass_2_gib():
+    if os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") < 12e9:
+        pytest.skip("needs 12 GB of memory")
+    done = run_python("-c", OVER_2_GIB, ranks=2)
+    assert done.returncode == 0, done.stderr
+
+
+def test_what_a_rank_receives_does_not_grow_with_the_others_islands(tmp_path):
+    data = write_ensemble(tmp_path / "data.h5", pion=1)
+    for ranks in (2, 6):
+        words = ["fit", data, "--seed=1", f"--islands={8 * ranks}", "--generations=9", "-o", f"{ranks}.h5"]
+        for more in (["--max-time=0"], ["--resume"]):
+            run_python("-c", TRAFFIC, *words, *more, ranks=ranks, cwd=tmp_path)
+    statuses, sizes = np.loadtxt(tmp_path / "received").T
+    assert list(statuses) == [75, 0] * 2
+    assert sizes[2:] == pytest.approx(sizes[:2], rel=0.1)

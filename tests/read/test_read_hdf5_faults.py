@@ -1,5 +1,6 @@
 """HDF5 files that lose data in silence, or look damaged when they are not."""
 
+import fcntl
 import gzip
 import resource
 
@@ -95,3 +96,11 @@ def test_a_filter_works_through_hdf5plugin_and_is_named_without_it(tmp_path):
     )
     done = run_python("-c", without, "inspect", tmp_path / "a.h5")
     assert done.returncode == 2 and "Zstd" in done.stderr and "pip install hdf5plugin" in done.stderr
+
+
+def test_a_link_into_a_file_that_another_job_has_locked(tmp_path):
+    with h5py.File(tmp_path / "b.h5", "w") as target, h5py.File(tmp_path / "a.h5", "w") as file:
+        target["pion"], file["pion"] = SAMPLES, h5py.ExternalLink("b.h5", "pion")
+    with open(tmp_path / "b.h5") as held:
+        fcntl.flock(held, fcntl.LOCK_EX)
+        assert_array_equal(only(tmp_path / "a.h5").samples, SAMPLES)

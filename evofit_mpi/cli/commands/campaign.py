@@ -22,23 +22,23 @@ log = logging.getLogger("evofit_mpi")
 JSON_FORMAT = 1
 
 
-def _plan_and_tasks(arguments: Namespace) -> tuple[Plan, list[Task]]:
+def _plan(arguments: Namespace) -> Plan:
     plan = read_plan(Path(arguments.plan))
     if arguments.output is not None:
         plan = dataclasses.replace(plan, output=Path(arguments.output))
     if arguments.group_size is not None:
         plan = dataclasses.replace(plan, group_size=checked_group_size(arguments.group_size, "--group-size"))
-    return plan, check_plan(plan)
+    return plan
 
 
 def _list_channels(tasks: Sequence[Task], session: Session) -> None:
     rows = [
         {
-            "channel": task.channel.name,
-            "n_correlators": task.n_correlators,
-            "n_config": task.n_config,
-            "islands": task.channel.settings.islands,
-            "seed": task.channel.settings.seed,
+            "channel": task.facts.name,
+            "n_correlators": task.facts.n_correlators,
+            "n_config": task.facts.n_config,
+            "islands": task.facts.islands,
+            "seed": task.facts.seed,
         }
         for task in tasks
     ]
@@ -47,7 +47,7 @@ def _list_channels(tasks: Sequence[Task], session: Session) -> None:
         table(headings, (list(row.values()) for row in rows)),
         line(f"The plan is sound: {len(rows)} channel(s)."),
     ]
-    if unread := [task.channel.name for task in tasks if not task.n_config]:
+    if unread := [task.facts.name for task in tasks if not task.facts.n_config]:
         parts.append(line(f"No usable data in {', '.join(unread)}; `evofit inspect` says why.", "red"))
     session.show(parts)
     if session.as_json:
@@ -67,9 +67,12 @@ def _cells(row: Row) -> list[object]:
     ]
 
 
+def table_of(rows: Sequence[Row]) -> Part:
+    return table(["channel", "status", "verdict", "E0", "E1", "χ²/n_dof", "p"], map(_cells, rows))
+
+
 def _print_table(plan: Plan, tally: Tally, session: Session) -> None:
-    headings = ["channel", "status", "verdict", "E0", "E1", "χ²/n_dof", "p"]
-    session.show([table(headings, map(_cells, tally.rows)), line("")])
+    session.show([table_of(tally.rows), line("")])
     failed_fits = (row for row in tally.rows if row.verdict == Verdict.FAILED)
     session.show(
         line(said, "red") for said in grouped(f"{row.channel}: {row.message}" for row in failed_fits)
@@ -103,21 +106,22 @@ def _exit_status(rows: Sequence[Row]) -> int:
 def run(arguments: Namespace, session: Session) -> int:
     team = session.team
     max_time = check_options({"max_time": arguments.max_time}, "options").get("max_time")
-    plan, tasks = team.on_root(lambda: _plan_and_tasks(arguments))
+    plan = team.on_root(lambda: _plan(arguments))
+    tasks = check_plan(plan, team)
     if arguments.check:
         _list_channels(tasks, session)
-        return EXIT_FITTED if all(task.n_config for task in tasks) else EXIT_BAD_INPUT
+        return EXIT_FITTED if all(task.facts.n_config for task in tasks) else EXIT_BAD_INPUT
     tally = run_campaign(plan, tasks, team, session.monitor(max_time, show_fit=False))
     peaks = team.gather(_peak_megabytes())
     if team.is_root:
         _print_table(plan, tally, session)
-    if session.as_json:
+    if session.as_json and team.is_root:
         figures = {"ranks": team.size, "groups": tally.n_groups, "skipped": tally.n_skipped}
         session.print_json(
             {
                 "format": JSON_FORMAT,
                 "output": str(plan.output),
-                "channels": [dataclasses.asdict(row) for row in tally.rows],
+                "channels": [vars(row) for row in tally.rows],
                 "run": figures | {"seconds": session.seconds(), "peak_mb": peaks},
             }
         )

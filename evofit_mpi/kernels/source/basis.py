@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numba import from_dtype
 
+from .. import machine
 from ..layout import BLOCK, DATASET, MAX_STATES, PANEL
 from .lanes import (
     Lanes,
@@ -94,7 +95,9 @@ def write_slope(dataset: Record, powers: LanesPointer, factor: Lanes, raw: Lanes
 
 
 @kernel
-def whiten(weights: Pointer, n_rows: int, raw: LanesPointer, first: int, end: int, out: LanesPointer) -> None:
+def _whiten_by_eights(
+    weights: Pointer, n_rows: int, raw: LanesPointer, first: int, end: int, out: LanesPointer
+) -> None:
     """out = W[:, first:end] @ raw[first:end], for lower triangular W stored as [panel, column, row]."""
     for number in range(n_rows >> 3):
         top = number * PANEL
@@ -120,6 +123,27 @@ def whiten(weights: Pointer, n_rows: int, raw: LanesPointer, first: int, end: in
             h += value * w[7]
         out[top], out[top + 1], out[top + 2], out[top + 3] = a, b, c, d
         out[top + 4], out[top + 5], out[top + 6], out[top + 7] = e, f, g, h
+
+
+@kernel
+def _whiten_by_fours(
+    weights: Pointer, n_rows: int, raw: LanesPointer, first: int, end: int, out: LanesPointer
+) -> None:
+    for number in range(n_rows >> 2):
+        top = number * 4
+        a = b = c = d = splat(0.0)
+        panel = advance(weights, (top & -PANEL) * n_rows + (top & 4))
+        for column in range(first, min(end, top + 4)):
+            value, w = raw[column], advance(panel, column * PANEL)
+            a += value * w[0]
+            b += value * w[1]
+            c += value * w[2]
+            d += value * w[3]
+        out[top], out[top + 1], out[top + 2], out[top + 3] = a, b, c, d
+
+
+# The sums are the same. Eight at once do not fit into AVX2's registers.
+whiten = _whiten_by_eights if "+avx512f" in machine.host()[2] else _whiten_by_fours
 
 
 @kernel

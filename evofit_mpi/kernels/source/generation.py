@@ -45,7 +45,8 @@ def reproduce(problem: Record, rates: Record, work: Record, island: Record) -> N
             # Squaring favours the fittest of the elite.
             first = second = parents[int(rates.n_elite * uniform(random) ** 2)]
         else:
-            first, second = parents[index // n_parents], parents[index % n_parents]
+            first = parents[index // n_parents]
+            second = parents[index % n_parents] if rates.crossover else first
         breed(problem, rates, member(island, first), member(island, second), child, island.width, random)
     if rates.score_newborn:
         score_pending(problem, rates, work, island, as_floats(island.offspring))

@@ -3,7 +3,7 @@
 import os
 import shutil
 import tempfile
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...settings.reading import ReadOptions
+from ..sections import Sections
 from ..stored_array import Index, StoredArray, typed, unusable
 from ..streams import check_file_size, is_compressed, open_bytes, reporting_damage
 from .hdf5_faults import load_filters, lost_link, open_file, require_sources
@@ -27,11 +28,11 @@ class _Node(NamedTuple):
     name: str
     shape: tuple[int, ...] = ()
     dtype: np.dtype = np.dtype(float)
-    gammas: tuple[str, ...] = ()
     problem: str = ""
 
 
-_last_contents: dict[tuple[int, ...], list[_Node]] = {}
+# Of the last file: its sections, and its whole contents if those were listed. A campaign reads from it again and again.
+_remembered: dict[tuple[int, ...], dict[str, Any]] = {}
 
 
 class _Files:
@@ -50,13 +51,16 @@ class _Files:
         self._path = self._file = self._unpacked = None
         self._sound.clear()
 
-    def datasets(self, path: Path, only: Collection[str] | None = None) -> list[StoredArray]:
-        with reporting_damage(path, *_H5PY_ERRORS):
+    def datasets(self, wanted: File) -> list[StoredArray]:
+        with reporting_damage(path := wanted.path, *_H5PY_ERRORS):
             file = self._open(path)
-            nodes = (
-                _contents(path, file) if only is None else _listed((name, file.get(name)) for name in only)
-            )
-            return [self._describe(path, node) for node in nodes]
+            if wanted.only is None:
+                nodes = _contents(wanted, file)
+            else:
+                nodes = [
+                    _node(name, item.id) for name in wanted.only if hasattr(item := file.get(name), "shape")
+                ]
+            return [self._describe(path, node, file) for node in nodes]
 
     def _open(self, path: Path) -> Any:
         if path != self._path:
@@ -83,57 +87,61 @@ class _Files:
                 load_filters(dataset, place)
                 return dataset[index]
 
-    def _describe(self, path: Path, node: _Node) -> StoredArray:
+    def _describe(self, path: Path, node: _Node, file: Any) -> StoredArray:
         if node.problem:
             return unusable(node.name, str(path), f"{path}, '{node.name}': {node.problem}")
         dataset = typed(node.name, str(path), node.shape, node.dtype, partial(self._read, path, node.name))
         dataset.incidental |= node.dtype.hasobject
-        if node.gammas:
+        if node.name.endswith("/corr") and (gammas := _gammas(file[node.name.removesuffix("/corr")].attrs)):
             parent = node.name.rpartition("/")[0].rpartition("/")[0]
-            dataset.identity = f"{parent}/{'_'.join(node.gammas)}".lstrip("/")
+            dataset.identity = f"{parent}/{'_'.join(gammas)}".lstrip("/")
             dataset.aliases = (dataset.identity,)
-            dataset.notes.append(f"gamma_snk = {node.gammas[0]}, gamma_src = {node.gammas[1]}")
+            dataset.notes.append(f"gamma_snk = {gammas[0]}, gamma_src = {gammas[1]}")
         return dataset
 
 
-def _listed(items: Iterable[tuple[str, Any]]) -> list[_Node]:
-    """An item that is text says why there is none."""
-    import h5py
-
-    nodes = []
-    for name, item in items:
-        if isinstance(item, h5py.Dataset):
-            gammas = _gammas(item.parent.attrs) if name.endswith("/corr") else []
-            nodes.append(_Node(name, item.shape or (), item.dtype, tuple(gammas)))
-        elif isinstance(item, str):
-            nodes.append(_Node(name, problem=item))
-    return nodes
+def _node(name: str, dataset: Any) -> _Node:
+    return _Node(name, dataset.shape or (), dataset.dtype)
 
 
-def _contents(path: Path, file: Any) -> list[_Node]:
-    """The last large file's list is kept: a campaign reads one channel after another from it."""
-    status = path.stat()
+def _contents(wanted: File, file: Any) -> list[_Node]:
+    status = wanted.path.stat()
     identity = (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-    if (nodes := _last_contents.get(identity)) is None:
-        nodes = _listed(_walk(file, "", set()))
+    if (known := _remembered.get(identity)) is None:
+        known = {"sections": Sections(file)}
+    if (part := wanted.part(known["sections"])) is not None:
+        nodes = list(_walk(file, file.id, "", set(), sorted(map(str.encode, part))))
+    elif (nodes := known.get("nodes", [])) == []:
+        nodes = list(_walk(file, file.id, "", set()))
         if len(nodes) > _MANY_DATASETS and not any(node.problem for node in nodes):
-            _last_contents.clear()
-            _last_contents[identity] = nodes
+            known["nodes"] = nodes
+    if "nodes" in known or known["sections"].n_shares > 1:
+        _remembered.clear()
+        _remembered[identity] = known
     return nodes
 
 
-def _walk(group: Any, prefix: str, seen: set[Any]) -> Iterator[tuple[str, Any]]:
-    """Unlike h5py's visit, this follows soft and external links."""
+def _walk(
+    file: Any, group: Any, prefix: str, seen: set[Any], keys: Iterable[bytes] | None = None
+) -> Iterator[_Node]:
+    """Unlike h5py's visit, this follows soft and external links. Its low-level calls take a third of the time."""
     import h5py
 
-    seen = seen | {group.id}
-    for key, node in group.items():
-        if node is None:
-            yield f"{prefix}{key}", lost_link(group, key)
-        elif not isinstance(node, h5py.Group):
-            yield f"{prefix}{key}", node
-        elif node.id not in seen:
-            yield from _walk(node, f"{prefix}{key}/", seen)
+    if keys is None:
+        keys = []
+        group.links.iterate(keys.append)
+    seen = seen | {group if prefix else h5py.h5o.open(group, b"/")}
+    for key in keys:
+        name = prefix + key.decode(errors="surrogateescape")
+        try:
+            item = h5py.h5o.open(group, key)
+        except KeyError:
+            yield _Node(name, problem=lost_link(file, name))
+            continue
+        if isinstance(item, h5py.h5d.DatasetID):
+            yield _node(name, item)
+        elif isinstance(item, h5py.h5g.GroupID) and item not in seen:
+            yield from _walk(file, item, name + "/", seen)
 
 
 def _gammas(attributes: Any) -> list[str]:
@@ -159,7 +167,7 @@ def _datasets(file: File) -> list[StoredArray]:
     if "hdf5" not in file.resources.kept:
         file.resources.kept["hdf5"] = files = _Files(file.options)
         file.resources.stack.callback(files.close)
-    return file.resources.kept["hdf5"].datasets(file.path, file.only)
+    return file.resources.kept["hdf5"].datasets(file)
 
 
 HDF5 = Format(_recognises, _datasets, is_container=True)

@@ -10,6 +10,7 @@ from typing import Any
 from ...errors import InputError
 from ...settings.reading import ReadOptions
 from ..decoding import encoding_of
+from ..sections import Sections
 from ..stored_array import StoredArray
 from ..streams import head_of
 
@@ -61,6 +62,8 @@ class File:
     n_files: int
     # If not None, only these names are wanted; a format may list more.
     only: Collection[str] | None
+    # Chooses the names at the top of a large file that are wanted, or None for all. A format may ignore it.
+    part: Callable[[Sections], list[str] | None]
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,9 @@ def split_comment(line: str) -> tuple[str, str]:
     return line, ""
 
 
+_ENOUGH_CHARACTERS = 20_000
+
+
 @dataclass(frozen=True)
 class Dialect:
     # None for runs of white space.
@@ -93,6 +96,9 @@ class Dialect:
 def sniff(lines: list[str], decimal: str, place: str) -> Dialect:
     """`lines` are the first of the file, without comments."""
     with_digits = [line for line in lines if re.search(r"\d", line)]
+    with_digits = with_digits[
+        :: 1 + min(sum(map(len, with_digits)) // _ENOUGH_CHARACTERS, len(with_digits) // 16)
+    ]
     # Titles and headers have few digits, so the lines with the most speak for the data.
     weights = [len(re.findall(r"\d", line)) for line in with_digits]
 
