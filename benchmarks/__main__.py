@@ -1,8 +1,10 @@
 """python -m benchmarks [--quick] [NAME...]: run benchmarks, and write their tables and plots to results/."""
 
 import argparse
+import compileall
 import importlib
 import json
+import os
 import platform
 from typing import Any
 
@@ -19,11 +21,14 @@ NAMES = [
     "matrices",
     "reading",
     "ablation",
+    "evolution",
     "tuner",
     "calibration",
     "families",
     "quantities",
+    "rivals",
     "campaign",
+    "large_plan",
     "scaling",
 ]
 
@@ -38,6 +43,9 @@ def main() -> None:
     folder = RESULTS / "quick" if arguments.quick else RESULTS
     folder.mkdir(parents=True, exist_ok=True)
     library()
+    # As installed packages are, and with one thread for every program.
+    compileall.compile_dir(RESULTS.parents[1] / "evofit_mpi", quiet=1)
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
     for name in arguments.names or NAMES:
         figures = importlib.import_module(f"benchmarks.{name}").run(arguments.quick)
         (folder / f"{name}.json").write_text(json.dumps(figures, indent=1))

@@ -21,8 +21,6 @@ VARIATIONS: dict[str, dict[str, Any]] = {
     "no recoupling": {"p_recouple": 0.0},
     "amplitudes not projected": {"project": False},
     "no local step": {"p_local": 0.0},
-    "4 islands": {"islands": 4},
-    "4 islands, no migration": {"islands": 4, "p_mig": 0.0},
 }
 
 

@@ -1,7 +1,7 @@
 """A synthetic campaign of the paper's size: 160 channels of 2 to 16 correlators, on 48 time slices.
 
 Run `python -m benchmarks.campaign [--quick]` on an idle machine. It fits 600 configurations on one rank and
-on two, then 200 and 100 on two, and draws the histograms of χ²/n_dof under benchmarks/results/.
+on two, beside release 1.0.0, then 200 and 100 on two, and draws the histograms of χ²/n_dof under benchmarks/results/.
 """
 
 import argparse
@@ -22,7 +22,8 @@ import numpy as np
 from evofit_mpi.errors import EXIT_FITTED, EXIT_NO_FIT
 from evofit_mpi.synthetic import Recipe, synthesise
 
-RESULTS = Path(__file__).parent / "results"
+from .measuring import RESULTS, first_release, require_agreement
+
 N_CONFIG, N_TIME = 600, 48
 SAMPLE_SIZES = (600, 200, 100)
 CHANNEL_SIZES = tuple(range(2, 17))
@@ -58,16 +59,17 @@ def default_launcher() -> list[str]:
     return [shutil.which("mpiexec", path=path) or sys.exit("found no mpiexec; install the extra `mpich`")]
 
 
-def _campaign(folder: Path, n_config: int, ranks: int) -> dict:
+def _campaign(folder: Path, n_config: int, ranks: int, release: Path | None = None) -> dict:
     plan = folder / "plan.toml"
     plan.write_text(
-        f'output = "{n_config}-on-{ranks}"\n[[channel]]\nname = "{{channel}}"\nfiles = ["ensemble.h5"]\n'
+        f'output = "{n_config}-on-{ranks}{"-before" * bool(release)}"\n'
+        f'[[channel]]\nname = "{{channel}}"\nfiles = ["ensemble.h5"]\n'
         f'select = ["{{channel}}/*"]\nfraction = {n_config / N_CONFIG}\n'
     )
     command = [*default_launcher(), "-n", str(ranks), sys.executable, "-m", "evofit_mpi", "campaign"]
     start = time.perf_counter()
     done = subprocess.run(
-        [*command, plan, "--json"], capture_output=True, text=True, stdin=subprocess.DEVNULL
+        [*command, plan, "--json"], capture_output=True, text=True, stdin=subprocess.DEVNULL, cwd=release
     )
     if done.returncode not in (EXIT_FITTED, EXIT_NO_FIT):
         raise RuntimeError(f"the campaign ended with status {done.returncode}:\n{done.stderr}")
@@ -108,12 +110,20 @@ def run(quick: bool) -> dict:
         folder = Path(name)
         truth = write_ensemble(folder / "ensemble.h5", sizes)
         ensemble_mb = (folder / "ensemble.h5").stat().st_size / 1e6
+        with first_release() as release:
+            before = _campaign(folder, N_CONFIG, 2, release)
         alone = _campaign(folder, N_CONFIG, 1)
         shared = {n_config: _campaign(folder, n_config, 2) for n_config in SAMPLE_SIZES}
     by_size = {str(n_config): _quality(campaign, truth) for n_config, campaign in shared.items()}
     plot = RESULTS / f"campaign{'-quick' * quick}.png"
     _draw(by_size, plot)
+    for ours, theirs in zip(shared[N_CONFIG]["channels"], before["channels"], strict=True):
+        both = ours["E0"] and theirs["E0"]
+        require_agreement(not both or abs(ours["E0"] - theirs["E0"]) < 3 * ours["E0_error"], ours["channel"])
     return {
+        "ratio": before["seconds"] / shared[N_CONFIG]["seconds"],
+        "target": 2,
+        "first_release": _quality(before, truth),
         "channels": len(sizes),
         "correlators": sum(sizes),
         "n_time": N_TIME,

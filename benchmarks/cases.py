@@ -44,3 +44,10 @@ def many_correlators(n_correlators: int, seed: int, n_states: int = 8, noise: fl
             break
     amplitudes = held * random.uniform(0.5, 1.5, held.shape)
     return Recipe(energies.tolist(), amplitudes.tolist(), n_config=300, noise=noise, time_correlation=0.3)
+
+
+def close_masses(seed: int) -> Recipe:
+    """24 correlators that each hold a few of 8 states about 0.08 apart, with 1% of noise that grows."""
+    energies = 0.3 + np.cumsum(np.random.default_rng(seed).uniform(0.05, 0.11, 8))
+    noise = {"noise": 0.01, "noise_kind": "growing", "growth": 0.05, "time_correlation": 0.9}
+    return replace(many_correlators(24, seed), energies=energies.tolist(), n_time=32, **noise)

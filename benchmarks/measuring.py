@@ -1,12 +1,14 @@
 """What the benchmarks share: timing, problems, and where files go."""
 
+import contextlib
 import json
 import shutil
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,20 @@ from evofit_mpi.statistics.problem import Problem
 
 RESULTS = Path(__file__).parent / "results"
 ETAS = Path(__file__).resolve().parents[2] / "shared" / "data" / "hpqcd_etas.data"
+RELEASE = "f9a6e9a"
+
+
+@contextlib.contextmanager
+def first_release() -> Iterator[Path]:
+    """A folder in which `python -m evofit_mpi` is release 1.0.0, compiled."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(
+            ["git", "archive", RELEASE, "evofit_mpi"], check=True, capture_output=True, cwd=RESULTS.parents[1]
+        )
+        subprocess.run(["tar", "-x"], input=archive.stdout, check=True, cwd=folder)
+        for words in (["compileall", "-q", "evofit_mpi"], ["evofit_mpi", "doctor"]):
+            python_output("-m", *words, folder=Path(folder))
+        yield Path(folder)
 
 
 def median_seconds(tasks: dict[str, Callable[[], Any]], repeats: int) -> dict[str, float]:
@@ -39,14 +55,14 @@ def prepared_problem(data: Any, **options: Any) -> Problem:
     )
 
 
-def python_output(*words: Any, ranks: int = 0) -> str:
+def python_output(*words: Any, ranks: int = 0, folder: Path = RESULTS.parents[1]) -> str:
     mpiexec = shutil.which("mpiexec", path=str(Path(sys.executable).parent)) or "mpiexec"
     command = [*([mpiexec, "-n", str(ranks)] if ranks else []), sys.executable, *map(str, words)]
-    return subprocess.run(command, check=True, capture_output=True, text=True, cwd=RESULTS.parents[1]).stdout
+    return subprocess.run(command, check=True, capture_output=True, text=True, cwd=folder).stdout
 
 
-def evofit_json(*words: Any, ranks: int = 0) -> dict[str, Any]:
-    return json.loads(python_output("-m", "evofit_mpi", *words, "--json", ranks=ranks))
+def evofit_json(*words: Any, **keywords: Any) -> dict[str, Any]:
+    return json.loads(python_output("-m", "evofit_mpi", *words, "--json", **keywords))
 
 
 def require_agreement(agree: bool, what: str) -> None:

@@ -1,11 +1,10 @@
-"""Strong and weak scaling of a campaign and of one fit, and a projection to 1,024 ranks.
+"""Strong and weak scaling of a campaign and of one fit, and a projection of the fit to 1,024 ranks.
 
 Run `python -m benchmarks.scaling [--quick]`, or submit it with jobscripts/submit.sh. With --folder,
 each point is kept as it is measured, and a study that was stopped (status 75) goes on from there.
 """
 
 import argparse
-import heapq
 import json
 import math
 import os
@@ -21,7 +20,6 @@ from pathlib import Path
 
 import numpy as np
 
-from evofit_mpi import load_result
 from evofit_mpi.errors import EXIT_CHECKPOINT, EXIT_FITTED, EXIT_NO_FIT, Interrupted
 from evofit_mpi.evolve.migration import LAG
 from evofit_mpi.files.atomic import write_atomically
@@ -29,15 +27,12 @@ from evofit_mpi.kernels.layout import organism_width
 from evofit_mpi.parallel.launch import join_world
 from evofit_mpi.parallel.messages import LaggedMinimum, MigrantPost
 from evofit_mpi.parallel.tickets import TicketDesk
-from evofit_mpi.statistics.resampling import CHUNK
 
-from .campaign import CHANNEL_SIZES, N_CONFIG, RESULTS, default_launcher, write_ensemble
+from .campaign import CHANNEL_SIZES, default_launcher, write_ensemble
+from .measuring import RESULTS
 
 PROJECTED_RANKS = (2, 16, 128, 1024)
-PAPER_CHANNELS = 160
 STUDIES = ("campaign, strong", "campaign, weak", "fit, strong", "fit, weak")
-# More than a fit makes, outside its generations.
-COLLECTIVES_PER_FIT = 50
 
 
 def measure_messages() -> None:
@@ -59,9 +54,9 @@ def measure_messages() -> None:
         post.collect(number)
         minimum.read(number)
 
-    seconds = {"generation": timed(generation), "collective": timed(team.allgather)}
+    seconds = {"generation": timed(generation), "collective": timed(lambda n: team.map(int, range(2)))}
     desk = TicketDesk(team, 2, repeats + 2, lambda report: None)
-    waits = team.allgather(timed(lambda _: team.is_root or desk.trade("report", False)))
+    waits = team.gather(timed(lambda _: team.is_root or desk.trade("report", False)))
     desk.trade("report", True)
     desk.close()
     if team.is_root:
@@ -109,11 +104,8 @@ class Study:
         entry = '[[channel]]\nname = "{c}-%d"\nfiles = ["ensemble.h5"]\nselect = ["{c}/*"]\nseed = 1\n'
         plan.write_text("".join(entry % block for block in range(n_blocks)))
         done = self._launch(ranks, "evofit_mpi", "campaign", plan, "-o", output, "--json")
-        # The last block, since the first channel of a run pays for imports.
-        results = map(load_result, sorted(output.glob(f"*-{n_blocks - 1}.h5")))
-        phases = [result.to_dict()["run"]["seconds"] for result in results]
         shutil.rmtree(output)
-        return {"seconds": done["seconds"], "work": n_blocks * len(self.sizes), "phases": phases}
+        return {"seconds": done["seconds"], "work": n_blocks * len(self.sizes)}
 
     def _fit(self, ranks: int, islands: int) -> dict:
         """Only the evolution is timed: it is the part that the islands share out."""
@@ -157,33 +149,6 @@ class Study:
         ]
 
 
-def _channel_seconds(phases: dict[str, float], group_size: int, messages: dict[str, float]) -> float:
-    """With one island, only the bootstrap is taken to gain from a group."""
-    n_chunks, bootstrap = math.ceil(3 * N_CONFIG / CHUNK), phases.get("bootstrap", 0.0)
-    talk = COLLECTIVES_PER_FIT * messages["collective"] * math.log2(group_size) + messages["ticket"]
-    return sum(phases.values()) - bootstrap + bootstrap * math.ceil(n_chunks / group_size) / n_chunks + talk
-
-
-def _project_campaign(alone: dict, ranks: int, messages: dict[str, float]) -> dict:
-    block = alone["phases"]
-    fitting = sum(sum(phases.values()) for phases in block) * alone["work"] / len(block)
-    start_up = max(alone["seconds"] - fitting, 0.0)
-    channels = [block[n % len(block)] for n in range(PAPER_CHANNELS)]
-    n_groups = min(ranks, PAPER_CHANNELS)
-    times = sorted((_channel_seconds(one, ranks // n_groups, messages) for one in channels), reverse=True)
-    busy = [0.0] * n_groups
-    for seconds in times:
-        heapq.heapreplace(busy, busy[0] + seconds)
-    bounds = {
-        "the total work, which all ranks share": sum(times) / n_groups,
-        "the costliest channel, whose single island evolves on one rank": times[0],
-        "the start: imports, and the check of the plan on the root": start_up,
-    }
-    serial = start_up + sum(sum(phases.values()) for phases in channels)
-    seconds = start_up + max(busy)
-    return {"seconds": seconds, "speed_up": serial / seconds, "limited_by": max(bounds, key=bounds.get)}
-
-
 def _project_fit(alone: dict, ranks: int, messages: dict[str, float]) -> dict:
     """One island on each rank. A reduction takes log2(ranks) steps, and has LAG generations to arrive."""
     compute = alone["seconds"] / (alone["generations"] + 1)
@@ -197,20 +162,13 @@ def _project_fit(alone: dict, ranks: int, messages: dict[str, float]) -> dict:
 
 
 def _projection(points: dict[str, dict]) -> dict:
-    messages, campaign, fit = (
-        points["messages"]["output"],
-        points["campaign, strong on 1"],
-        points["fit, weak on 1"],
-    )
+    messages, fit = points["messages"]["output"], points["fit, weak on 1"]
     return {
         "kind": "a projection, not a measurement",
         "assumes": "cores like these; messages as quick as between the two ranks measured, with log2(ranks) "
         "steps in a collective; no time for launching more ranks; a file system that keeps up; "
         "islands that take equally long in each generation",
         "message_seconds": messages,
-        f"campaign of {PAPER_CHANNELS} channels": {
-            str(n): _project_campaign(campaign, n, messages) for n in PROJECTED_RANKS
-        },
         "fit with an island on each rank": {str(n): _project_fit(fit, n, messages) for n in PROJECTED_RANKS},
     }
 
