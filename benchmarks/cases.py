@@ -47,7 +47,7 @@ def many_correlators(n_correlators: int, seed: int, n_states: int = 8, noise: fl
 
 
 def close_masses(seed: int) -> Recipe:
-    """24 correlators that each hold a few of 8 states about 0.08 apart, with 1% of noise that grows."""
-    energies = 0.3 + np.cumsum(np.random.default_rng(seed).uniform(0.05, 0.11, 8))
-    noise = {"noise": 0.01, "noise_kind": "growing", "growth": 0.05, "time_correlation": 0.9}
-    return replace(many_correlators(24, seed), energies=energies.tolist(), n_time=32, **noise)
+    """20 correlators that each hold a few of 9 states about 0.08 apart, with 0.5% of noise that grows."""
+    energies = 0.3 + np.cumsum(np.random.default_rng(seed).uniform(0.05, 0.11, 9))
+    noise = {"noise": 0.005, "noise_kind": "growing", "growth": 0.05, "time_correlation": 0.9}
+    return replace(many_correlators(20, seed, 9), energies=energies.tolist(), n_time=24, **noise)

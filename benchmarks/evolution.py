@@ -31,10 +31,10 @@ VARIATIONS = [
     for p_mig in ((0.1, 0.0) if islands > 1 else (0.0,))
 ]
 # The work: evaluations of χ² for correlators, and fits for a matrix. Success is also counted at a quarter of it.
-EVALUATIONS, FITS = 200_000, 128
+EVALUATIONS, FITS = 16_000, 64
 # A search succeeds if it comes this close to the best score that any has found.
 SLACK = 1.0
-OPERATORS = 12
+OPERATORS = 16
 
 
 class _Budget(Monitor):
@@ -89,7 +89,7 @@ def _matrix(seed: int) -> np.ndarray:
 
 
 def run(quick: bool) -> dict[str, Any]:
-    counts = (2, 1) if quick else (40, 8)
+    counts = (2, 1) if quick else (20, 4)
     with multiprocessing.Pool() as pool, np.errstate(all="ignore"):
         correlators, matrices = (
             np.sum(pool.map(study, range(500, 500 + count), 1), axis=0).tolist()
