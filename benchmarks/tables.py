@@ -29,7 +29,8 @@ def markdown(title: str, figures: dict[str, Any], depth: int = 2) -> str:
 
 
 def plot_ratios(stored: dict[str, Any], path: Path) -> None:
-    shares = {name: f["ratio"] / f["target"] for name, f in stored.items() if "ratio" in f and "target" in f}
+    rows = stored | {row["fit"]: row for row in stored.get("whole_process", {}).get("rows", ())}
+    shares = {name: f["ratio"] / f["target"] for name, f in rows.items() if "ratio" in f and "target" in f}
     figure = Figure((6, 3), layout="constrained")
     axes = figure.subplots()
     axes.barh(list(shares), list(shares.values()))

@@ -21,6 +21,21 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.DOTALL | re.MULTILINE)
 
 
+def assert_shown_in(output, page):
+    """Each number with an error that the page shows; last digits depend on the processor."""
+    gvar = pytest.importorskip("gvar")
+    printed, shown = (
+        list(map(gvar.gvar, re.findall(r"-?\d+\.\d+\([\d.]+\)", text)))
+        for text in (output, "".join(blocks(page, "text")))
+    )
+    assert shown
+    for one in shown:
+        assert any(abs(one.mean - own.mean) + abs(one.sdev - own.sdev) < 0.3 * one.sdev for own in printed), (
+            page,
+            one,
+        )
+
+
 def test_the_readme_and_the_tutorial_in_a_fresh_checkout(tmp_path):
     if subprocess.run(
         [sys.executable, "-m", "pip", "index", "versions", "mpich"], capture_output=True
@@ -39,7 +54,9 @@ def test_the_readme_and_the_tutorial_in_a_fresh_checkout(tmp_path):
         ["bash", "-euc", script], cwd=tmp_path, env=os.environ | shared, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-    assert "Truth beside result" in done.stdout and done.stdout.count("Verdict: good") >= 5
+    assert "Truth beside result" in done.stdout and done.stdout.count("Verdict: good") >= 9
+    for page in ("README.md", "docs/tutorial.md", "docs/spectroscopy.md"):
+        assert_shown_in(done.stdout, page)
     written = {path.name for path in (tmp_path / "tutorial").rglob("*")}
     assert {"meson.html", "meson.json", "spectrum.pdf", "summary.csv", "c1.h5", "matrix-fit.html"} <= written
 

@@ -10,6 +10,7 @@ from ..parallel import Team
 from ..statistics.points import FEWEST_POINTS
 from ..statistics.problem import Problem
 from .listed_fit import ListedFit, best_of_each_size, plain_fit
+from .wrap_around import with_wrap_around_marked
 
 MOST_CUTS = 6
 
@@ -26,7 +27,7 @@ def stability(team: Team, problem: Problem, best: Form) -> list[ListedFit]:
             return []
         fits, rates = later.fit(usable, tolerance=1e-4), make_rates(later)
         return [
-            plain_fit(later, form, chi2)
+            plain_fit(later, form if settings.preset else with_wrap_around_marked(later, form), chi2)
             for form, chi2 in zip(fits.forms(usable), fits.chi2, strict=True)
             if cost_of(later, rates, form, chi2) < np.inf
         ]

@@ -101,9 +101,9 @@ def _correlators(summary: Summary) -> Iterator[Part]:
     covariance, bootstrap, run = summary["covariance"], summary["bootstrap"], summary["run"]
     yield line(
         f"Covariance: {covariance['kind']} ({', '.join(covariance['methods'][:3])}), condition number "
-        f"{number(covariance['condition'], 2)}. "
-        f"Bootstrap: {bootstrap['resamples']} resamples, {bootstrap['failed']} failed."
+        f"{number(covariance['condition'], 2)}."
     )
+    yield line(f"Bootstrap: {bootstrap['resamples']} resamples, {bootstrap['failed']} failed.")
     agreement = summary["agreement"]
     agree = (
         f" ({agreement['same_form']} agree on the form, {agreement['same_ground_state']} on the ground state)"

@@ -23,7 +23,7 @@ class ModelOptions:
     thermal: bool = option(False, "expect wrap-around terms; otherwise used when the data demand them")
     max_states: int = option(
         12,
-        "most states in a fit; a matrix has one for each operator unless this is changed",
+        "most states in a fit; a matrix has about one for each operator unless this is changed",
         low=1,
         high=MAX_STATES,
     )

@@ -33,7 +33,7 @@ def test_the_levels_samples_are_correlated_as_the_data_are():
 
 def test_no_level_is_numbered_above_one_in_doubt():
     data = principal_correlators(ENERGIES)
-    data["λ2"] = data["λ2"] * (1 + 0.2 * np.sin(1.3 * np.arange(26)))
+    data["λ2"] = data["λ2"] * (1 + 0.2 * np.sin(0.7 * np.arange(26) + 2))
     summary = fitted(data, principal=True)
     assert summary["verdict"] == "good" and says(summary, "λ2: ")
     resolved = [level["correlators"][0] for level in summary["spectrum"] if level["resolved"]]

@@ -7,8 +7,11 @@ import pytest
 from report_support import PLAIN, edited, plain, read_page, samples, staggered
 
 import evofit_mpi
+from benchmarks.ensembles import two_pions
 from evofit_mpi.report.channels import Channel
 from evofit_mpi.report.figures.by_channel import highest_energy, spectrum_by_channel
+from evofit_mpi.report.figures.stability import estimates
+from evofit_mpi.report.view import View
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -68,3 +71,10 @@ def test_the_history_shows_what_spoilt_a_fit(tmp_path):
     assert "Monte Carlo history" in read_page(tmp_path / "a.html").images
     axes = result.plot("monte_carlo").axes[0]
     assert [text.get_text().strip() for text in axes.texts] == ["31"] and axes.get_ylim()[1] < 2
+
+
+def test_the_stability_plot_takes_no_wrap_around_term_for_a_level():
+    case = two_pions(np.random.default_rng(0))
+    view = View(evofit_mpi.fit(case.data, seed=1, thermal=True))
+    good = [fit for fit in view.summary["stability"] if fit["chi2"] < 2 * fit["dof"]]
+    assert np.nanmedian(estimates(good, view.levels[0])[0]) == pytest.approx(case.levels[0], rel=0.05)

@@ -14,7 +14,7 @@ from ...terminal import line, table
 from ..parser import given_settings
 from ..session import Session
 
-HEADINGS = ["correlator", "shape", "times", "symmetry", "τ_int", "bin", "S/N", "to t", "m_eff"]
+HEADINGS = ["correlator", "shape", "times", "symmetry", "m_eff", "τ_int", "bin", "S/N", "to t"]
 
 
 class Inspection(TypedDict):
@@ -48,11 +48,11 @@ def _row(name: str, entry: Overview) -> list[object]:
         f"{entry['n_config']}×{entry['n_time']}",
         f"{entry['first_time']}..{entry['last_time']}",
         (entry["model"] or "-") + periodic,
+        with_error(entry["mass"], entry["mass_error"]),
         number(entry["tau_int"], 2),
         entry["bin"] or "-",
-        " ".join(f"{ratio:.0f}" for ratio in entry["signal_to_noise"] or ()) or "-",
+        " ".join(f"{ratio:.0f}" for ratio in (entry["signal_to_noise"] or ())[::2]) or "-",
         entry["signal_ends"] or "-",
-        with_error(entry["mass"], entry["mass_error"]),
     ]
 
 
@@ -61,7 +61,7 @@ def run(arguments: Namespace, session: Session) -> int:
     if session.as_json:
         session.print_json(found)
         return EXIT_FITTED
-    legend = "S/N: at the start, middle and end of the signal. m_eff: a rough effective mass, not a fit."
+    legend = "S/N: at the start and the end of the signal. m_eff: a rough effective mass, not a fit."
     session.show([table(HEADINGS, (_row(*item) for item in found["correlators"].items())), line(legend)])
     session.show(
         [line(f"- {note}") for note in grouped(found["notes"])]

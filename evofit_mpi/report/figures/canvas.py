@@ -94,7 +94,7 @@ def legend(figure: Figure, handles: Sequence[Artist] = (), most_columns: int = 5
         found |= dict(zip(labels, drawn, strict=True))
     found |= {str(handle.get_label()): handle for handle in handles}
     if found:
-        across = max(52 // (max(map(len, found)) + 6), 1) if is_narrow() else most_columns
+        across = max(66 // (max(map(len, found)) + 6), 1) if is_narrow() else most_columns
         columns = min(len(found), across)
         figure.legend(
             list(found.values()),

@@ -153,6 +153,8 @@ def names_on_page(view: View) -> list[str]:
 
 def caption(name: str, view: View) -> str:
     entry, summary, count = FIGURES[name], view.summary, len(view.curves)
+    if name == "effective_mass" and summary.get("thermal") and count <= MOST_PANELS:
+        return f"{entry.caption} A wrap-around term draws it below the level at late times."
     if entry.by_correlator and name != "residual_map" and count > MOST_PANELS:
         return f"The {MOST_PANELS} correlators of {count} with the largest residuals. {entry.caption}"
     if name == "rivals" and "correlator" in summary["rivals"][0]:

@@ -63,7 +63,7 @@ def decorrelated(view: View) -> dict[str, np.ndarray]:
 
 def residuals(view: View, select: str | None = None) -> Figure:
     curves, independent = worst_fitted(view.selected(select)), decorrelated(view)
-    figure, panels = _panels(curves, PULL)
+    figure, panels = _panels(curves, "pull" if canvas.is_narrow() else PULL)
     for axes, curve in zip(panels, curves, strict=True):
         times, pulls, inside = curve.times, curve.residuals(), curve.in_window
         outside = ~inside & (times <= curve.tmax + SLICES_PAST_WINDOW)
