@@ -20,6 +20,7 @@ from spectra import (
 
 from benchmarks import ensembles
 from benchmarks.cases import CASES, many_correlators
+from evofit_mpi.data.ensemble import Ensemble
 from evofit_mpi.findings import Findings
 from evofit_mpi.infer import verdict
 from evofit_mpi.infer.average.levels import with_flaws
@@ -30,7 +31,9 @@ from evofit_mpi.model.form import Form
 from evofit_mpi.model.terms import Kind
 from evofit_mpi.result.summary import ordinary_levels
 from evofit_mpi.settings import make_settings
+from evofit_mpi.statistics.covariance import Whitening
 from evofit_mpi.statistics.estimate import Estimate
+from evofit_mpi.statistics.ladder_errors import held_out_noise
 from evofit_mpi.statistics.ladder_problem import LadderProblem, Member
 from evofit_mpi.statistics.points import Window
 from evofit_mpi.synthetic import Recipe, synthesise
@@ -264,3 +267,9 @@ def test_one_odd_amplitude_does_not_set_the_scale_of_a_prior():
 def test_a_poor_fit_names_the_one_option_that_helps(factor, options, option):
     reason = fitted(samples_of([1, 1] @ terms([0.3, 0.8], 24) * factor), **options)["warnings"][0]
     assert re.findall(r"--\w+", reason) == [option]
+
+
+def test_a_bin_that_fixes_the_whole_covariance_gets_a_finite_weight():
+    whitening, ensemble = Whitening(np.eye(3), 3.0, 1.0), Ensemble(4)
+    noise = held_out_noise(np.array([[1.0, 0.1, 0.1, 0.1]]), np.ones(1), ensemble, whitening, True)
+    assert 1 < noise.factor[0, 1] < noise.factor[0, 0] < 11
