@@ -37,10 +37,12 @@ def matrix(path: str) -> Any:
     pairs = [(i, j) for i in operators for j in operators if i <= j]
     data = gvar.dataset.avg_data({f"m.{i}_{j}": stored[f"m.{i}_{j}"] for i, j in pairs})
     whole = {f"m.{i}_{j}": data["m.{}_{}".format(*sorted((i, j)))] for i in operators for j in operators}
+    # There are nearly as many points as configurations, so the smallest eigenvalues are noise.
+    data = gvar.svd(data, svdcut=0.01)
     times = range(len(data["m.0_0"]))
     basis = corrfitter.EigenBasis(whole, operators, (1, 2), "m.{s1}_{s2}", times)
     models = [
-        corrfitter.Corr2(f"m.{i}_{j}", f"z.{i}", f"z.{j}", "z.dE", tdata=times, tfit=times[1:12])
+        corrfitter.Corr2(f"m.{i}_{j}", f"z.{i}", f"z.{j}", "z.dE", tdata=times, tfit=times[1:])
         for i, j in pairs
     ]
     return _climb(models, data, lambda n: basis.make_prior(n, "z.{s1}"), (8, 12, 16))["z.dE"][0]
