@@ -81,7 +81,13 @@ class Archipelago:
     """Island i lives on rank i modulo the team's size. `found` makes one from the key of its random stream."""
 
     def __init__(
-        self, team: Team, settings: Settings, seed: int, width: int, found: Callable[[int], Habitat]
+        self,
+        team: Team,
+        settings: Settings,
+        seed: int,
+        width: int,
+        found: Callable[[int], Habitat],
+        least_gain: float | None = None,
     ) -> None:
         self._team, self._settings, self._seed = team, settings, seed
         self._n_islands, self._width = settings.islands or 1, width
@@ -90,7 +96,7 @@ class Archipelago:
         }
         self._history: dict[int, list[np.ndarray]] = {i: [] for i in self.islands}
         self._post, self._minimum = MigrantPost(team, self._width), LaggedMinimum(team)
-        self._rule = StoppingRule(settings)
+        self._rule = StoppingRule(settings, least_gain)
         # Standings from before a checkpoint that the stopping rule has yet to see.
         self._backlog: dict[int, tuple[float, float]] = {}
         self._generation = 0

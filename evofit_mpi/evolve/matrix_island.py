@@ -10,11 +10,9 @@ from ..model.factorised import Factorised
 from ..statistics.matrix_fit import MatrixFit, fitted
 from ..statistics.matrix_problem import Choices
 from ..statistics.points import Window
-from .matrix_moves import Scoring, mutant
+from .matrix_moves import LEAST_GAIN, Scoring, mutant
 
 POPULATION, CHILDREN, CROSSING = 8, 2, 0.15
-# A refit that gains less than this is the same fit.
-LEAST_GAIN = 0.5
 _N_CHOICES = 6
 _CHOICES = slice(N_STATES + 1, N_STATES + 1 + _N_CHOICES)
 

@@ -23,6 +23,8 @@ RESOLUTION = 3.0
 FAR_ABOVE = 1.0
 # A new state needs this many steps to find its place, before the weakest is taken out.
 SETTLING_STEPS = 12
+# A refit that gains less than this is the same fit.
+LEAST_GAIN = 0.5
 
 
 class Scoring:
@@ -186,10 +188,10 @@ def descended(scoring: Scoring, fit: MatrixFit, tell: Callable[[int], None]) -> 
     """After walking along each choice, and adding constants and levels, for as long as the score falls."""
     problem, tried = scoring.problem, itertools.count(1)
 
-    def improved(other: MatrixFit | None) -> bool:
+    def improved(other: MatrixFit | None, by: float = 0.0) -> bool:
         nonlocal fit
         tell(next(tried))
-        if other is None or scoring(other) >= scoring(fit):
+        if other is None or scoring(other) >= scoring(fit) - by:
             return False
         fit = other
         return True
@@ -210,7 +212,7 @@ def descended(scoring: Scoring, fit: MatrixFit, tell: Callable[[int], None]) -> 
                     pass
                 if fit is not start:
                     break
-        if not any(improved(with_hidden_level(problem, fit, place)) for place in HIDING_PLACES):
+        if not any(improved(with_hidden_level(problem, fit, place), LEAST_GAIN) for place in HIDING_PLACES):
             break
     # A constant may have stood in for a tower that was out of place.
     while fit.states.kind[0] == Kind.WRAP_AROUND and improved(without_state(problem, fit, 0)):

@@ -7,14 +7,14 @@ LEAST_GAIN = {"information": 0.05, "chi2/dof": 1e-4}
 
 
 class StoppingRule:
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+    def __init__(self, settings: Settings, least_gain: float | None = None) -> None:
+        self._settings, self._least_gain = settings, least_gain or LEAST_GAIN[settings.fitness]
         self._record, self._last_gain = float("inf"), 0
         self._good_enough = False
 
     def observe(self, generation: int, cost: float, reduced_chi2: float) -> None:
         """The lowest cost and χ²/n_dof among the islands' best. Seeing a generation twice does no harm."""
-        if cost < self._record - LEAST_GAIN[self._settings.fitness]:
+        if cost < self._record - self._least_gain:
             self._record, self._last_gain = cost, generation
         self._good_enough |= reduced_chi2 < self._settings.threshold
 

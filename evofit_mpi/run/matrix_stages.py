@@ -10,7 +10,7 @@ from ..evolve.archipelago import Archipelago
 from ..evolve.matrix_island import Genotype, MatrixIsland
 from ..findings import Findings
 from ..infer.matrix.conclusion import N_REFITS, MatrixAverage
-from ..infer.matrix.members import anchored, explored
+from ..infer.matrix.members import PROMISING, anchored, explored
 from ..infer.matrix.preparing import PreparedMatrix
 from ..infer.outcome import Outcome
 from ..parallel import Team
@@ -45,6 +45,8 @@ def fit_matrix(
                 settings.seed or 0,
                 genotype.width,
                 lambda key: MatrixIsland(genotype, anchor, prepared.starts, key),
+                # A smaller gain is left to the search of the neighbours that follows.
+                least_gain=PROMISING / 2,
             )
             evolution = job.evolve(
                 archipelago, repr(["matrix", genotype.width, anchor.choices, f"{anchor.chi2:.4g}"]), list
