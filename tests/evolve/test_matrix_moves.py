@@ -49,11 +49,11 @@ def test_the_lowest_level_cannot_pass_for_a_wrap_around_term():
 
 
 def test_a_state_close_above_the_levels_takes_the_spare_place(monkeypatch):
-    crowded = data([*ENERGIES[:5], 0.58, 1.3], noise=0.001)
+    crowded = data([*ENERGIES[:5], 0.56, 1.3], noise=0.001)
     summary = fitted(crowded, matrix=PATTERN)
     assert_right(summary, ENERGIES[:5])
     spare = summary["spectrum"][5]
-    assert not spare["resolved"] and spare["energy"] == pytest.approx(0.58, abs=0.02)
+    assert not spare["resolved"] and spare["energy"] == pytest.approx(0.56, abs=0.02)
     monkeypatch.setattr(preparing, "OPERATORS_PER_SPARE", 99)
     with pytest.raises(AssertionError):
         assert_right(
