@@ -2,6 +2,7 @@ import gzip
 import subprocess
 import sys
 import tracemalloc
+import zipfile
 
 import h5py
 import numpy as np
@@ -186,3 +187,12 @@ def test_reading_files_imports_no_heavy_library(tmp_path):
     )
     output = subprocess.check_output([sys.executable, "-c", code, saved(tmp_path, SAMPLES)], text=True)
     assert output.strip() == "[]"
+
+
+def test_an_archive_is_listed_once_for_all_its_members(tmp_path, monkeypatch):
+    samples = np.exp(-0.3 * np.arange(12)) * np.random.default_rng(0).normal(1, 0.02, (30, 40, 12))
+    path, opened = npz(tmp_path, {f"c{n}": one for n, one in enumerate(samples)}), []
+    original = zipfile.ZipFile
+    monkeypatch.setattr(zipfile, "ZipFile", lambda target: opened.append(original(target)) or opened[-1])
+    assert len(read(path).correlators) == 30
+    assert len(opened) <= 2 and all(archive.fp is None for archive in opened)

@@ -164,10 +164,7 @@ def _recognises(head: Head) -> bool:
 
 
 def _datasets(file: File) -> list[StoredArray]:
-    if "hdf5" not in file.resources.kept:
-        file.resources.kept["hdf5"] = files = _Files(file.options)
-        file.resources.stack.callback(files.close)
-    return file.resources.kept["hdf5"].datasets(file)
+    return file.resources.shared("hdf5", lambda: _Files(file.options)).datasets(file)
 
 
 HDF5 = Format(_recognises, _datasets, is_container=True)

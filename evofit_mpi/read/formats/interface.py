@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Collection
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -51,6 +51,12 @@ class Resources:
 
     stack: ExitStack = field(default_factory=ExitStack)
     kept: dict[str, Any] = field(default_factory=dict)
+
+    def shared(self, key: str, make: Callable[[], Any]) -> Any:
+        """One for all files, with a `close`."""
+        if key not in self.kept:
+            self.kept[key] = self.stack.enter_context(closing(make()))
+        return self.kept[key]
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 import math
 import tokenize
 import zipfile
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
 from typing import IO
@@ -17,7 +17,7 @@ from ...settings.reading import ReadOptions
 from ..naming import stem_of
 from ..stored_array import Index, StoredArray, typed
 from ..streams import check_size, is_compressed, open_bytes, reporting_damage, seekable
-from .interface import Format
+from .interface import File, Format
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 _NUMPY_ERRORS = (ValueError, TypeError, SyntaxError, RuntimeError, tokenize.TokenError)
@@ -33,8 +33,28 @@ def npy_datasets(path: Path, options: ReadOptions) -> list[StoredArray]:
     return [dataset]
 
 
-def npz_datasets(path: Path, options: ReadOptions) -> list[StoredArray]:
-    target = seekable(path, options)
+class _Archives:
+    """Keeps the last archive open, since opening one lists all its members."""
+
+    def __init__(self) -> None:
+        self._target: Path | IO[bytes] | None = None
+        self._archive: zipfile.ZipFile | None = None
+
+    def close(self) -> None:
+        if self._archive is not None:
+            self._archive.close()
+        self._archive = None
+
+    def member(self, target: Path | IO[bytes], name: str) -> IO[bytes]:
+        if self._archive is None or target != self._target:
+            self.close()
+            self._target, self._archive = target, zipfile.ZipFile(target)
+        return self._archive.open(name)
+
+
+def npz_datasets(file: File) -> list[StoredArray]:
+    path, options = file.path, file.options
+    archives, target = file.resources.shared("npz", _Archives), seekable(path, options)
     datasets = []
     with reporting_damage(path, *_NUMPY_ERRORS), zipfile.ZipFile(target) as archive:
         for member in archive.namelist():
@@ -42,19 +62,13 @@ def npz_datasets(path: Path, options: ReadOptions) -> list[StoredArray]:
                 with archive.open(member) as stream:
                     shape, _, dtype = _header(stream)
                 name = member.removesuffix(".npy")
-                read = partial(_read, partial(_open_member, target, member), f"{path}, '{name}'", options)
+                read = partial(_read, partial(archives.member, target, member), f"{path}, '{name}'", options)
                 datasets.append(typed(name, str(path), shape, dtype, read))
     if not datasets:
         raise InputError(
             f"{path}: is a zip archive without NumPy arrays; unpack it, or save a spreadsheet as CSV"
         )
     return datasets
-
-
-@contextmanager
-def _open_member(target: Path | IO[bytes], member: str) -> Iterator[IO[bytes]]:
-    with zipfile.ZipFile(target) as archive, archive.open(member) as stream:
-        yield stream
 
 
 def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
@@ -85,6 +99,6 @@ NPY = Format(
 )
 NPZ = Format(
     lambda head: head.bytes.startswith((b"PK\x03\x04", b"PK\x05\x06")),
-    lambda file: npz_datasets(file.path, file.options),
+    npz_datasets,
     is_container=True,
 )
