@@ -18,6 +18,11 @@ _KEPT = [field.name for field in dataclasses.fields(ReadOptions) if field.name n
 _reading = operator.attrgetter(*_KEPT)
 
 
+def _sizes(entries: Sequence[Entry]) -> dict[str, tuple[int, int]]:
+    """Plain tuples, which travel between ranks many times faster than named ones."""
+    return {entry.name: (entry.n_config, entry.n_time) for entry in entries}
+
+
 class Listing:
     """With all configurations, whatever the settings select."""
 
@@ -26,16 +31,18 @@ class Listing:
             list_share, list(files), ReadOptions(**dict(zip(_KEPT, _reading(settings), strict=True)))
         )
         entries, n_shares = team.on_root(lambda: share(0))
-        others = team.map(lambda number: share(number)[0], range(1, n_shares))
-        self._entries = {entry.name: entry for some in (entries, *others) for entry in some}
-        self.names = sorted(self._entries)
+        self._sizes = _sizes(entries)
+        for others in team.map(lambda number: _sizes(share(number)[0]), range(1, n_shares)):
+            self._sizes |= others
+        self.names = sorted(self._sizes)
 
     def matching(self, pattern: str) -> list[Entry]:
-        if pattern in self._entries:
-            return [self._entries[pattern]]
+        if pattern in self._sizes:
+            return [Entry(pattern, *self._sizes[pattern])]
         names = beginning_with(self.names, start := literal_start(pattern))
         return [
-            self._entries[name] for name in (names if pattern == start + "*" else matching(names, pattern))
+            Entry(name, *self._sizes[name])
+            for name in (names if pattern == start + "*" else matching(names, pattern))
         ]
 
 
