@@ -12,7 +12,7 @@ from .cases import CASES
 
 ENSEMBLES = 200
 # Not the seeds that the method was developed on.
-FIRST_SEED = 40_000
+FIRST_SEED = 50_000
 
 
 def pulls(recipe: Recipe, seed: int, preset: str | None = None) -> tuple[float, float, bool]:

@@ -188,10 +188,10 @@ def descended(scoring: Scoring, fit: MatrixFit, tell: Callable[[int], None]) -> 
     """After walking along each choice, and adding constants and levels, for as long as the score falls."""
     problem, tried = scoring.problem, itertools.count(1)
 
-    def improved(other: MatrixFit | None, by: float = 0.0) -> bool:
+    def improved(other: MatrixFit | None) -> bool:
         nonlocal fit
         tell(next(tried))
-        if other is None or scoring(other) >= scoring(fit) - by:
+        if other is None or scoring(other) >= scoring(fit):
             return False
         fit = other
         return True
@@ -204,7 +204,9 @@ def descended(scoring: Scoring, fit: MatrixFit, tell: Callable[[int], None]) -> 
     for energy in problem.wrap_energies or [0.0]:
         while improved(with_wrap_around(problem, fit, energy)):
             pass
-    while True:
+    before = np.inf
+    while scoring(fit) < before - LEAST_GAIN:
+        before = scoring(fit)
         for shift in shifts(problem):
             for by in (1, -1):
                 start = fit
@@ -212,8 +214,9 @@ def descended(scoring: Scoring, fit: MatrixFit, tell: Callable[[int], None]) -> 
                     pass
                 if fit is not start:
                     break
-        if not any(improved(with_hidden_level(problem, fit, place), LEAST_GAIN) for place in HIDING_PLACES):
-            break
+        for place in HIDING_PLACES:
+            if improved(with_hidden_level(problem, fit, place)):
+                break
     # A constant may have stood in for a tower that was out of place.
     while fit.states.kind[0] == Kind.WRAP_AROUND and improved(without_state(problem, fit, 0)):
         pass

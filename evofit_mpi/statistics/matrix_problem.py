@@ -18,6 +18,9 @@ THRESHOLD_RATIO = 1.15
 EARLIEST_PIVOT = -5
 # Of the tower in the diagonal elements, where it is positive and its states add up, and in the others.
 COHERENCE = 5.0, 1.0
+# A fit gives every element a tower of its own, but the same few states make them all, and move the levels in step.
+# On known spectra, the variance that this adds grows in proportion to the operators, from this number on.
+INDEPENDENT_OPERATORS = 3
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,7 @@ class MatrixProblem:
         self.kinds, self.most_levels, self.settings = kinds, most_levels, settings
         self.n_operators, self.is_complex = bases[0].elements.n_operators, bases[0].elements.is_complex
         self.towers = [kind for kind in kinds if kind != Kind.WRAP_AROUND]
+        self.in_step = max(self.n_operators / INDEPENDENT_OPERATORS, 1.0)
         self.rough_energies, self.wrap_energies = rough_energies, wrap_energies
         self.ground = float(rough_energies.min())
         # The scale of the prior on an energy.

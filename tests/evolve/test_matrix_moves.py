@@ -6,14 +6,16 @@ import numpy as np
 import pytest
 from spectra import PATTERN, assert_right, elements, fitted, matrix_samples, overlaps_for, terms
 
+from benchmarks.ensembles import matrix8
 from evofit_mpi.evolve import matrix_moves
 from evofit_mpi.findings import Findings
-from evofit_mpi.infer.matrix import preparing
+from evofit_mpi.infer.matrix import levels, preparing
 from evofit_mpi.infer.matrix.members import anchored
 from evofit_mpi.infer.operators import choose_operators
 from evofit_mpi.model.terms import Kind
 from evofit_mpi.read import read_correlators
 from evofit_mpi.settings import make_settings
+from evofit_mpi.statistics import matrix_problem
 
 ENERGIES = [0.3, 0.34, 0.39, 0.43, 0.48, 0.9, 1.3]
 
@@ -70,3 +72,28 @@ def test_tempering_keeps_one_fit_from_taking_all_the_weight(monkeypatch):
     tempered = heaviest()
     monkeypatch.setattr(matrix_moves, "TEMPERING", 0.0)
     assert tempered < 0.6 * heaviest()
+
+
+def test_a_state_that_gains_no_more_than_chance_is_not_listed(monkeypatch):
+    assert len(fitted(data(), matrix=PATTERN)["spectrum"]) == 5
+    monkeypatch.setattr(matrix_moves, "CHANCE_GAIN", 0.0)
+    assert len(fitted(data(), matrix=PATTERN)["spectrum"]) == 6
+
+
+def pulls_of_eight(seed):
+    case = matrix8(np.random.default_rng(seed))
+    pairs = zip(fitted(case.data, **case.options)["spectrum"], case.levels, strict=False)
+    return [abs(level["energy"] - true) / level["error"] for level, true in pairs if level["resolved"]]
+
+
+def test_the_errors_of_a_larger_matrix_allow_for_towers_in_step(monkeypatch):
+    assert max(pulls_of_eight(40007)) < 2.1
+    monkeypatch.setattr(matrix_problem, "INDEPENDENT_OPERATORS", 99)
+    assert max(pulls_of_eight(40007)) > 2.3
+
+
+def test_errors_in_step_leave_the_levels_their_numbers(monkeypatch):
+    pulls = pulls_of_eight(40019)
+    assert max(pulls) < 2
+    monkeypatch.setattr(levels, "MOST_LEEWAY", 1.0)
+    assert len(pulls_of_eight(40019)) < len(pulls)

@@ -5,6 +5,10 @@ import pytest
 from spectra import PATTERN, assert_right, elements, fitted, matrix_samples, overlaps_for, says, terms
 
 from evofit_mpi import InputError
+from evofit_mpi.infer.level import Level
+from evofit_mpi.infer.matrix.levels import _with_degeneracies
+from evofit_mpi.model.terms import Kind
+from evofit_mpi.statistics.estimate import Estimate
 
 ENERGIES = np.array([0.42, 0.45, 0.50, 0.54, 0.75, 0.9, 1.1, 1.4])
 LEVELS = ENERGIES[:4]
@@ -50,6 +54,12 @@ def test_degenerate_levels_are_both_listed():
     summary = fit(close(energies=energies))
     assert_right(summary, energies[:4])
     assert [level["degenerate_with"] for level in summary["spectrum"]] == [[], [2], [1], []]
+
+
+def test_a_vague_level_is_not_degenerate_with_one_beyond_a_clear_gap():
+    energy = Estimate(np.array([0.40, 0.44, 0.47]), np.diag([0.002, 0.005, 0.03]), np.zeros(3))
+    levels = [Level(n, energy.value[n], energy.error[n], 0.0, Kind.ORDINARY, np.zeros(0)) for n in range(3)]
+    assert [level.degenerate_with for level in _with_degeneracies(levels, energy)] == [(), (2,), (1,)]
 
 
 def test_a_redundant_operator_adds_no_level():

@@ -78,6 +78,7 @@ class Linearisation:
         unseen[np.diag_indices_from(unseen)] += objective.prior_curvature(self.states)
         response = self._response(self._covariance).reshape(len(unseen), -1)
         variance = objective.elements.redundancy * np.sum(response * (unseen @ response), axis=0)
+        variance *= objective.problem.in_step
         influence = self._response(self.influence)
         influence *= np.sqrt(objective.elements.ensemble.slow_modes(influence))
         variance = variance.reshape(value.shape) * objective.problem.moves(

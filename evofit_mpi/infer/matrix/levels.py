@@ -17,6 +17,8 @@ LISTED, ESTABLISHED = 0.3, 0.7
 FROM_ZERO, DEGENERATE = 4.0, 3.0
 # A level cannot be numbered if the typical spacing is less than this many of its errors.
 FROM_NEIGHBOURS = 4.0
+# Errors that move the levels in step confuse no numbers, so a large matrix may have up to this many times more.
+MOST_LEEWAY = 2.0
 
 
 def slots_for(kinds: Sequence[np.ndarray], weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -56,7 +58,13 @@ def _with_degeneracies(levels: list[Level], energy: Estimate) -> list[Level]:
         np.array([level.resolved for level in levels]),
     )
     agree = (energy.value[:, None] - energy.value) ** 2 < DEGENERATE**2 * variance
-    agree &= (kinds[:, None] == kinds) & np.outer(resolved, resolved) & ~np.eye(len(levels), dtype=bool)
+    alike = (kinds[:, None] == kinds) & np.outer(resolved, resolved) & ~np.eye(len(levels), dtype=bool)
+    # Two levels that the data tell apart also part all those below from all those above.
+    for lower, upper in np.argwhere(np.triu(alike & ~agree)):
+        own = kinds == kinds[lower]
+        parted = np.outer(own & (np.arange(len(own)) <= lower), np.arange(len(own)) >= upper)
+        agree &= ~(parted | parted.T)
+    agree &= alike
     return [
         dataclasses.replace(level, degenerate_with=tuple(map(int, np.flatnonzero(row))))
         for level, row in zip(levels, agree, strict=True)
@@ -91,7 +99,7 @@ def matrix_levels(
     energy = average.part(0)
     ordinary = energy.value[slots == Kind.ORDINARY]
     spacing = max((threshold - ordinary[0]) / len(ordinary), problem.spacing)
-    flaws = matrix_flaws(energy, slots, presence, problem, spacing)
+    flaws = matrix_flaws(energy, slots, presence, problem, spacing * min(problem.in_step**0.5, MOST_LEEWAY))
     states = [
         Level.of(
             int(places[n]),
