@@ -12,6 +12,8 @@ from evofit_mpi.campaign.plan import read_plan
 from evofit_mpi.settings import make_settings
 
 RELEASED = Path(__file__).resolve().parent / "released" / "format-1"
+# The same formats, with the kinds of fit that this release added.
+SECOND = RELEASED.with_name("release-1.1.0")
 
 
 def test_a_result():
@@ -57,3 +59,34 @@ def test_a_checkpoint_from_within_the_bootstrap_redoes_that_and_says_so(tmp_path
     fresh = evofit_mpi.fit(RELEASED / "data.npy", seed=1).ground_state
     assert resumed.ground_state["energy"] == pytest.approx(fresh["energy"], abs=0.01 * fresh["error"])
     assert len(resumed.bootstrap_samples) == 600
+
+
+@pytest.mark.parametrize("kind", ["matrix", "shift", "vertex"])
+def test_a_result_of_each_kind(kind):
+    result = evofit_mpi.load_result(SECOND / f"{kind}.h5")
+    assert result.to_dict() == json.loads((SECOND / f"{kind}.json").read_text())
+    assert "Verdict: good" in repr(result)
+
+
+def test_stored_results_combine():
+    gvar = pytest.importorskip("gvar")
+    found = evofit_mpi.combine({kind: SECOND / f"{kind}.h5" for kind in ("shift", "vertex")})
+    shift, element = found["shift:shift"][0], np.ravel(found["vertex:matrix_element"])[0]
+    assert abs(shift.mean - 0.006) < 3 * shift.sdev and abs(element.mean - 0.8) < 3 * element.sdev
+    assert gvar.evalcov([shift, element])[0, 1] != 0
+
+
+@pytest.mark.parametrize("kind", ["matrix", "vertex"])
+def test_a_checkpoint_of_each_kind(kind, tmp_path):
+    shutil.copy(SECOND / f"stopped-{kind}.h5.checkpoint", tmp_path)
+    resumed = evofit_mpi.fit(
+        SECOND / "data.npz",
+        config=SECOND / f"{kind}.toml",
+        output=tmp_path / f"stopped-{kind}.h5",
+        resume=True,
+    )
+    stored = evofit_mpi.load_result(SECOND / f"{kind}.h5")
+    assert resumed.settings["seed"] == stored.settings["seed"]
+    assert resumed.ground_state["energy"] == pytest.approx(
+        stored.ground_state["energy"], abs=stored.ground_state["error"]
+    )
