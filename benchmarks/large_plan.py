@@ -79,6 +79,7 @@ def _projection(folder: Path, count: int, kinds: Sequence[int]) -> dict[str, Any
         Row(f"ch{n:05}", Status.DONE, "good", *np.random.default_rng(n).random(4).tolist())
         for n in range(count)
     ]
+    waiting = [Row(row.channel, Status.WAITING) for row in rows]
     serial = median_seconds(
         {
             "imports": lambda: python_output(
@@ -86,7 +87,9 @@ def _projection(folder: Path, count: int, kinds: Sequence[int]) -> dict[str, Any
             ),
             "check": lambda: check_plan(read_plan(plan), team),
             # Before the fits and after them.
-            "summaries": lambda: [write_summary(folder, team.map(lambda row: row, rows)) for _ in range(2)],
+            "summaries": lambda: [
+                write_summary(folder, team.map(lambda row: row, own)) for own in (waiting, rows)
+            ],
             "table": lambda: list(laid_out([table_of(rows)], 80)),
         },
         1,
@@ -107,6 +110,7 @@ def _projection(folder: Path, count: int, kinds: Sequence[int]) -> dict[str, Any
         "seconds_on_one_rank": alone,
         f"seconds_on_{RANKS}_ranks": together,
         "of_which_fitting": max(busy),
+        "of_which_messages": talk,
         "efficiency": alone / together / RANKS,
         "serial_seconds": serial,
     }

@@ -2,8 +2,9 @@
 
 import contextlib
 import functools
+import gc
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -67,6 +68,19 @@ def _list_common_files(plan: Plan, variants: Sequence[Variant], listings: Listin
                 listings.of(paths, settings_of(users[files].options), team)
 
 
+@contextlib.contextmanager
+def _no_collection() -> Iterator[None]:
+    """A large plan makes a million objects that all stay, and every rank would wait while they are searched."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_no_collection()
 def check_plan(plan: Plan, team: Team) -> list[Task]:
     """In the plan's order. Missing files and empty selections are refused; bad data inside a file are not."""
     listings, variants, problems, require_files = Listings(), [], [], functools.cache(expand)
