@@ -77,7 +77,9 @@ class Session:
         if not sys.stderr.isatty():
             if now - self._last_line > SECONDS_BETWEEN_LOG_LINES:
                 self._last_line = now
-                log.info("%s: %d%s %s", phase, done, f" of {total}" if total else "", detail)
+                # A launcher hides the terminal from its ranks, so the line has a bar of its own.
+                count = f"[{'#' * (10 * done // total):.<10}] {done} of {total}" if total else done
+                log.info("%s", f"{phase}: {count} {detail}".rstrip())
         elif now - self._started > SECONDS_BEFORE_BAR:
             if self._bar is None:
                 from rich.console import Console

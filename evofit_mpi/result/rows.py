@@ -51,7 +51,7 @@ def member(fit: RivalEntry, oscillating: str) -> list[str]:
     return [
         f"{fit['correlator']}: {window(fit)}" if "correlator" in fit else window(fit),
         number(fit.get("unseen_gap"), 2),
-        f"{number(fit['chi2'])}/{fit['dof']}",
+        f"{number(fit['chi2'], max(4, len(str(fit['dof'])) + 1))}/{fit['dof']}",
         "  ".join(energies[:MOST_ENERGIES] + ["..."] * (len(energies) > MOST_ENERGIES)),
     ]
 

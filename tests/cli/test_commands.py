@@ -11,7 +11,9 @@ from launching import evofit, evofit_json, outside_run, run_python
 
 import evofit_mpi
 from evofit_mpi import load_result
+from evofit_mpi.cli import session
 from evofit_mpi.notation import with_error
+from evofit_mpi.parallel import Team
 
 
 def test_synth_fit_and_show_agree_with_python(tmp_path):
@@ -61,6 +63,14 @@ def test_a_terminal_gets_a_progress_bar():
         except OSError:
             pass
     assert b"evolving" in shown and b"/800" in shown
+
+
+def test_a_log_gets_a_bar_in_its_lines(monkeypatch, caplog):
+    monkeypatch.setattr(session, "SECONDS_BETWEEN_LOG_LINES", -1.0)
+    monkeypatch.setattr(session.log, "handlers", [])
+    with caplog.at_level("INFO", "evofit_mpi"):
+        session.Session(Team(), False, 0.0, [])._show_progress("bootstrap", 6, 16, "")
+    assert caplog.messages == ["bootstrap: [###.......] 6 of 16"]
 
 
 def test_help_imports_neither_numba_nor_mpi():
