@@ -3,12 +3,13 @@
 import os
 import shlex
 import shutil
+import sys
 import uuid
 
 import pytest
 from cluster_support import run, stored, wait_until, write_ensemble
 from jobscript_support import copy_jobscripts
-from launching import evofit, mpiexec
+from launching import mpiexec
 
 import evofit_mpi
 
@@ -74,11 +75,18 @@ def job_on_both(ssh, job, *arguments):
     return done
 
 
+def on_one(ssh, *arguments):
+    """On the first host, whose environment may choose other BLAS kernels than ours, and so round otherwise."""
+    command = shlex.join([sys.executable, "-m", "evofit_mpi", *arguments])
+    done = run(ssh, HOSTS[0], f"cd {shlex.quote(str(ssh.parent))} && {command}")
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
 def test_a_fit_and_a_campaign_give_the_result_of_one_host(ssh, tmp_path):
     write_ensemble(tmp_path / "data.h5", pion=2, rho=1, eta=1)
     options = "data.h5", "--select=pion", "--seed=1", "--islands=2", "--p-mig=0.5"
     job_on_both(ssh, "fit", *options, "-o", "two.h5")
-    assert evofit("fit", *options, "-o", "one.h5", cwd=tmp_path).returncode == 0
+    on_one(ssh, "fit", *options, "-o", "one.h5")
     assert stored(tmp_path / "two.h5") == stored(tmp_path / "one.h5")
     assert evofit_mpi.load_result(tmp_path / "two.h5").to_dict()["run"]["migrants_across_ranks"] > 0
 
@@ -86,6 +94,6 @@ def test_a_fit_and_a_campaign_give_the_result_of_one_host(ssh, tmp_path):
         '[[channel]]\nname = "{c}"\nfiles = ["data.h5"]\nselect = ["{c}/*"]\n'
     )
     assert "2 rank(s) in 2 group(s)" in job_on_both(ssh, "campaign", "plan.toml", "-o", "two").stderr
-    assert evofit("campaign", "plan.toml", "-o", "one", cwd=tmp_path).returncode == 0
+    on_one(ssh, "campaign", "plan.toml", "-o", "one")
     for name in ("pion", "rho", "eta"):
         assert stored(tmp_path / f"two/{name}.h5") == stored(tmp_path / f"one/{name}.h5")
