@@ -81,6 +81,9 @@ def _as_on_avx2() -> None:
 def run(quick: bool) -> dict[str, Any]:
     def measured(*words: str, **variables: str) -> dict[str, Any]:
         with mock.patch.dict(os.environ, OPENBLAS_NUM_THREADS="1", **variables):
+            if not variables:
+                # An inherited choice of older kernels would slow dgemm, and flatter ours.
+                os.environ.pop("OPENBLAS_CORETYPE", None)
             return json.loads(python_output("-m", "benchmarks.kernel_rate", *words, *["quick"] * quick))
 
     figures = measured() | {"target": 0.4}
