@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from evofit_mpi.evolve.archipelago import Archipelago, archipelago_of
+from evofit_mpi.evolve.archipelago import Archipelago
 from evofit_mpi.evolve.partition import merged_settlers
 from evofit_mpi.evolve.rates import make_rates
 from evofit_mpi.kernels.layout import COST
@@ -72,7 +72,7 @@ def seconds_to_target(search: Search, seed: int, limit: float = math.inf, /, **o
     """Infinite if the stopping rule or the time limit comes first."""
     problem = Problem(search.problem.datasets, replace(search.problem.settings, seed=seed, **options))
     start = time.perf_counter()
-    archipelago = archipelago_of(Team(), problem, make_rates(problem), seed)
+    archipelago = Archipelago(Team(), problem, make_rates(problem), seed)
     finish = _Finish(archipelago, search.target, start + limit)
     archipelago.run(finish, lambda snapshot: None, merged_settlers(Team(), problem))
     return finish.reached - start

@@ -11,8 +11,8 @@ from .data.ensemble import Ensemble
 from .errors import InputError
 from .findings import Verdict
 from .result import Result, load_result
-from .result.measured import MOST_CORRELATED, Measured, ensembles_of, measured, needed
-from .statistics.influence import covariance_of, reach_of
+from .result.covariance import statistical_correlation, systematic_covariance
+from .result.measured import MOST_CORRELATED, ensembles_of, measured, needed
 
 
 def _described(ensembles: Sequence[Ensemble]) -> str:
@@ -52,24 +52,6 @@ def _common(ensembles: Mapping[str, list[Ensemble]]) -> list[Ensemble]:
                 "configurations. If they are independent, call combine() on each alone."
             )
     return [max(alike, key=lambda ensemble: ensemble.bin) for alike in zip(*ensembles.values(), strict=True)]
-
-
-def _correlation(
-    quantities: Sequence[Measured], ensembles: Sequence[Ensemble], energies: np.ndarray
-) -> np.ndarray:
-    covariance = np.zeros(())
-    for e, ensemble in enumerate(ensembles):
-        influence = np.hstack([one.influence[e] for one in quantities])
-        # Amplitudes may have any units.
-        scale = np.concatenate([one.stat_error for one in quantities])
-        influence = influence / np.where(scale > 0, scale, 1.0)
-        covariance = covariance + covariance_of(
-            influence, ensemble, reach_of(influence[:, energies], ensemble)
-        )
-    norms = np.sqrt(np.maximum(np.diag(covariance), np.finfo(float).tiny))
-    correlation = covariance / norms / norms[:, None]
-    np.fill_diagonal(correlation, 1.0)
-    return correlation
 
 
 def _loaded(results: Any) -> dict[str, Result]:
@@ -131,10 +113,9 @@ def combine(results: Mapping[str, Result | str | os.PathLike[str]]) -> Any:
         for part in ("value", "stat_error", "sys_error")
     )
     unknown = np.isnan(mean + stat + systematic)
-    stat[unknown] = systematic[unknown] = 0.0
-    correlation = _correlation(quantities, ensembles, np.repeat(is_energy, sizes))
-    # Fits that share nearly all their noise also go astray alike. The cube keeps the matrix positive, and the signs.
-    covariance = correlation * np.outer(stat, stat) + correlation**3 * np.outer(systematic, systematic)
+    stat[unknown] = 0.0
+    correlation = statistical_correlation(quantities, ensembles, np.repeat(is_energy, sizes))
+    covariance = correlation * np.outer(stat, stat) + systematic_covariance(quantities)
     values = gvar.gvar(np.nan_to_num(mean), covariance, verify=False)
     values[unknown] = [gvar.gvar(value, np.inf) for value in mean[unknown]]
     parts = np.split(values, np.cumsum(sizes)[:-1])

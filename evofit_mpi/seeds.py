@@ -12,7 +12,8 @@ class Purpose(IntEnum):
     PARTITION = 3
     RERUN = 4
     PRIORS = 5
-    REFIT = 6
+    DRAW = 6
+    PILOT = 7
 
 
 def stream(seed: int, purpose: Purpose, *indices: int) -> np.random.Generator:

@@ -123,3 +123,28 @@ def test_observables_have_the_quoted_errors_and_know_their_ensemble():
     slope.gamma_method()
     assert pyerrors.covariance([energy, slope], correlation=True)[0, 1] > 0.5
     assert "B" in evofit_mpi.fit(samples, seed=1).to_pyerrors("B")["amplitudes:data"][0].names
+
+
+def test_one_result_has_one_covariance_in_every_library():
+    gvar, _ = pytest.importorskip("gvar"), pytest.importorskip("pyerrors")
+    samples = matrix_samples(overlaps_for(3, 10), terms(0.3 + 0.08 * np.arange(10), 16))
+    result = evofit_mpi.fit(elements(samples), matrix=PATTERN, seed=1)
+    combined, observables = combine({"m": result})["m"], result.to_pyerrors()["spectrum"]
+    assert gvar.evalcov(result.to_gvar()["spectrum"]) == pytest.approx(gvar.evalcov(combined), rel=1e-6)
+    splitting = observables[2] - observables[1]
+    splitting.gamma_method()
+    assert splitting.dvalue == pytest.approx((combined[2] - combined[1]).sdev, rel=0.03)
+    shifts = result.arrays["systematic/spectrum"]
+    assert shifts[:, 1] @ shifts[:, 2] > 0.1 * np.prod(np.linalg.norm(shifts[:, 1:], axis=0))
+
+
+@pytest.mark.parametrize("family", ["pion_shift", "kaon_pion_shift"])
+def test_a_shift_is_the_level_less_its_hadrons_error_and_all(family):
+    case = getattr(ensembles, family)(np.random.default_rng(1))
+    result = evofit_mpi.fit(case.data, seed=1, **case.options)
+    found, hadrons = combine({"r": result}), result.to_dict()["hadrons"]
+    difference = found["r"][0] - sum(
+        one["count"] * found[f"r:hadrons:{name}"] for name, one in hadrons.items()
+    )
+    shift = found["r:shift"][0]
+    assert difference.mean == pytest.approx(shift.mean) and (difference - shift).sdev < 0.03 * shift.sdev

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -11,7 +10,6 @@ from ..monitor import Demand, Monitor
 from ..parallel import Team
 from ..parallel.messages import LaggedMinimum, MigrantPost
 from ..seeds import Purpose, key
-from ..settings import Settings
 from ..statistics.problem import Problem
 from .island import Island
 from .migration import LAG, migrations
@@ -64,39 +62,21 @@ def _standing(bests: Sequence[np.ndarray]) -> tuple[float, float]:
     )
 
 
-class Habitat(Protocol):
-    """What an archipelago needs of an island. An organism is a row that begins with COST, CHI2 and DOF."""
-
-    archive: np.ndarray
-
-    @property
-    def population(self) -> np.ndarray: ...
-    @property
-    def best(self) -> np.ndarray: ...
-    def take_in(self, migrant: np.ndarray) -> None: ...
-    def step(self, generation: int, settlers: Sequence[np.ndarray] = ()) -> None: ...
-
-
 class Archipelago:
-    """Island i lives on rank i modulo the team's size. `found` makes one from the key of its random stream."""
+    """Island i lives on rank i modulo the team's size. `data` stands in for the problem's own."""
 
     def __init__(
-        self,
-        team: Team,
-        settings: Settings,
-        seed: int,
-        width: int,
-        found: Callable[[int], Habitat],
-        least_gain: float | None = None,
+        self, team: Team, problem: Problem, rates: np.ndarray, seed: int, data: np.ndarray | None = None
     ) -> None:
-        self._team, self._settings, self._seed = team, settings, seed
-        self._n_islands, self._width = settings.islands or 1, width
+        self._team, self._settings, self._seed = team, problem.settings, seed
+        self._n_islands, self._width = problem.settings.islands or 1, organism_width(len(problem.datasets))
         self.islands = {
-            i: found(key(seed, Purpose.ISLAND, i)) for i in range(team.rank, self._n_islands, team.size)
+            i: Island(problem, rates, key(seed, Purpose.ISLAND, i), data)
+            for i in range(team.rank, self._n_islands, team.size)
         }
         self._history: dict[int, list[np.ndarray]] = {i: [] for i in self.islands}
         self._post, self._minimum = MigrantPost(team, self._width), LaggedMinimum(team)
-        self._rule = StoppingRule(settings, least_gain)
+        self._rule = StoppingRule(problem.settings)
         # Standings from before a checkpoint that the stopping rule has yet to see.
         self._backlog: dict[int, tuple[float, float]] = {}
         self._generation = 0
@@ -189,21 +169,11 @@ class Archipelago:
         return Snapshot(history, archives, populations, migrants, reason)
 
 
-def archipelago_of(
-    team: Team, problem: Problem, rates: np.ndarray, seed: int, data: np.ndarray | None = None
-) -> Archipelago:
-    """For correlators with free amplitudes. `data` stands in for the problem's own."""
-    width = organism_width(len(problem.datasets))
-    return Archipelago(team, problem.settings, seed, width, lambda key: Island(problem, rates, key, data))
-
-
 def evolve_alone(
     problem: Problem, rates: np.ndarray, seed: int, data: np.ndarray | None = None
 ) -> np.ndarray:
     """The best organism of a whole evolution on this rank alone."""
     bests = (
-        archipelago_of(Team(), problem, rates, seed, data)
-        .run(Monitor(), lambda snapshot: None)
-        .history[:, -1]
+        Archipelago(Team(), problem, rates, seed, data).run(Monitor(), lambda snapshot: None).history[:, -1]
     )
     return bests[bests[:, COST].argmin()]

@@ -31,11 +31,9 @@ class History:
         return self.organisms[..., layout.CHI2] / self.organisms[..., layout.DOF]
 
 
-def history_of(evolution: Snapshot, states: np.ndarray | None = None) -> History:
-    """`states` is [island, generation, gene, state], with energies and kinds first, if not in the kernels' layout."""
+def history_of(evolution: Snapshot) -> History:
     rows = evolution.history
-    if states is None:
-        states = rows[..., layout.ENERGIES : layout.HEAD].reshape(*rows.shape[:2], 2, -1)
+    states = rows[..., layout.ENERGIES : layout.HEAD].reshape(*rows.shape[:2], 2, -1)
     present = np.arange(states.shape[-1]) < rows[..., layout.N_STATES, None]
     energy, kind = (np.where(present, states[..., gene, :], np.nan) for gene in (0, 1))
     return History(rows, energy, kind, evolution.reason)

@@ -59,5 +59,5 @@ def merged_settlers(team: Team, problem: Problem) -> list[np.ndarray]:
         return to_form(evolve_alone(subset, make_rates(subset), seed)).reduced()
 
     parts = team.map(evolve_subset, range(0, n_datasets, settings.partition))
-    forms = [stitch(parts, tolerance, settings.max_states) for tolerance in MATCHING_TOLERANCES]
+    forms = [stitch(parts, tolerance, settings.most_states) for tolerance in MATCHING_TOLERANCES]
     return [to_organism(form, WANTS_RECOUPLING) for form in forms if form.n_states and problem.dof(form) > 0]

@@ -25,7 +25,7 @@ def make_rates(problem: Problem, redundancy: float = 1.0) -> np.ndarray:
     # n near-copies of a correlator gain n times the χ² and need n amplitudes, so the energy must cost n times too.
     derived = {
         "n_archive": ARCHIVED_FORMS,
-        "max_states": min(settings.max_states, settings.max_terms * n_datasets),
+        "max_states": min(settings.most_states, settings.max_terms * n_datasets),
         "selection": Selection[settings.selection.upper()],
         "oscillating": Kind.OSCILLATING in problem.kinds,
         "distant_survivors": settings.survivors == "distance",

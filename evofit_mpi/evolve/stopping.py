@@ -7,8 +7,8 @@ LEAST_GAIN = {"information": 0.05, "chi2/dof": 1e-4}
 
 
 class StoppingRule:
-    def __init__(self, settings: Settings, least_gain: float | None = None) -> None:
-        self._settings, self._least_gain = settings, least_gain or LEAST_GAIN[settings.fitness]
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._least_gain = settings, LEAST_GAIN[settings.fitness]
         self._record, self._last_gain = float("inf"), 0
         self._good_enough = False
 

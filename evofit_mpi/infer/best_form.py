@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.form import Form
-from ..statistics.cross_validation import HeldOut
+from ..statistics.errors import Influence
 from ..statistics.floor import chi2_floor
-from ..statistics.goodness import expected_chi2
-from ..statistics.linearised import Linearised
+from ..statistics.goodness import Goodness, goodness
+from ..statistics.problem import Problem
 from ..statistics.resampling import spread
+from ..statistics.response import Response
 from .bootstrap import Refits
 from .listed_fit import ListedFit
 
@@ -21,10 +22,7 @@ class BestForm:
     # [dataset, state], at t = 0 and in the input's units.
     amplitude: np.ndarray
     amplitude_error: np.ndarray
-    chi2: float
-    dof: int
-    chi2_expected: float
-    p_value: float
+    goodness: Goodness
     chi2_floor: float | None
     # The first axis counts resamples; a failed refit is NaN.
     energy_samples: np.ndarray
@@ -40,37 +38,47 @@ class BestForm:
         return float(spread(self.chi2_samples))
 
 
-def term_errors(linear: Linearised, pulls: list[np.ndarray]) -> np.ndarray:
-    """[dataset, state], from each ensemble's pulls [bin, dataset, state]."""
-    variance = np.sum([(p**2).sum(axis=0) for p in pulls], axis=0)
-    return np.sqrt(linear.problem.variance_scale(linear.form) * variance)
-
-
 def best_form(
-    best: ListedFit, linear: Linearised, held_out: HeldOut | None, refits: Refits, widening: np.ndarray
-) -> BestForm:
-    problem, form = linear.problem, best.form
+    problem: Problem, best: ListedFit, response: Response, refits: Refits
+) -> tuple[BestForm, np.ndarray]:
+    """Also a Quantity for each [energy and each dataset's amplitude, state].
 
-    def physical(energy: np.ndarray, amplitude: np.ndarray) -> np.ndarray:
-        factors = [dataset.physical_factor(energy, form.kind) for dataset in problem.datasets]
-        return np.where(amplitude == 0, 0.0, amplitude * np.stack(factors, axis=-2))
+    The errors are the spread of the refits, or without those the influence's own.
+    """
+    form, scales = best.form, np.array([1.0, *(dataset.scale for dataset in problem.datasets)])[:, None]
 
-    samples = physical(refits.energy, refits.amplitude)
-    pulls = linear.pulls_at_zero()
-    if len(samples):
-        energy_error, error = spread(refits.energy), spread(samples)
-    else:
-        energy_error, error = best.error, np.abs(physical(form.energy, term_errors(linear, pulls)))
-    return BestForm(
+    def at_zero(parameters: np.ndarray) -> np.ndarray:
+        table = parameters.reshape(len(parameters), -1, form.n_states)
+        factors = np.stack([dataset.at_zero(table[:, 0], form.kind) for dataset in problem.datasets], axis=1)
+        amplitude = np.where(form.amplitude == 0, 0.0, table[:, 1:] * factors)
+        return np.hstack([table[:, 0], amplitude.reshape(len(table), form.amplitude.size)])
+
+    parameters = np.r_[form.energy, form.amplitude.ravel()]
+    influence, values = (
+        Influence.of(response, at_zero, parameters, response.held_out_noise()),
+        at_zero(parameters[None])[0],
+    )
+    samples, factor = np.zeros((0, len(values))), influence.slow_modes()
+    if len(refits.chi2):
+        samples = at_zero(np.concatenate([refits.energy[:, None], refits.amplitude], axis=1))
+        factor *= np.divide(
+            spread(samples), influence.error, out=np.ones(len(values)), where=influence.error > 0
+        )
+    shape = len(scales), form.n_states
+    quantities = influence.quantities(values, factor).reshape(shape)
+    quantities = np.array(
+        [[one.scaled(scale) for one in row] for row, scale in zip(quantities, scales[:, 0], strict=True)]
+    )
+    value, error = scales * values.reshape(shape), np.abs(scales) * (factor * influence.error).reshape(shape)
+    fit = BestForm(
         form,
-        energy_error * widening,
-        physical(form.energy, form.amplitude),
-        error * linear.slow_modes(pulls),
-        best.chi2,
-        best.dof,
-        *expected_chi2(linear, best.chi2, held_out),
+        error[0],
+        value[1:],
+        error[1:],
+        goodness(response, best.chi2),
         chi2_floor(problem, form),
         refits.energy,
-        samples,
+        (scales * samples.reshape(-1, *shape))[:, 1:],
         refits.chi2,
     )
+    return fit, quantities

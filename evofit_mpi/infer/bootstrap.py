@@ -39,12 +39,12 @@ class Bootstrap:
     """A chunk of resamples is one array, to checkpoint."""
 
     def __init__(self, problem: Problem, form: Form, seed: int, n_resamples: int) -> None:
-        self._problem, self._form = problem, form
+        self._problem, self._form, self._scale = problem, form, problem.response(form).variance_scale ** 0.5
         self.resampler = Resampler(problem.datasets, seed, n_resamples)
 
     def run_chunk(self, chunk: int) -> np.ndarray:
         problem, form = self._problem, self._form
-        noise = problem.variance_scale(form) ** 0.5 * whitened_shifts(problem, self.resampler.shifts(chunk))
+        noise = self._scale * whitened_shifts(problem, self.resampler.shifts(chunk))
         fits = problem.solver.fit(problem.data + noise, [form], MOST_STEPS, TOLERANCE)
         order = _in_order(form, fits.energy)
         amplitude = np.take_along_axis(fits.amplitude, order[:, None], axis=2).reshape(len(order), -1)

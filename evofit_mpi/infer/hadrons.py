@@ -13,6 +13,7 @@ from ..data.matrix import Matrix
 from ..model.terms import Kind
 from ..statistics.dataset import Dataset
 from ..statistics.influence import Quantity, summed
+from ..statistics.resampling import resampled
 from .level import Level, ground_state
 from .outcome import Outcome
 
@@ -23,29 +24,25 @@ class Hadron:
     correlator: Correlator
     dataset: Dataset
     mass: Quantity
-    first_gap: np.ndarray
+    first_gap: float
     # How many of it the channel holds.
     count: int
 
 
-def first_gap(outcome: Outcome) -> np.ndarray:
-    """The low end of the members' 1σ range for it, and their median."""
-    # A matrix is projected, which takes out its other resolved levels.
-    gaps, n = (
-        [],
+def first_gap(outcome: Outcome) -> float:
+    """From the ground state to the next, in the middle of the members. Of a matrix, to its first unresolved state."""
+    n = (
         sum(level.resolved and level.kind == Kind.ORDINARY for level in outcome.levels)
         if outcome.matrix
-        else 1,
+        else 1
     )
+    gaps = []
     for _, fit in outcome.rivals:
         energies = fit.form.energy[fit.form.ordinary]
         gaps.append(
-            energies[n] - energies[0] if len(energies) > n else np.ptp(energies) + (fit.unseen_gap or 0.0)
+            np.r_[energies, energies[-1] + (fit.unseen_gap or 0.0)][min(n, len(energies))] - energies[0]
         )
-    order, weights = np.argsort(gaps), np.array([weight for weight, _ in outcome.rivals])
-    return np.array(gaps)[
-        order[np.searchsorted(np.cumsum(weights[order]), weights.sum() * np.array([0.16, 0.5]))]
-    ]
+    return float(np.median(gaps))
 
 
 def wrap_energies(hadrons: Sequence[Hadron]) -> tuple[float, ...]:
@@ -88,7 +85,9 @@ def ratio_of(channel: Correlator, hadrons: Sequence[Hadron]) -> Correlator:
         relative = relative + hadron.count * (own / own.mean(axis=0) - 1)
     samples = channel.samples[:, times - channel.first_time]
     samples = np.nan_to_num(factor * (samples - samples.mean(axis=0) * relative), posinf=0.0, neginf=0.0)
-    return dataclasses.replace(channel, samples=samples, first_time=first)
+    return dataclasses.replace(
+        channel, name=f"{channel.name} over its hadrons", samples=samples, first_time=first
+    )
 
 
 def _shift(level: Level, hadrons: Sequence[Hadron], ensemble: Ensemble) -> Quantity | None:
@@ -98,16 +97,24 @@ def _shift(level: Level, hadrons: Sequence[Hadron], ensemble: Ensemble) -> Quant
 
 
 def with_shifts(
-    outcome: Outcome, hadrons: Sequence[Hadron], of_ratio: Level | None, notes: list[str]
+    outcome: Outcome, hadrons: Sequence[Hadron], of_ratio: Level | None, seed: int, notes: list[str]
 ) -> Outcome:
-    """`of_ratio` is the ground state of a good fit of the ratio, which gives the lowest shift if it is more precise."""
+    """`of_ratio` is the ground state of a good fit of the ratio, which gives the lowest shift if it is more precise.
+
+    The level is then that shift plus the hadrons, so that energies and shifts have one covariance.
+    """
     ensemble, ground, levels = outcome.ensembles[0], ground_state(outcome.levels), []
     for level in outcome.levels:
         shift = _shift(level, hadrons, ensemble)
         if level is ground and shift and of_ratio and of_ratio.error < shift.error:
-            free = sum(hadron.count * hadron.mass.value for hadron in hadrons)
-            shift = dataclasses.replace(of_ratio.quantity, value=of_ratio.energy - free)
-            notes.append("the lowest shift comes from a fit of the channel's ratio to its hadrons")
+            free = [(float(hadron.count), hadron.mass) for hadron in hadrons]
+            shift = of_ratio.quantity.mapped(
+                of_ratio.energy - sum(count * mass.value for count, mass in free), 1.0
+            )
+            energy = summed([(1.0, shift), *free], ensemble)
+            samples = resampled([energy], [ensemble], seed, len(level.samples))[:, 0]
+            level = dataclasses.replace(level, quantity=energy, samples=samples)
+            notes.append("the lowest shift and level come from a fit of the channel's ratio to its hadrons")
         levels.append(dataclasses.replace(level, shift=shift))
     return dataclasses.replace(
         outcome,

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.form import Form
-from ..statistics.linearised import Linearised
 from ..statistics.problem import Problem
 
 
@@ -30,7 +29,9 @@ class ListedFit:
 
 def plain_fit(problem: Problem, form: Form, chi2: float) -> ListedFit:
     """With no priors, linearised errors, and Akaike's criterion for a score."""
-    error = np.sqrt(np.diag(Linearised(problem, form).energy_covariance))
+    response = problem.response(form)
+    shifts = np.concatenate(response.shifts(response.held_out_noise()))
+    error = np.linalg.norm(shifts[:, : form.n_states], axis=0)
     tmin, tmax = min(d.tmin for d in problem.datasets) + problem.cut, max(d.tmax for d in problem.datasets)
     score = problem.chi2_scale * chi2 - 2 * problem.dof(form)
     return ListedFit(problem.cut, tmin, tmax, form, float(chi2), problem.dof(form), score, error)

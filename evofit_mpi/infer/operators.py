@@ -7,12 +7,19 @@ import numpy as np
 
 from ..data.correlator import Correlator
 from ..data.matrix import Matrix, find_matrix
+from ..data.three_point import find_three_point
 from ..errors import InputError
 from ..findings import Findings
 from ..model.spin import label_correlators
+from ..parallel import Team
 from ..settings import Settings
+from .channels.correlators import SharedEnergies
+from .channels.interface import Channel
+from .channels.matrix import FactorisedMatrix
+from .channels.three_point import Vertex
 from .matrix.gevp import Variational, rotations, variational
 from .matrix.preparing import NotFactorisable, PreparedMatrix, prepare_matrix, rotated_correlators
+from .windows.datasets import prepare
 
 
 @dataclass(frozen=True)
@@ -71,3 +78,29 @@ def choose_operators(correlators: Sequence[Correlator], settings: Settings, find
         return Operators([], matrix=prepared)
     gevp = variational(prepared.bins, prepared.ground.times, prepared.rotation, matrix.labels)
     return Operators([], matrix=prepared, gevp=gevp)
+
+
+def choose_channels(
+    operators: Operators, settings: Settings, team: Team, findings: Findings
+) -> list[Channel]:
+    """One, or under --principal one for each correlator. None if there is nothing to fit."""
+    if settings.partition and (operators.matrix or settings.principal or settings.three_point):
+        findings.warnings.append("--partition does not apply, since each correlator is searched alone here.")
+    if operators.matrix:
+        return [FactorisedMatrix(operators.matrix, settings)]
+    if settings.three_point is not None:
+        three_point = find_three_point(operators.correlators, settings)
+        datasets = prepare(three_point.two_points, settings, team, findings)
+        if len(datasets) == len(three_point.two_points):
+            return [Vertex(three_point, datasets, settings)]
+        findings.failures.append("A two-point function holds no decaying signal. Check --source and --sink.")
+    elif datasets := prepare(operators.correlators, settings, team, findings, operators.signed):
+        groups = [[dataset] for dataset in datasets] if settings.principal else [datasets]
+        return [
+            SharedEnergies(group, settings, max(d.ensemble.n_config for d in datasets)) for group in groups
+        ]
+    else:
+        findings.failures.append(
+            "No correlator holds a decaying signal. Check --select, --column and --tmin."
+        )
+    return []

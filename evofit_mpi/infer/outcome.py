@@ -8,15 +8,16 @@ import numpy as np
 from ..data.ensemble import Ensemble
 from ..evolve.history import History
 from ..statistics.dataset import Dataset
+from ..statistics.goodness import redundancy
 from ..statistics.influence import Quantity
+from ..statistics.response import Response
 from .agreement import Agreement
-from .average.members import Average
 from .best_form import BestForm
 from .constrained import ConstrainedFit
 from .level import Level
 from .listed_fit import ListedFit
 from .recurrence import Recurrence
-from .vertex.facts import VertexFacts
+from .vertex import VertexFacts
 
 
 @dataclass(frozen=True)
@@ -28,13 +29,38 @@ class CovarianceUsed:
     variance_scale: float
     redundancy: float
 
+    @classmethod
+    def of(cls, response: Response) -> "CovarianceUsed":
+        observations = response.observations
+        return cls(
+            observations.settings.covariance,
+            list(dict.fromkeys(block.whitening.method for block in observations.blocks)),
+            max(block.whitening.condition for block in observations.blocks),
+            observations.chi2_scale,
+            response.variance_scale,
+            redundancy(observations),
+        )
+
+
+@dataclass(frozen=True)
+class LadderFacts:
+    """A ladder of states, and the draws of its prior."""
+
+    name: str
+    oscillating: bool
+    n_seen: int
+    n_unseen: int
+    typical_gap: float
+    n_draws: int
+    n_failed: int
+
 
 @dataclass(frozen=True)
 class MatrixFacts:
     operators: list[str]
     is_complex: bool
     n_independent: int
-    # Where the best fit's tower begins, and what it adds to each dataset at each of its times.
+    # Where the central fit's unseen states begin, and what they add to each dataset at each of its times.
     threshold: float
     tower: list[np.ndarray]
     # The eigenvalues of C(t) against C(t0), for the report.
@@ -60,8 +86,8 @@ class Outcome:
     # The wrap-around terms, which are no levels.
     thermal: list[Level] = field(default_factory=list)
     matrix: MatrixFacts | None = None
-    # Of correlators with shared energies.
-    average: Average | None = None
+    # What the errors assume, for each ladder; empty without an average.
+    priors: list[LadderFacts] = field(default_factory=list)
     # Each single hadron's energy, and how many of it the channel holds.
     hadrons: Mapping[str, tuple[Quantity, int]] = field(default_factory=dict)
     vertex: VertexFacts | None = None

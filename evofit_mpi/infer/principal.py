@@ -10,6 +10,7 @@ from ..statistics.dataset import Dataset
 from . import verdict
 from .level import Flaw, Level
 from .outcome import Outcome
+from .resolution import SPACING
 from .side_by_side import side_by_side
 
 
@@ -33,10 +34,17 @@ def _numbered(levels: list[Level], datasets: list[Dataset]) -> list[Level]:
     gap = min(
         (_least_energy(*pair) for pair in zip(levels, datasets, strict=True) if pair[0].flaw), default=np.inf
     )
-    return [
-        dataclasses.replace(level, flaw=level.flaw or (Flaw.ABOVE_UNRESOLVED if level.energy > gap else None))
-        for level in sorted(levels, key=lambda level: level.energy)
-    ]
+    numbered: list[Level] = []
+    for level in sorted(levels, key=lambda level: level.energy):
+        # A less precise level below may well lie above it, and would then take its number.
+        if any(low.energy + SPACING * low.error > level.energy + SPACING * level.error for low in numbered):
+            gap, level = (
+                min(gap, level.energy),
+                dataclasses.replace(level, flaw=level.flaw or Flaw.UNNUMBERED),
+            )
+        flaw = level.flaw or (Flaw.ABOVE_UNRESOLVED if level.energy > gap else None)
+        numbered.append(dataclasses.replace(level, flaw=flaw))
+    return numbered
 
 
 def combined(fits: list[tuple[Outcome, Findings]], findings: Findings) -> Outcome:

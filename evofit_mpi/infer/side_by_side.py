@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..model.form import Form
+from ..statistics.goodness import Goodness
 from .best_form import BestForm
 from .level import Level
 from .outcome import Outcome
@@ -27,17 +28,17 @@ def _best_forms(bests: list[BestForm]) -> tuple[BestForm, np.ndarray]:
     energy = np.concatenate([best.form.energy for best in bests])
     order, kind = np.argsort(energy, kind="stable"), np.concatenate([best.form.kind for best in bests])
     form = Form(energy[order], kind[order], blocks([best.form.amplitude for best in bests]))
-    chi2, expected = sum(best.chi2 for best in bests), sum(best.chi2_expected for best in bests)
+    parts = [best.goodness for best in bests]
+    # Of the worst correlator, allowing for how many there are.
+    p_value = 1 - (1 - min(part.p_value for part in parts)) ** len(parts)
     merged = BestForm(
         form,
         joined("energy_error")[order],
         blocks([best.amplitude for best in bests]),
         blocks([best.amplitude_error for best in bests]),
-        chi2,
-        sum(best.dof for best in bests),
-        expected,
-        # Of the worst correlator, allowing for how many there are.
-        1 - (1 - min(best.p_value for best in bests)) ** len(bests),
+        Goodness(
+            sum(p.chi2 for p in parts), sum(p.dof for p in parts), sum(p.expected for p in parts), p_value
+        ),
         None,
         joined("energy_samples")[:, order],
         np.where(form.amplitude != 0, joined("amplitude_samples")[..., order], 0.0),
@@ -66,5 +67,5 @@ def side_by_side(
         rivals=[(w, dataclasses.replace(fit, correlator=name)) for o, name in named for w, fit in o.rivals],
         stability=[dataclasses.replace(fit, correlator=name) for o, name in named for fit in o.stability],
         thermal=[term for outcome in outcomes for term in outcome.thermal],
-        average=None,
+        priors=[ladder for outcome in outcomes for ladder in outcome.priors],
     )

@@ -7,18 +7,17 @@ from ..evolve.rates import make_rates
 from ..model.form import Form
 from ..model.terms import Kind
 from ..parallel import Team
-from ..statistics.points import FEWEST_POINTS
 from ..statistics.problem import Problem
 from .listed_fit import ListedFit, best_of_each_size, plain_fit
 from .wrap_around import with_wrap_around_marked
 
-MOST_CUTS = 6
+MOST_CUTS, FEWEST_POINTS = 6, 5
 
 
 def stability(team: Team, problem: Problem, best: Form) -> list[ListedFit]:
     settings, states = problem.settings, np.arange(best.n_states)
     starts = [best.take(states[:n]) for n in range(max(best.n_states - 2, 1), best.n_states + 1)]
-    if best.n_states < settings.max_states:
+    if best.n_states < settings.most_states:
         starts.append(best.with_state(min(1.5 * best.energy[-1], settings.max_energy), Kind.ORDINARY))
 
     def fits_from(cut: int) -> list[ListedFit]:

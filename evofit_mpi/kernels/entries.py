@@ -5,7 +5,6 @@ ENTRIES = {
         "batch",
         "problem workspace int int floats int floats floats floats floats floats floats int float float",
     ),
-    "project_ladders": ("ladder", "workspace int int int int floats floats floats floats floats floats"),
     "fit_nonnegative": ("nonnegative", "int int floats floats floats int floats"),
     "run_generation": ("generation", "problem rates workspace island int int"),
     "record_score": ("genotype", "problem rates floats float"),

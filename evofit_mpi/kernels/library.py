@@ -16,7 +16,6 @@ _C_TYPES: dict[str, Any] = {"int": ctypes.c_int64, "float": ctypes.c_double}
 
 class Library:
     fit_batch: Callable[..., None]
-    project_ladders: Callable[..., None]
     fit_nonnegative: Callable[..., None]
     run_generation: Callable[..., None]
     record_score: Callable[..., None]

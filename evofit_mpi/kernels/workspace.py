@@ -8,23 +8,21 @@ _VECTOR_BYTES = 8 * LANES
 
 
 class Workspace:
-    def __init__(
-        self, blocks: np.ndarray, n_powers: int, n_states: int = MAX_STATES, prior_rows: int = 0
-    ) -> None:
-        n_terms = int(blocks["end"][-1]) * n_states
-        columns = int((blocks["end"] - blocks["first"]).max()) * n_states
-        rows, all_rows = int(blocks["n_rows"].max()) + prior_rows, int(blocks["n_rows"].sum())
+    def __init__(self, blocks: np.ndarray, n_powers: int) -> None:
+        n_terms = int(blocks["end"][-1]) * MAX_STATES
+        columns = int((blocks["end"] - blocks["first"]).max()) * MAX_STATES
+        rows, all_rows = int(blocks["n_rows"].max()), int(blocks["n_rows"].sum())
         vectors = {
             "data": all_rows,
-            "energy trial_energy sign free gradient trial_gradient step outcome": n_states,
+            "energy trial_energy sign free gradient trial_gradient step outcome": MAX_STATES,
             "allowed amplitude trial_amplitude": n_terms,
-            "curvature trial_curvature factor": n_states**2,
-            "powers": n_states * n_powers,
+            "curvature trial_curvature factor": MAX_STATES**2,
+            "powers": MAX_STATES * n_powers,
             "column_term column_signed active inverse_norm inverse pivot solution": columns,
             "raw residual": rows,
             "basis orthogonal": columns * rows,
             "triangle covariance": columns**2,
-            "jacobian": n_states * rows,
+            "jacobian": MAX_STATES * rows,
         }
         sizes = {name: size for names, size in vectors.items() for name in names.split()}
         # One spare vector after each array keeps equal sizes off the same cache sets.

@@ -1,50 +1,104 @@
-"""The prior on a spectrum: a ladder whose gaps are alike, and which goes on above the states that are fitted.
+"""The states of one kind, seen and unseen, as parameters with a prior."""
 
-A fit's parameters are the logarithms of the gaps, each kind of state counted up from zero, and last of the gap
-between the unseen states.
-"""
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from .terms import Kind
+from . import prior
+from .linear_algebra import block_diagonal
 
-# The unseen rungs, in gaps above the highest fitted state. Far ones stand for several.
-RUNGS = np.array([1.0, 2.0, 3.0, 4.5, 7.0, 12.0, 24.0])
-STATES_PER_RUNG = np.array([1.0, 1.0, 1.25, 2.0, 3.75, 8.5, 12.0])
-# A first gap, in lattice units, and the widths in its logarithm of that, and of a later gap about those before it.
-FIRST_GAP, FIRST_WIDTH, LATER_WIDTH = 0.5, 1.0, 0.3
-# Of the logarithm of the unseen amplitudes' size over that of the highest fitted ones.
-SIZE_WIDTH = 1.0
-# A wrap-around term that decays: its energy over the ground state's, and the width in the logarithm of that.
-WRAP_AROUND_SHARE, WRAP_AROUND_WIDTH = 0.4, 0.7
-# These priors are Student's, with tails that let precise data overrule them.
-_FREEDOM, _PEAK = 4.0, 0.375
-
-
-def surprise(pull: np.ndarray) -> np.ndarray:
-    """-2 ln of the prior density of a pull."""
-    return (_FREEDOM + 1) * np.log1p(pull**2 / _FREEDOM) - 2 * np.log(_PEAK)
+# The highest states stand for all above them, so each of their gaps is wider than the last, by this factor or more.
+N_COARSE, WIDENING = 5, 1.35
+# With one state in sight there is no gap to go by. Gaps of a few over the length of the signal bias it most.
+HARMFUL_GAP = 4.0
+# The standard deviation of the logarithm of a first gap that other fits have measured.
+KNOWN_GAP = 0.2
+# A fit begins with no gap under this share of the typical one, and with unseen states this weak beside the seen.
+LEAST_FIRST_GAP, FIRST_STRENGTH = 0.1, 0.3
+# A state that the data hardly allow is left with next to no strength. Below this share of a seen level's strength, it
+# does not take that level's number.
+FAINT = 0.1
 
 
-def stiffness(pull: np.ndarray) -> np.ndarray:
-    """The inverse variance of the Gaussian that has the same slope there."""
-    return (_FREEDOM + 1) / (_FREEDOM + pull**2)
+@dataclass(frozen=True)
+class Seen:
+    """The states of one kind that the search found, ascending, with their strengths at the origin."""
+
+    energy: np.ndarray
+    strength: np.ndarray
+    # The length of the signal, and the highest energy that any correlator showed.
+    span: int
+    highest: float = 0.0
+    # The first gap, where other fits have measured it. It is then the typical one too.
+    gap: float | None = None
 
 
-def gap_pulls(kind: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The pulls of the parameters are `matrix` @ parameters - `centre`. Also their widths.
+class Ladder:
+    """Its parameters are the lowest energy in typical gaps, the logarithms of the gaps, and those of the strengths.
 
-    There is a row for each parameter; those with no prior, or that are not `free`, are zero.
+    `rank` is the number of operators: each two of them can feel about one more unseen state.
     """
-    size = len(kind) + 1
-    matrix, centre, width = np.zeros((size, size)), np.zeros(size), np.ones(size)
-    ordinary, oscillating, wraps = (np.flatnonzero(free & (kind == one)) for one in Kind)
-    for gaps in (np.append(ordinary[1:], size - 1), oscillating[1:]):
-        for n, gap in enumerate(gaps):
-            width[gap] = LATER_WIDTH * np.sqrt(1 + 1 / n) if n else FIRST_WIDTH
-            matrix[gap, gap], matrix[gap, gaps[:n]] = 1.0, -1.0 / max(n, 1)
-            centre[gap] = 0.0 if n else np.log(FIRST_GAP)
-    for term in wraps:
-        matrix[term, term], matrix[term, ordinary[0]] = 1.0, -1.0
-        centre[term], width[term] = np.log(WRAP_AROUND_SHARE), WRAP_AROUND_WIDTH
-    return matrix / width[:, None], centre / width, width
+
+    def __init__(self, seen: Seen, rank: int = 1) -> None:
+        self.seen, self.n_seen = seen, len(seen.energy)
+        self.n_states = max(self.n_seen, rank) + math.ceil(rank / 2) + N_COARSE
+        measured = np.ptp(seen.energy) / (self.n_seen - 1) if self.n_seen > 1 else HARMFUL_GAP / seen.span
+        self.typical_gap = seen.gap or max(float(measured), 0.1 / seen.span)
+        # The highest seen state may stand for several, unless it is the only one.
+        self.absorbing = (np.arange(self.n_states) == self.n_seen - 1) & (self.n_seen > 1)
+        self.typical_strength = float(np.exp(np.mean(np.log(seen.strength))))
+
+    def _gaps(self) -> np.ndarray:
+        """As the prior expects them. The last state lies beyond the highest energy that was seen."""
+        reach = (self.seen.highest - self.seen.energy[0]) / self.typical_gap
+        widening = max(WIDENING, max(reach, 1.0) ** (1 / N_COARSE))
+        return self.typical_gap * widening ** np.maximum(
+            np.arange(1, self.n_states) + N_COARSE + 1 - self.n_states, 0
+        )
+
+    def prior(self) -> prior.Gaussian:
+        n, k, seen = self.n_states, np.arange(self.n_states), self.seen
+        of_gaps = (
+            prior.GAP_COMMON**2
+            + prior.GAP_OWN**2 * np.eye(n - 1)
+            + prior.GAP_DRIFT**2 * np.minimum.outer(k, k)[:-1, :-1]
+        )
+        if seen.gap:
+            of_gaps[0], of_gaps[:, 0], of_gaps[0, 0] = 0.0, 0.0, KNOWN_GAP**2
+        irregular = prior.STRENGTH_DRIFT**2 * np.minimum.outer(k, k) + prior.STRENGTH_OWN**2 * np.eye(n)
+        gaps = np.maximum(np.diff(seen.energy), LEAST_FIRST_GAP * self.typical_gap)
+        unseen = np.full(n - self.n_seen, np.nan)
+        return prior.Gaussian(
+            mean=np.r_[0.0, np.log(self._gaps()), np.full(n, np.log(self.typical_strength))],
+            fixed=block_diagonal([np.ones((1, 1)), of_gaps, np.full((n, n), prior.STRENGTH_COMMON**2)]),
+            irregular=block_diagonal([np.zeros((n, n)), irregular]),
+            start=np.r_[0.0, np.log(gaps), unseen, np.log(seen.strength), unseen],
+            absorbing=np.tile(self.absorbing, 2),
+            ceiling=np.repeat([np.inf, np.log(FIRST_STRENGTH * seen.strength.sum() / len(unseen))], n),
+        )
+
+    def states(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """[fit, state]: the energies, and the logarithms of the strengths."""
+        steps = np.exp(parameters[:, : self.n_states])
+        steps[:, 0] = self.seen.energy[0] + self.typical_gap * parameters[:, 0]
+        return np.cumsum(steps, axis=1), parameters[:, self.n_states :]
+
+    def order(self, parameters: np.ndarray) -> np.ndarray:
+        """[fit, state]: first the states that count as levels, ascending, and then those too faint to."""
+        least = np.log(FAINT * self.seen.strength)
+        n_counted, counts = np.zeros(len(parameters), int), np.zeros((self.n_states, len(parameters)), bool)
+        for state, strength in enumerate(parameters[:, self.n_states :].T):
+            counts[state] = (n_counted >= self.n_seen) | (strength > least.take(n_counted, mode="clip"))
+            n_counted += counts[state]
+        # A fit that runs out of states has spread a level over faint ones, so there all of them count.
+        return np.argsort(~counts.T & (n_counted > self.n_seen)[:, None], axis=1, kind="stable")
+
+    def derivatives(self, parameters: np.ndarray) -> np.ndarray:
+        """[fit, energies then log strengths, parameter]"""
+        n = self.n_states
+        steps = np.exp(parameters[:, None, :n])
+        steps[..., 0] = self.typical_gap
+        derivatives = np.tile(np.eye(2 * n), (len(parameters), 1, 1))
+        derivatives[:, :n, :n] = np.tri(n) * steps
+        return derivatives

@@ -10,13 +10,16 @@ from ..result.rows import (
     MEMBER_HEADINGS,
     amplitudes,
     derived,
+    draws,
     level_names,
     member,
     overlaps,
     remarks,
     wrap_around,
 )
-from ..result.summary import FitEntry, LevelEntry, Provenance, Summary
+from ..result.summary import FitEntry, LevelEntry, Provenance, Summary, leading_fits
+
+MOST_DRAWS = 12
 
 
 @dataclass(frozen=True)
@@ -79,8 +82,12 @@ def best_form(summary: Summary) -> Table:
 
 
 def _rivals(summary: Summary) -> Table:
-    rows = [[percent(fit["weight"]), *member(fit, " osc.")] for fit in summary["rivals"]]
-    return Table("Forms in the average", ("weight", *MEMBER_HEADINGS), rows)
+    fits, note = summary["rivals"], ""
+    if "prior" in summary:
+        fits = leading_fits(fits, MOST_DRAWS)
+        note = f"The {len(fits)} of {len(summary['rivals'])} that fit best; all weigh alike. {draws(summary['prior'])}"
+    rows = [[percent(fit["weight"]), *member(fit, " osc.")] for fit in fits]
+    return Table("Forms in the average", ("weight", *MEMBER_HEADINGS), rows, note)
 
 
 def _overlaps(summary: Summary) -> Table:
@@ -99,7 +106,8 @@ def answers(summary: Summary) -> list[Table]:
     """The spectrum, and any shifts or matrix element."""
     title, rows = derived(summary)
     more = [Table(title, ("", "value", "statistical", "systematic"), rows)] * bool(rows)
-    return [spectrum(summary["spectrum"], wrap_around(summary)), *more]
+    notes = wrap_around(summary), summary["prior"]["statement"] if "prior" in summary else ""
+    return [spectrum(summary["spectrum"], " ".join(filter(None, notes))), *more]
 
 
 def _correlators(summary: Summary) -> Table:

@@ -25,7 +25,7 @@ def _measured(group: str, datasets: list[Dataset]) -> dict[str, np.ndarray]:
 
 
 def _influences(outcome: Outcome) -> dict[str, np.ndarray]:
-    """Each array is [configuration, ...], with zeros where the summary has no quantity."""
+    """Each array is [configuration or draw, ...], with zeros where the summary has no quantity."""
     levels = outcome.levels
     groups: dict[str, list[Quantity | None]] = {"spectrum": [level.quantity for level in levels]}
     for d, name in enumerate(amplitude_names([level.amplitudes for level in levels])):
@@ -45,6 +45,16 @@ def _influences(outcome: Outcome) -> dict[str, np.ndarray]:
             arrays[f"influence/{e}/{key}"] = np.nan_to_num(
                 np.reshape(columns, (len(group), ensemble.n_config)).T
             )
+    # The draws of all fits that enter, one after another.
+    quantities = [one for group in groups.values() for one in group if one]
+    fits = {name: np.zeros(len(own)) for one in quantities for name, own in one.systematic.items()}
+    for key, group in groups.items() if fits else ():
+        columns = [
+            np.concatenate(list((fits | dict(one.systematic if one else {})).values())) for one in group
+        ]
+        arrays[f"systematic/{key}"] = np.nan_to_num(
+            np.reshape(columns, (len(group), sum(map(len, fits.values())))).T
+        )
     return arrays
 
 

@@ -13,11 +13,12 @@ from ..infer.level import Overlaps
 from ..infer.listed_fit import ListedFit
 from ..infer.matrix.gevp import Variational
 from ..infer.outcome import Outcome
-from ..infer.vertex.facts import VertexFacts
+from ..infer.vertex import VertexFacts
 from ..model.spin import assign_spin
 from ..model.terms import Kind
 from ..statistics.influence import Quantity
 from . import summary as entries
+from .prior import prior_entry
 from .summary import JSON_FORMAT, RunEntry, Summary, in_order, nothing_fitted, plain
 
 
@@ -57,8 +58,8 @@ def _spectrum(outcome: Outcome, irreps: dict[str, str]) -> list[entries.LevelEnt
         entry: entries.LevelEntry = {
             "energy": level.energy,
             "error": level.error,
-            "stat_error": level.stat_error,
-            "sys_error": level.sys_error,
+            "stat_error": level.quantity.stat_error,
+            "sys_error": level.quantity.sys_error,
             "oscillating": level.kind == Kind.OSCILLATING,
             "resolved": level.resolved,
             "flaw": level.flaw or "",
@@ -82,15 +83,15 @@ def _spectrum(outcome: Outcome, irreps: dict[str, str]) -> list[entries.LevelEnt
 
 
 def _fit(outcome: Outcome) -> entries.FitEntry:
-    best, form = outcome.best, outcome.best.form
+    best, form, goodness = outcome.best, outcome.best.form, outcome.best.goodness
     return {
-        "chi2": best.chi2,
-        "dof": best.dof,
-        "p_value": best.p_value,
+        "chi2": goodness.chi2,
+        "dof": goodness.dof,
+        "p_value": goodness.p_value,
         "chi2_floor": best.chi2_floor,
-        "chi2_expected": best.chi2_expected,
-        "chi2_per_dof": best.chi2 / best.dof,
-        "chi2_per_dof_error": best.chi2_error / best.dof,
+        "chi2_expected": goodness.expected,
+        "chi2_per_dof": goodness.chi2 / goodness.dof,
+        "chi2_per_dof_error": best.chi2_error / goodness.dof,
         "fitness": outcome.history.fitness[:, -1].max(),
         "states": [
             {
@@ -187,6 +188,8 @@ def _add_outcome(summary: Summary, outcome: Outcome, irreps: dict[str, str]) -> 
         }
     if vertex := outcome.vertex:
         summary["matrix_element"], summary["three_point"] = _quantity(vertex.element), _three_point(vertex)
+    if outcome.priors:
+        summary["prior"] = prior_entry(outcome)
     if matrix := outcome.matrix:
         summary["matrix"] = {
             "operators": matrix.operators,

@@ -2,14 +2,15 @@
 
 import math
 import warnings
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from ..findings import Verdict
-from .measured import MOST_CORRELATED, needed
+from .covariance import statistical_correlation, systematic_covariance
+from .measured import MOST_CORRELATED, ensembles_of, measured, needed
+from .result import Result
 from .summary import Summary
 
 # A prior needs a width, so what is exact gets this share of its scale.
@@ -50,8 +51,28 @@ def _check(summary: Summary, n_resamples: int, n_parameters: int, widen: float) 
         )
 
 
-def as_gvars(summary: Summary, arrays: Mapping[str, np.ndarray], widen: float) -> Any:
-    gvar = needed("gvar", "to_gvar()")
+def _root(matrix: np.ndarray, power: float) -> np.ndarray:
+    """Of a positive matrix, within its range."""
+    values, vectors = np.linalg.eigh(matrix)
+    kept = values > 1e-12 * values[-1]
+    return vectors[:, kept] * values[kept] ** power @ vectors[:, kept].T
+
+
+def _covariance(result: Result, samples: np.ndarray, error: np.ndarray, systematic: np.ndarray) -> np.ndarray:
+    """The levels come first, and have the covariance that `combine` gives. The resamples tie the rest to them."""
+    correlation, covariance, n = _correlation(samples), np.diag(systematic**2), len(result.spectrum)
+    # Release 1.0.0 stored the resamples alone.
+    if n and "ensembles" in result.provenance:
+        spectrum = [measured(result)["spectrum"]]
+        wanted = statistical_correlation(spectrum, ensembles_of(result, "to_gvar()"), np.ones(n, bool))
+        correlation[:n, n:] = _root(wanted, 0.5) @ _root(correlation[:n, :n], -0.5) @ correlation[:n, n:]
+        correlation[n:, :n], correlation[:n, :n] = correlation[:n, n:].T, wanted
+        covariance[:n, :n] = systematic_covariance(spectrum)
+    return covariance + correlation * np.outer(error, error)
+
+
+def as_gvars(result: Result, widen: float) -> Any:
+    gvar, summary, arrays = needed("gvar", "to_gvar()"), result.to_dict(), result.arrays
     levels, states, names = summary["spectrum"], summary["fit"]["states"], list(summary["correlators"])
     if not states:
         raise InputError("to_gvar(): nothing was fitted. The result's warnings say why.")
@@ -76,24 +97,23 @@ def as_gvars(summary: Summary, arrays: Mapping[str, np.ndarray], widen: float) -
     )
     unknown = np.flatnonzero(np.isnan(error + systematic))
     error[unknown] = systematic[unknown] = 0.0
-    covariance = _correlation(samples) * np.outer(error, error) + np.diag(systematic**2)
-    values = gvar.gvar(mean, widen**2 * covariance, verify=False)
+    values = gvar.gvar(mean, widen**2 * _covariance(result, samples, error, systematic), verify=False)
     for i in unknown:
         values[i] = gvar.gvar(mean[i], np.inf)
     spectrum, energies, held = np.split(values, [len(levels), len(levels) + len(states)])
 
-    result, by_term = gvar.BufferDict(spectrum=spectrum), dict(zip(terms, held, strict=True))
+    found, by_term = gvar.BufferDict(spectrum=spectrum), dict(zip(terms, held, strict=True))
     ascending = sorted(range(len(states)), key=lambda n: energies[n].mean)
     for suffix, oscillating in (("", False), ("o", True)):
         own = [n for n in ascending if states[n]["oscillating"] == oscillating]
         if not own:
             continue
-        result[f"E{suffix}"] = energies[own]
-        result[f"dE{suffix}"] = [energies[own[0]], *np.diff(energies[own])]
-        result[f"one{suffix}"] = [gvar.gvar(1.0, PINNED) for _ in own]
+        found[f"E{suffix}"] = energies[own]
+        found[f"dE{suffix}"] = [energies[own[0]], *np.diff(energies[own])]
+        found[f"one{suffix}"] = [gvar.gvar(1.0, PINNED) for _ in own]
         for d, name in enumerate(names):
             scale = (
                 min((abs(z.mean) for (holder, _), z in by_term.items() if holder == d), default=0.0) or 1.0
             )
-            result[f"Z{suffix}:{name}"] = [by_term.get((d, n), gvar.gvar(0.0, PINNED * scale)) for n in own]
-    return result
+            found[f"Z{suffix}:{name}"] = [by_term.get((d, n), gvar.gvar(0.0, PINNED * scale)) for n in own]
+    return found

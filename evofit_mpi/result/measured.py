@@ -1,6 +1,8 @@
 """A result's quantities beside each configuration's influence on them, for `combine` and for pyerrors."""
 
+import hashlib
 import importlib
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -25,6 +27,9 @@ class Measured:
     sys_error: np.ndarray
     # For each ensemble, [configuration, quantity].
     influence: list[np.ndarray]
+    # [draw, quantity], with the same draws for all of one `origin`. None if the result stores none.
+    systematic: np.ndarray | None
+    origin: str
     scalar: bool = False
     by_correlator: bool = False
 
@@ -62,7 +67,14 @@ def ensembles_of(result: Result, who: str) -> list[Ensemble]:
 
 def measured(result: Result) -> dict[str, Measured]:
     summary, count = result.to_dict(), len(result.provenance["ensembles"])
-    levels = summary["spectrum"]
+    levels, ladders = summary["spectrum"], summary["prior"]["ladders"] if "prior" in summary else []
+    # The prior's draws follow from no seed, so fits of the same data share them.
+    drawn = (
+        [(ladder["name"], ladder["draws"]) for ladder in ladders],
+        len(result.arrays.get("systematic/spectrum", ())),
+    )
+    made_from = [result.provenance["fingerprint"], drawn if ladders else result.settings]
+    origin = hashlib.sha256(json.dumps(made_from).encode()).hexdigest()[:8]
 
     def group(
         array: str, entries: Sequence[Mapping[str, Any]], columns: slice = slice(None), **flags: bool
@@ -71,7 +83,9 @@ def measured(result: Result) -> dict[str, Measured]:
         value, stat_error, sys_error = np.array(parts, float)
         signs = np.array([entry.get("sign", 1) for entry in entries])
         influence = [signs * result.arrays[f"influence/{e}/{array}"][:, columns] for e in range(count)]
-        return Measured(signs * value, stat_error, sys_error, influence, **flags)
+        stored = result.arrays.get(f"systematic/{array}")
+        systematic = None if stored is None else signs * stored[:, columns]
+        return Measured(signs * value, stat_error, sys_error, influence, systematic, origin, **flags)
 
     entries: list[Any]
     found = {"spectrum": group("spectrum", [{**level, "value": level["energy"]} for level in levels])}

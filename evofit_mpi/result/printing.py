@@ -5,7 +5,17 @@ from collections.abc import Iterator
 from ..model.spin import Spin
 from ..notation import grouped, number, with_error
 from ..terminal import PLAIN_WIDTH, Part, laid_out, line, table
-from .rows import MEMBER_HEADINGS, amplitudes, derived, level_names, member, overlaps, remarks, wrap_around
+from .rows import (
+    MEMBER_HEADINGS,
+    amplitudes,
+    derived,
+    draws,
+    level_names,
+    member,
+    overlaps,
+    remarks,
+    wrap_around,
+)
 from .summary import Summary, leading_fits, ordinary_levels
 
 MOST_RIVALS, MOST_NOTES, MOST_COLUMNS, MOST_PAIRS, MOST_ROWS = 5, 24, 6, 10, 12
@@ -29,6 +39,8 @@ def _spectrum(summary: Summary) -> Iterator[Part]:
     yield table(["level", "energy", "stat", "sys", ""], rows, ends_in_prose=True)
     if terms := wrap_around(summary):
         yield line(terms)
+    if "prior" in summary:
+        yield line(summary["prior"]["statement"])
 
 
 def _best_form(summary: Summary) -> Iterator[Part]:
@@ -55,7 +67,7 @@ def _best_form(summary: Summary) -> Iterator[Part]:
 
 
 def _rivals(summary: Summary) -> Iterator[Part]:
-    yield line(f"Leading forms of the {len(summary['rivals'])} averaged", "bold")
+    yield line(f"Leading fits of the {len(summary['rivals'])} averaged", "bold")
     fits = leading_fits(summary["rivals"], MOST_RIVALS)
     rows = ([f"{fit['weight']:.0%}", *member(fit, "o")] for fit in fits)
     yield table(["weight", *MEMBER_HEADINGS], rows, ends_in_prose=True)
@@ -103,7 +115,11 @@ def _correlators(summary: Summary) -> Iterator[Part]:
         f"Covariance: {covariance['kind']} ({', '.join(covariance['methods'][:3])}), condition number "
         f"{number(covariance['condition'], 2)}."
     )
-    yield line(f"Bootstrap: {bootstrap['resamples']} resamples, {bootstrap['failed']} failed.")
+    yield line(
+        f"Bootstrap of the best form: {bootstrap['resamples']} resamples, {bootstrap['failed']} failed."
+    )
+    if "prior" in summary:
+        yield line(draws(summary["prior"]))
     agreement = summary["agreement"]
     agree = (
         f" ({agreement['same_form']} agree on the form, {agreement['same_ground_state']} on the ground state)"
@@ -166,7 +182,8 @@ def printed(summary: Summary) -> Iterator[Part]:
         (_correlators, summary["correlators"]),
         (_gevp, "gevp" in summary and summary["gevp"]["mixing"]),
         (_best_form, summary["fit"]["states"]),
-        (_rivals, len(summary["rivals"]) > 1),
+        # Members that are draws of one prior weigh alike, and none leads.
+        (_rivals, len(summary["rivals"]) > 1 and "prior" not in summary),
         (_constrained, summary.get("constrained")),
         (_recurrence, summary.get("recurrence")),
         (_overlaps, "matrix" in summary and ordinary_levels(summary["spectrum"])),

@@ -118,7 +118,7 @@ class Result:
         """
         from .gvars import as_gvars
 
-        return as_gvars(self._summary, self.arrays, widen)
+        return as_gvars(self, widen)
 
     def to_pyerrors(self, ensemble: str | None = None) -> dict[str, Any]:
         """Lists of pyerrors.Obs by level, with the quoted errors, that are correlated with others of their ensemble.

@@ -1,7 +1,16 @@
 """The cells of the tables that the terminal and the page share."""
 
 from ..notation import number, with_error
-from .summary import LevelEntry, OverlapEntry, Quantity, RivalEntry, Summary, amplitude_names, level_numbers
+from .summary import (
+    LevelEntry,
+    OverlapEntry,
+    PriorEntry,
+    Quantity,
+    RivalEntry,
+    Summary,
+    amplitude_names,
+    level_numbers,
+)
 
 MEMBER_HEADINGS = "window", "unseen gap", "χ²/dof", "energies"
 MOST_ENERGIES = 6
@@ -35,6 +44,13 @@ def wrap_around(summary: Summary) -> str:
         for term in summary.get("thermal", [])
     ]
     return f"Wrap-around terms, which are no levels: {', '.join(terms)}." if terms else ""
+
+
+def draws(prior: PriorEntry) -> str:
+    # The ladders of one fit share its draws.
+    worst = max(prior["ladders"], key=lambda ladder: ladder["failed"] / ladder["draws"])
+    where = f" for {worst['name']}" * bool(worst["failed"] and len(prior["ladders"]) > 1)
+    return f"Errors: {worst['draws']} resamples with drawn states, {worst['failed']} failed{where}."
 
 
 def window(fit: RivalEntry) -> str:

@@ -12,7 +12,7 @@ from ..model.spin import Spin
 
 JSON_FORMAT = 1
 # Raised whenever stored results ought to be refitted. Those that name none are of method 1.
-METHOD = 2
+METHOD = 3
 # Keys that release 1.0.0 did not write are NotRequired.
 # Strict JSON has null for what is not finite.
 Number = float | None
@@ -85,6 +85,23 @@ class ThreePointEntry(TypedDict):
     separations: list[int]
     p_value: Number
     members: list[VertexMemberEntry]
+
+
+class LadderEntry(TypedDict):
+    name: str
+    oscillating: bool
+    seen: int
+    unseen: int
+    typical_gap: Number
+    draws: int
+    failed: int
+
+
+class PriorEntry(TypedDict):
+    statement: str
+    ladders: list[LadderEntry]
+    widths: dict[str, float]
+    faint: float
 
 
 class ChainEntry(TypedDict):
@@ -243,6 +260,7 @@ class Summary(TypedDict):
     hadrons: NotRequired[dict[str, HadronEntry]]
     matrix_element: NotRequired[Quantity]
     three_point: NotRequired[ThreePointEntry]
+    prior: NotRequired[PriorEntry]
     fit: FitEntry
     correlators: dict[str, CorrelatorEntry]
     # These three are absent where no correlator had a signal.

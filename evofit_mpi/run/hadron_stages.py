@@ -4,11 +4,10 @@ import dataclasses
 from collections import Counter
 from collections.abc import Sequence
 
-import numpy as np
-
 from ..data.correlator import Correlator, named, require_same_configurations
 from ..errors import InputError
 from ..findings import Findings, Verdict
+from ..infer.channels.correlators import SharedEnergies
 from ..infer.hadrons import Hadron, first_gap, ground_correlator, ratio_of, with_shifts, wrap_energies
 from ..infer.level import Level, ground_state
 from ..infer.operators import Operators
@@ -18,17 +17,16 @@ from ..infer.windows.folding import fold_if_periodic
 from ..monitor import Monitor
 from ..parallel import Team
 from ..settings import Settings
-from ..statistics.problem import Problem
 from .checkpoint import Progress
 from .job import Job, Stopwatch
-from .spectrum_stages import fit_spectrum
+from .stages import fit_channels
 
 
 def _fit_alone(
     correlators: Sequence[Correlator],
     settings: Settings,
     findings: Findings,
-    gap: tuple[float, float] | None = None,
+    gap: float | None = None,
 ) -> Outcome | None:
     """On one island, so that it takes a moment and needs no checkpoint."""
     alone = dataclasses.replace(settings, islands=1, bootstrap=0, output=None, irrep=())
@@ -36,7 +34,7 @@ def _fit_alone(
         return None
     datasets = [dataclasses.replace(dataset, first_gap=gap) for dataset in datasets]
     job, own = Job(Team(), alone, Monitor(), Progress({}, {})), Findings()
-    outcome = fit_spectrum(Problem(datasets, alone), Team(), job, Stopwatch(), own)
+    (outcome,) = fit_channels([SharedEnergies(datasets, alone)], Team(), job, Stopwatch(), [own])
     findings.extend(own, datasets[0].name)
     return outcome
 
@@ -102,9 +100,9 @@ def _ground_of_ratio(
         channel = [one for one in operators.correlators if one.name in names]
     ratios = [ratio_of(fold_if_periodic(one, own, Findings()).correlator, hadrons) for one in channel]
     # The ratio's excited states are the channel's and the hadrons'.
-    low, high = np.min([first_gap(outcome), *(hadron.first_gap for hadron in hadrons)], axis=0)
+    gap = min(first_gap(outcome), *(hadron.first_gap for hadron in hadrons))
     try:
-        found = _fit_alone(ratios, own, findings := Findings(), (low, high))
+        found = _fit_alone(ratios, own, findings := Findings(), gap)
     except InputError:
         # The hadrons' signal is too short for a window.
         return None
@@ -115,5 +113,9 @@ def find_shifts(
     outcome: Outcome, operators: Operators, hadrons: Sequence[Hadron], settings: Settings, findings: Findings
 ) -> Outcome:
     return with_shifts(
-        outcome, hadrons, _ground_of_ratio(outcome, operators, hadrons, settings), findings.notes
+        outcome,
+        hadrons,
+        _ground_of_ratio(outcome, operators, hadrons, settings),
+        settings.seed or 0,
+        findings.notes,
     )

@@ -45,7 +45,8 @@ def changes(
     for name, now in settings.items():
         default = FIELDS[name].default
         before = stored_settings.get(name, list(default) if isinstance(default, tuple) else default)
-        if before != now:
+        # Up to release 1.1.0, a matrix with no --max-states stored the default of other fits.
+        if before != now and (name, before, now) != ("max_states", default, None):
             found.append(f"setting {name} was {before!r} and is now {now!r}")
     found += [f"correlator {name} is missing" for name in stored_data if name not in data]
     found += [f"correlator {name} is new" for name in data if name not in stored_data]

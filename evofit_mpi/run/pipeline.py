@@ -1,4 +1,4 @@
-"""read -> prepare -> evolve -> final fit, bootstrap, average -> result."""
+"""read -> prepare -> evolve -> final fit -> bootstrap -> judge -> result."""
 
 import dataclasses
 import logging
@@ -11,13 +11,13 @@ from threadpoolctl import threadpool_limits
 
 from ..data.correlator import Correlator
 from ..data.exceptional import Chain, chains_of, without_exceptional
-from ..data.three_point import find_three_point
 from ..errors import InputError
 from ..findings import Findings, Verdict
 from ..infer.exceptional import judge_exceptional
-from ..infer.operators import Operators, choose_operators
+from ..infer.operators import Operators, choose_channels, choose_operators
 from ..infer.outcome import Outcome
-from ..infer.windows.datasets import prepare
+from ..infer.principal import combined
+from ..infer.rising import judge_rising, lowered, raised
 from ..kernels.library import library
 from ..monitor import Monitor
 from ..parallel import Team
@@ -26,12 +26,11 @@ from ..result.arrays import arrays_of
 from ..result.assemble import summarise
 from ..result.summary import RunEntry
 from ..settings import Settings
-from ..statistics.problem import Problem
 from .checkpoint import Progress, remove_checkpoints
 from .hadron_stages import find_shifts, fit_hadrons
 from .job import Job, Stopwatch
 from .provenance import provenance
-from .spectrum_stages import fit_spectrum
+from .stages import fit_channels
 from .start import begin, input_paths
 
 log = logging.getLogger("evofit_mpi")
@@ -51,38 +50,21 @@ def _fit(
     operators: Operators, settings: Settings, team: Team, job: Job, clock: Stopwatch, findings: Findings
 ) -> Outcome | None:
     """The outcome, on the root alone; None there too if there is nothing to fit."""
-    # The imports wait, since they load SciPy's linear algebra, which other fits do without.
-    if settings.three_point is not None:
-        from .three_point_stages import fit_three_point
-
-        three_point = find_three_point(operators.correlators, settings)
-        return fit_three_point(three_point, settings, team, job, clock, findings)
-    if operators.matrix:
-        from .matrix_stages import fit_matrix
-
-        return fit_matrix(operators.matrix, team, job, clock, findings)
     with clock.phase("prepare"):
-        datasets = prepare(operators.correlators, settings, team, findings, operators.signed)
-        if not datasets:
-            findings.failures.append(
-                "No correlator holds a decaying signal. Check --select, --column and --tmin."
-            )
-            return None
-        problem = None if settings.principal else Problem(datasets, settings)
-    if problem is None:
-        from ..infer.principal import combined
-        from .separate_stages import fit_each
-
-        fits = fit_each(datasets, settings, team, job, clock)
-        return combined(fits, findings) if fits else None
+        channels = choose_channels(operators, settings, team, findings)
+    if not channels:
+        return None
     if team.is_root:
         log.info(
-            "fitting %d points of %d correlator(s) on %s island(s)",
-            problem.n_points,
-            len(datasets),
+            "fitting %s on %s island(s)",
+            channels[0].name + " and more" * (len(channels) > 1),
             settings.islands,
         )
-    return fit_spectrum(problem, team, job, clock, findings)
+    if not settings.principal:
+        return fit_channels(channels, team, job, clock, [findings])[0]
+    each = [Findings() for _ in channels]
+    fits = zip(fit_channels(channels, team, job, clock, each), each, strict=True)
+    return combined([(outcome, own) for outcome, own in fits if outcome], findings) if team.is_root else None
 
 
 def _analyse(
@@ -93,6 +75,10 @@ def _analyse(
     clock: Stopwatch,
     findings: Findings,
 ) -> tuple[Outcome | None, Operators]:
+    if settings.min_energy <= 0:
+        decaying, positive, offset = raised(correlators, settings)
+        outcome, operators = _analyse(decaying, positive, team, job, clock, findings)
+        return outcome and lowered(outcome, offset), operators
     with clock.phase("prepare"):
         channel, own, hadrons = fit_hadrons(correlators, settings, team, findings)
         operators = choose_operators(channel, own, findings)
@@ -156,6 +142,8 @@ def run_fit(data: Any, settings: Settings, team: Team, monitor: Monitor) -> Resu
             )
         else:
             findings.doubts[:0] = reading.suspicions
+            if settings.min_energy > 0 and settings.may_rise:
+                judge_rising(reading.correlators, findings)
         with clock.phase("summarise"):
             chains = team.on_root(lambda: chains_of(reading.correlators))
             if any(chain.exceptional.any() for chain in chains):

@@ -79,6 +79,12 @@ class Settings(
             "[0-9]+".join(map(re.escape, self.three_point.split("{T}"))), name
         )
 
+    @property
+    def may_rise(self) -> bool:
+        """Whether this kind of fit can have negative energies."""
+        others = self.matrix, self.three_point, self.hadron, self.period, self.constrained
+        return not any(others) and self.model in (None, "exp")
+
     def decisive(self) -> dict[str, Any]:
         """The settings that a result depends on, as they read back from JSON."""
         passing = {field.name for field in dataclasses.fields(RunOptions)}
@@ -147,7 +153,10 @@ def make_settings(
 
 def settings_of(given: Mapping[str, Any], place: str = "options") -> Settings:
     """From options that have each been checked."""
-    settings = Settings(**((PAPER if given.get("preset") == "paper" else {}) | dict(given)))
+    defaults = (
+        PAPER if given.get("preset") == "paper" else {"max_states": None} if given.get("matrix") else {}
+    )
+    settings = Settings(**(defaults | dict(given)))
     for problem in _conflicts(settings):
         raise InputError(f"{place}: {problem}")
     return settings
@@ -160,6 +169,10 @@ def _conflicts(s: Settings) -> list[str]:
             f"the window from --tmin {s.tmin} to --tmax {s.tmax} is empty or too short. A fit needs 3 time slices.",
         ),
         (s.min_energy >= s.max_energy, "--min-energy must be below --max-energy."),
+        (
+            s.min_energy <= 0 and not s.may_rise,
+            "--min-energy must be positive with --matrix, --three-point, --hadron, --constrained, cosh or sinh.",
+        ),
         (s.gevp and s.matrix is None, "--gevp needs a matrix. Name it with --matrix PATTERN."),
         (
             s.matrix is None and (s.t0 is not None or s.td is not None),

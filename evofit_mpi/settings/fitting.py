@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from ..limits import MAX_STATES
 from .declare import option
 
+MOST_STATES = 12
+
 
 @dataclass(frozen=True)
 class ModelOptions:
@@ -16,20 +18,27 @@ class ModelOptions:
     period: int | None = option(
         None, "time extent of the lattice, for cosh and sinh", low=2, high=100_000, metavar="T"
     )
-    tmin: int | None = option(None, "first time slice fitted; otherwise chosen, and averaged over", low=0)
-    tmax: int | None = option(None, "last time slice fitted; otherwise chosen, and averaged over", low=0)
+    tmin: int | None = option(None, "first time slice fitted; otherwise chosen", low=0)
+    tmax: int | None = option(None, "last time slice fitted; otherwise chosen", low=0)
     oscillating: bool | None = option(None, "allow (-1)^t states; otherwise used when the data demand them")
     signed: bool | None = option(None, "allow negative amplitudes; otherwise used when the data demand them")
     thermal: bool = option(False, "expect wrap-around terms; otherwise used when the data demand them")
-    max_states: int = option(
-        12,
-        "most states in a fit; a matrix has about one for each operator unless this is changed",
+    max_states: int | None = option(
+        MOST_STATES,
+        "most states that the search may find; for a matrix, one for each operator unless this is given",
         low=1,
         high=MAX_STATES,
     )
     max_terms: int = option(12, "most amplitudes in one correlator", low=1, high=MAX_STATES)
-    min_energy: float = option(1e-3, "lowest energy allowed, in lattice units", low=1e-8, high=20)
+    min_energy: float = option(
+        1e-3, "lowest energy allowed, in lattice units; negative for data that rise", low=-5, high=20
+    )
     max_energy: float = option(10.0, "highest energy allowed, in lattice units", low=1e-6, high=20)
+
+    @property
+    def most_states(self) -> int:
+        """In one form."""
+        return self.max_states or MOST_STATES
 
 
 @dataclass(frozen=True)
@@ -49,7 +58,7 @@ class StatisticsOptions:
         None, "mix this share of the unit matrix into the correlations", low=0, high=1
     )
     bootstrap: int | None = option(None, "resamples kept (3 × configurations)", low=0, high=1e6)
-    average: bool = option(True, "average the spectrum over forms and windows")
+    average: bool = option(True, "average the spectrum over draws of the unseen states")
     finite_sample: bool = option(True, "correct χ² and errors for the noise in the covariance")
     evolve_bootstrap: bool = option(
         False, "rerun the whole evolution on every resample, and count what recurs"

@@ -11,7 +11,6 @@ from ..settings import Settings
 ROUNDING_FLOOR = 1e-13
 # An unregulated matrix may use at most this share of the independent samples.
 MOST_POINTS_PER_SAMPLE = 0.8
-SPOILT_BY = 0.03
 
 
 @dataclass(frozen=True)
@@ -27,6 +26,8 @@ class Whitening:
     floor: float = 0.0
     # Only that floor, which no one asked for, makes the matrix invertible.
     singular: bool = False
+    # The share of the samples' χ² that lies in directions which follow the sample.
+    adapting_share: float = 1.0
 
     @property
     def regulated(self) -> bool:
@@ -117,13 +118,5 @@ def whiten(
     matrix = np.tril(np.linalg.inv(np.linalg.cholesky(correlation))) / error
     n_adapting = max(1.0, (1 - (shrinkage or 0.0)) * float((eigenvalues / regulated).sum()))
     condition, singular = float(regulated[-1] / regulated[0]), bool(raised) and not svdcut
-    return Whitening(matrix, n_adapting, condition, False, shrinkage or 0.0, raised, singular)
-
-
-def charge_for_leaving_out(signal_to_noise: np.ndarray) -> np.ndarray:
-    """What a point outside the window adds to a score, as -2 ln of its likelihood.
-
-    It counts as spoilt by a few per cent of the signal, and costs at least the 2 of Jay and Neil
-    (arXiv:2008.01069).
-    """
-    return 2 + np.log1p((SPOILT_BY * signal_to_noise) ** 2)
+    share = (1 - (shrinkage or 0.0)) * np.average(regulated > floor, weights=eigenvalues / regulated)
+    return Whitening(matrix, n_adapting, condition, False, shrinkage or 0.0, raised, singular, float(share))

@@ -27,9 +27,9 @@ class Dataset:
     oscillating: bool = False
     # [configuration, time]: the deviations that binning hides; None without bins.
     within_bins: np.ndarray | None = None
-    # What other fits know of it: the energies of its wrap-around terms, and the range of its first gap.
+    # What other fits know of it: the energies of its wrap-around terms, and its first gap.
     wrap_energies: tuple[float, ...] = ()
-    first_gap: tuple[float, float] | None = None
+    first_gap: float | None = None
 
     @functools.cached_property
     def mean(self) -> np.ndarray:
@@ -79,7 +79,6 @@ class Dataset:
         height = float(np.abs(self.mean[self.window(cut)]).max())
         return Shape(self.tmin + cut, self.n_slices - cut, self.origin, self.time_form, self.signed, height)
 
-    def physical_factor(self, energy: np.ndarray, kind: np.ndarray) -> np.ndarray:
-        """Turns amplitudes of the fit into the Z of Z (±1)^t exp(-E t), in the input's units."""
-        with np.errstate(over="ignore"):
-            return self.scale * propagator(energy, kind, -self.origin)
+    def at_zero(self, energy: np.ndarray, kind: np.ndarray) -> np.ndarray:
+        """Turns a form's amplitudes into the Z of Z (±1)^t exp(-E t)."""
+        return propagator(energy, kind, -self.origin)

@@ -1,24 +1,10 @@
-"""The tails of the normal, χ² and F laws. SciPy's take longer to import than a fit to run; the tests compare them."""
+"""The tails of the χ² and F laws. SciPy's take longer to import than a fit to run; the tests compare them."""
 
 import itertools
 import math
 from collections.abc import Iterable, Iterator
 
-import numpy as np
-
-# Abramowitz and Stegun 26.2.17, highest power first.
-_NORMAL_SCALE, _NORMAL_SERIES = 0.2316419, (1.330274429, -1.821255978, 1.781477937, -0.356563782, 0.319381530)
 _TINY, _PRECISION, _MOST_TERMS = 1e-300, 1e-14, 100_000
-
-
-def normal_tail(z: np.ndarray | float) -> np.ndarray:
-    """The share beyond z, to 1e-7."""
-    size = np.minimum(np.abs(z), 30.0)
-    t, series = 1 / (1 + _NORMAL_SCALE * size), np.zeros(())
-    for coefficient in _NORMAL_SERIES:
-        series = (series + coefficient) * t
-    tail = series * np.exp(-(size**2) / 2) / math.sqrt(2 * math.pi)
-    return np.where(np.greater(z, 0), tail, 1 - tail)
 
 
 def _continued(first: float, terms: Iterable[tuple[float, float]]) -> float:

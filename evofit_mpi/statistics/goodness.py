@@ -1,14 +1,22 @@
-"""What χ² to expect, whatever the covariance used and however the correlators are correlated."""
+"""What χ² to expect, and its p-value, whatever the covariance used and however the correlators are correlated."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..data.ensemble import Ensemble
-from .cross_validation import HeldOut
 from .distributions import chi2_tail, f_tail
-from .linearised import Linearised
-from .problem import Problem
+from .observations import Observations
+from .response import Response
+
+
+@dataclass(frozen=True)
+class Goodness:
+    chi2: float
+    # The points, less the parameters that the data determine.
+    dof: int
+    expected: float
+    p_value: float
 
 
 def tail_probability(chi2: float, mean: float, n_modes: float, n_spare: float) -> float:
@@ -16,70 +24,81 @@ def tail_probability(chi2: float, mean: float, n_modes: float, n_spare: float) -
 
     For one unregulated block this is Hotelling's T², and for an exact covariance the χ² law.
     """
-    if mean <= 0 or not math.isfinite(chi2):
+    if not (mean > 0 and math.isfinite(chi2)):
         return 0.0
     if math.isinf(n_spare):
         return chi2_tail(n_modes, chi2 * n_modes / mean)
     return f_tail(n_modes, n_spare, chi2 / mean)
 
 
-def single_p_value(problem: Problem, chi2: float, dof: int) -> float:
-    """For one correlator with an unregulated covariance."""
-    n = problem.blocks[0].ensemble.n_independent
+def single_p_value(observations: Observations, chi2: float, dof: int) -> float:
+    """What `goodness` comes to for one correlator with an unregulated covariance, without its work."""
+    n = observations.blocks[0].ensemble.n_independent
     return tail_probability(chi2, dof if math.isinf(n) else dof * (n - 1) / (n - dof), dof, n - dof)
 
 
-def second_moment(
-    z: np.ndarray, traces: np.ndarray, fixed: np.ndarray, n_points: int, ensemble: Ensemble
-) -> float:
-    """tr C² of the covariance C of whitened deviations `z`. `traces` are its blocks' shares of tr C."""
-    gram = z @ z.T if len(z) < z.shape[1] else z.T @ z
-    # Chance adds to the square of every covariance that whitening has not `fixed`.
-    chance = (traces.sum() ** 2 - fixed @ traces**2) / (min(len(z), ensemble.n_independent) - 1)
-    return max(float(np.vdot(gram, gram)) - chance, traces.sum() ** 2 / n_points)
+def _second_moment(observations: Observations, products: list[np.ndarray], traces: np.ndarray) -> float:
+    """tr C² of the covariance C of whitened deviations.
 
-
-def _second_moment(problem: Problem, scatters: list[np.ndarray], traces: np.ndarray) -> float:
-    """From each ensemble's scatter."""
+    `products` are each ensemble's scalar products of its deviations, and `traces` the blocks' shares of tr C.
+    """
     total = 0.0
-    for members, z in zip(problem.ensembles, scatters, strict=True):
-        blocks = [problem.blocks[b] for b in members]
-        fixed = np.array([not block.whitening.diagonal for block in blocks])
-        total += second_moment(
-            z, traces[members], fixed, sum(block.n_points for block in blocks), blocks[0].ensemble
+    for group, ensemble, product in zip(observations.groups, observations.ensembles, products, strict=True):
+        blocks, own = [observations.blocks[b] for b in group], traces[group]
+        # Chance adds to the square of every covariance that whitening has not fixed.
+        fixed = np.array(
+            [not block.whitening.diagonal and ensemble.n_stretches == ensemble.n_bins for block in blocks]
+        )
+        chance = (own.sum() ** 2 - fixed @ own**2) / (min(ensemble.n_stretches, ensemble.n_independent) - 1)
+        total += max(
+            float(np.vdot(product, product)) - chance, own.sum() ** 2 / sum(b.n_points for b in blocks)
         )
     return total
 
 
-def block_traces(problem: Problem) -> np.ndarray:
+def _traces(observations: Observations) -> np.ndarray:
     """The χ² that each block's noise gives with no parameter fitted."""
-    return np.array([np.vdot(z, z) for z in problem.noise])
+    return np.array([np.vdot(z, z) for z in observations.noise])
 
 
-def redundancy(problem: Problem) -> float:
-    """How many times χ² counts one fluctuation: 1 for independent points, n for n copies of a correlator."""
-    scatters = [np.hstack([problem.noise[b] for b in members]) for members in problem.ensembles]
-    traces = block_traces(problem)
-    return _second_moment(problem, scatters, traces) / float(traces.sum())
+def redundancy(observations: Observations) -> float:
+    """How many times χ² counts one fluctuation, tr C² / tr C: 1 for independent points, n for n copies of them."""
+    products = []
+    for group, ensemble in zip(observations.groups, observations.ensembles, strict=True):
+        z = ensemble.stretches(np.hstack([observations.noise[b] for b in group]))
+        products.append(z @ z.T if len(z) < z.shape[1] else z.T @ z)
+    traces = _traces(observations)
+    return _second_moment(observations, products, traces) / float(traces.sum())
 
 
-def expected_chi2(fit: Linearised, chi2: float, held_out: HeldOut | None) -> tuple[float, float]:
-    """The expected χ² and the p-value, from the moments of the residuals' scatter (arXiv:2209.14188)."""
-    problem, scatters = fit.problem, fit.residual_scatter()
-    squares = np.sum([(z**2).sum(axis=0) for z in scatters], axis=0)
-    traces = np.array([squares[block.rows].sum() for block in problem.blocks])
-    n_modes = min(traces.sum() ** 2 / _second_moment(problem, scatters, traces), problem.dof(fit.form))
-    n = np.array([block.ensemble.n_independent for block in problem.blocks])
+def goodness(response: Response, chi2: float) -> Goodness:
+    """From the first two moments of the noise that the fit leaves, after Bruno and Sommer (arXiv:2209.14188).
+
+    With C the covariance of that noise, χ² has the mean tr C and counts (tr C)² / tr C² modes.
+    """
+    observations, left = response.observations, np.array([own.sum() for own in response.leverage])
+    if not response.is_sound:
+        return Goodness(chi2, observations.n_points, math.nan, 0.0)
+    blocks, dof = observations.blocks, max(observations.n_points - response.n_determined, 0.5)
+    # Each block knows what the fit takes from its own noise. The products add what it takes through the others.
+    ordinary = all(ensemble.n_stretches == ensemble.n_bins for ensemble in observations.ensembles)
+    total = sum(np.trace(product) for product in response.residual_products)
+    traces = left * total / left.sum() if ordinary and total > 0 else left
+    n_modes = min(traces.sum() ** 2 / _second_moment(observations, response.residual_products, traces), dof)
+    n = np.array([block.ensemble.n_independent for block in blocks])
     if np.isinf(n).any():
-        return float(traces.sum()), tail_probability(chi2, traces.sum(), n_modes, math.inf)
-    adapting = (
-        np.array([block.whitening.n_adapting for block in problem.blocks]) * traces / block_traces(problem)
-    )
-    spare = np.maximum(n - adapting, 3.0)
-    # Out of sample each block's χ² is larger by (N-1)/(spare-2), and independent blocks average out that noise.
-    expected = held_out.expected_chi2 if held_out else float(traces @ ((n - 1) / (spare - 2)))
-    n_spare = float(spare.mean()) * max(1.0, min(len(n), n_modes / traces.mean()))
-    if held_out:
-        # Its expectation is a mean over all bins and modes, and so is far less noisy than a covariance.
-        n_spare = float(n.mean()) * n_modes
-    return expected, tail_probability(chi2, expected * (n_spare - 2) / n_spare, n_modes, n_spare)
+        expected, n_spare = float(traces.sum()), math.inf
+    elif observations.settings.finite_sample and any(block.whitening.regulated for block in blocks):
+        # No formula holds, so each bin is judged by a covariance without it. A mean over all bins is hardly noisy.
+        held_out = np.array(
+            [own @ factor for own, factor in zip(response.leverage, response.held_out, strict=True)]
+        )
+        expected, n_spare = float(traces @ (held_out / left)), float(n.mean()) * n_modes
+    else:
+        # Out of sample each block's χ² is larger by (N-1)/(spare-2), and independent blocks average out that noise.
+        adapting = np.array([block.whitening.n_adapting for block in blocks]) * traces / _traces(observations)
+        spare = np.maximum(n - adapting, 3.0)
+        expected = float(traces @ ((n - 1) / (spare - 2)))
+        n_spare = float(spare.mean()) * max(1.0, min(len(n), n_modes / traces.mean()))
+    p_value = tail_probability(chi2, expected * (1 - 2 / n_spare), n_modes, n_spare)
+    return Goodness(chi2, max(round(dof), 1), expected, p_value)

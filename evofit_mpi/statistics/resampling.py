@@ -8,8 +8,8 @@ from ..data.ensemble import Ensemble
 from ..seeds import Purpose, stream
 from ..settings import Settings
 from .dataset import Dataset
-from .estimate import Estimate
-from .problem import Problem
+from .influence import Quantity
+from .observations import Observations
 
 CHUNK = 256
 RESAMPLES_PER_CONFIGURATION = 3
@@ -42,18 +42,24 @@ class Resampler:
         return result
 
 
-def whitened_shifts(problem: Problem, shifts: Sequence[np.ndarray]) -> np.ndarray:
-    return problem.whitened(np.hstack(shifts))
+def whitened_shifts(observations: Observations, shifts: Sequence[np.ndarray]) -> np.ndarray:
+    return observations.whitened(np.hstack(shifts))
+
+
+def clipped(samples: np.ndarray) -> np.ndarray:
+    """Winsorised along the first axis: runaway fits are pulled in to 4σ, with σ from the central 68%."""
+    low, middle, high = np.quantile(samples, [0.1587, 0.5, 0.8413], axis=0)
+    return np.clip(samples, middle - 2 * (high - low), middle + 2 * (high - low))
 
 
 def spread(samples: np.ndarray) -> np.ndarray:
-    """Standard deviations along the first axis, with runaway refits pulled in to 4σ and failed ones ignored."""
+    """Standard deviations of the `clipped` samples, with failed ones ignored."""
     usable = samples[np.isfinite(samples).all(axis=tuple(range(1, samples.ndim)))]
     if len(usable) < 2:
         return np.full(samples.shape[1:], np.nan)
-    low, middle, high = np.quantile(usable, [0.1587, 0.5, 0.8413], axis=0)
-    size = np.where(high > low, high - low, 1.0)
-    return np.clip((usable - middle) / size, -2.0, 2.0).std(axis=0, ddof=1) * (high - low)
+    # In units of their size, since squares of amplitudes may leave the range of a float.
+    size = np.where(usable.any(axis=0), np.abs(clipped(usable)).max(axis=0), 1.0)
+    return (clipped(usable) / np.where(size > 0, size, 1.0)).std(axis=0, ddof=1) * size
 
 
 def count_resamples(settings: Settings, n_config: int, n_amplitudes: int = 1) -> int:
@@ -62,21 +68,30 @@ def count_resamples(settings: Settings, n_config: int, n_amplitudes: int = 1) ->
     return min(RESAMPLES_PER_CONFIGURATION * n_config, max(MOST_SAMPLED_VALUES // n_amplitudes, CHUNK))
 
 
-def resampled(estimate: Estimate, ensembles: Sequence[Ensemble], seed: int, n_resamples: int) -> np.ndarray:
-    """[resample, quantity], to first order. They have the estimate's mean and statistical error exactly."""
+def drawn_counts(ensemble: Ensemble, number: int, seed: int, n_resamples: int) -> np.ndarray:
+    """[resample, stretch] of the ensemble with that number, as every stage of a fit draws them."""
+    sizes = [min(CHUNK, n_resamples - first) for first in range(0, n_resamples, CHUNK)]
+    chunks = [
+        ensemble.resample(stream(seed, Purpose.RESAMPLE, number, n), size) for n, size in enumerate(sizes)
+    ]
+    return np.concatenate([np.zeros((0, ensemble.n_stretches)), *chunks])
+
+
+def resampled(
+    quantities: Sequence[Quantity], ensembles: Sequence[Ensemble], seed: int, n_resamples: int
+) -> np.ndarray:
+    """[resample, quantity], to first order. They have the quantities' values and statistical errors exactly."""
+    shifts = np.zeros((n_resamples, len(quantities)))
     if not n_resamples:
-        return np.zeros((0, len(estimate.value)))
-    shifts = np.zeros((n_resamples, len(estimate.value)))
-    parts = np.split(estimate.influence, np.cumsum([ensemble.n_bins for ensemble in ensembles])[:-1])
-    for label, (ensemble, influence) in enumerate(zip(ensembles, parts, strict=True)):
-        stretches = ensemble.stretches(influence)
-        for chunk, first in enumerate(range(0, n_resamples, CHUNK)):
-            counts = ensemble.resample(
-                stream(seed, Purpose.RESAMPLE, label, chunk), min(CHUNK, n_resamples - first)
-            )
-            shifts[first : first + CHUNK] += counts @ stretches
+        return shifts
+    for number, ensemble in enumerate(ensembles):
+        influence = np.column_stack([one.influence[ensemble.label] for one in quantities])
+        shifts += drawn_counts(ensemble, number, seed, n_resamples) @ ensemble.stretches(
+            ensemble.bin_means(influence)
+        )
     shifts -= shifts.mean(axis=0)
-    scatter = shifts.std(axis=0, ddof=1)
-    return estimate.value + shifts * np.divide(
-        estimate.stat_error, scatter, out=np.zeros_like(scatter), where=scatter > 0
+    scatter, (values, errors) = (
+        shifts.std(axis=0, ddof=1),
+        np.array([(q.value, q.stat_error) for q in quantities]).T,
     )
+    return values + shifts * np.divide(errors, scatter, out=np.zeros_like(scatter), where=scatter > 0)

@@ -2,9 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import brentq
 from scipy.special import softmax
-from scipy.stats import norm
 from spectra import PATTERN, elements, fitted, matrix_samples, overlaps_for, samples_of, terms
 
 import evofit_mpi
@@ -25,7 +23,7 @@ def test_the_levels_parts_and_samples_are_consistent():
     result = evofit_mpi.fit(synthesise(THREE, 2), seed=1)
     summary = result.to_dict()
     assert sum(rival["weight"] for rival in summary["rivals"]) == pytest.approx(1)
-    assert len({rival["tmin"] for rival in summary["rivals"]}) > 1
+    assert len({rival["unseen_gap"] for rival in summary["rivals"]}) > 100
     for level, samples in zip(result.spectrum, result.bootstrap_samples.T, strict=True):
         assert level["error"] == pytest.approx(np.hypot(level["stat_error"], level["sys_error"]))
         assert (samples.mean(), samples.std(ddof=1)) == pytest.approx((level["energy"], level["stat_error"]))
@@ -39,26 +37,6 @@ def test_the_highest_state_of_a_tower_is_flagged():
         assert spectrum[0]["resolved"] and not spectrum[-1]["resolved"]
 
 
-def by_the_manual(members, n):
-    """The energy and error of the nth ordinary state, as docs/method.md gives them."""
-    rows = []
-    for member in members:
-        states = zip(
-            member["energies"], member["errors"], member["oscillating"], member["thermal"], strict=True
-        )
-        ordinary = [(energy, error) for energy, error, *other in states if not any(other)]
-        rows += [(member["weight"], *ordinary[n])] if n < len(ordinary) else []
-    weight, energy, error = np.array(rows).T
-    mean = np.average(energy, weights=weight)
-
-    def within(r):
-        return np.average(
-            norm.cdf(mean + r, energy, error) - norm.cdf(mean - r, energy, error), weights=weight
-        )
-
-    return mean, brentq(lambda r: within(r) - (2 * norm.cdf(1.5) - 1), 0, 50) / 1.5
-
-
 @pytest.mark.parametrize("kind", ["tower", "constant", "matrix"])
 def test_the_spectrum_follows_from_the_stored_members(tmp_path, kind):
     energies = 0.3 + 0.25 * np.arange(8)
@@ -68,13 +46,19 @@ def test_the_spectrum_follows_from_the_stored_members(tmp_path, kind):
         "matrix": elements(matrix_samples(overlaps_for(3, 8), terms(energies, 20))),
     }[kind]
     evofit_mpi.fit(data, seed=1, matrix=PATTERN if kind == "matrix" else None, output=tmp_path / "r.h5")
-    summary = evofit_mpi.load_result(tmp_path / "r.h5").to_dict()
+    result = evofit_mpi.load_result(tmp_path / "r.h5")
+    summary, shifts = result.to_dict(), result.arrays["systematic/spectrum"]
     weight, score = np.array([(member["weight"], member["score"]) for member in summary["rivals"]]).T
-    assert weight == pytest.approx(softmax(-score / 2)) and len(weight) > 1
+    (ladder,) = summary["prior"]["ladders"]
+    assert (
+        weight == pytest.approx(softmax(-score / 2)) and len(weight) == ladder["draws"] - ladder["failed"] > 1
+    )
     for n, level in enumerate(summary["spectrum"]):
-        assert (level["energy"], level["error"]) == pytest.approx(
-            by_the_manual(summary["rivals"], n), rel=1e-5
+        assert level["energy"] == pytest.approx(
+            np.median([member["energies"][n] for member in summary["rivals"]])
         )
+        assert level["sys_error"] == pytest.approx(np.linalg.norm(shifts[:, n]))
+    assert summary["prior"]["statement"] in " ".join(repr(result).split())
 
 
 def test_the_systematic_error_is_stable_from_seed_to_seed(shared_data):

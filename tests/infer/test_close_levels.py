@@ -6,9 +6,10 @@ from spectra import PATTERN, assert_right, elements, fitted, matrix_samples, ove
 
 from evofit_mpi import InputError
 from evofit_mpi.infer.level import Level
-from evofit_mpi.infer.matrix.levels import _with_degeneracies
+from evofit_mpi.infer.resolution import with_degeneracies
 from evofit_mpi.model.terms import Kind
-from evofit_mpi.statistics.estimate import Estimate
+from evofit_mpi.settings import make_settings
+from evofit_mpi.statistics.influence import Quantity
 
 ENERGIES = np.array([0.42, 0.45, 0.50, 0.54, 0.75, 0.9, 1.1, 1.4])
 LEVELS = ENERGIES[:4]
@@ -57,9 +58,12 @@ def test_degenerate_levels_are_both_listed():
 
 
 def test_a_vague_level_is_not_degenerate_with_one_beyond_a_clear_gap():
-    energy = Estimate(np.array([0.40, 0.44, 0.47]), np.diag([0.002, 0.005, 0.03]), np.zeros(3))
-    levels = [Level(n, energy.value[n], energy.error[n], 0.0, Kind.ORDINARY, np.zeros(0)) for n in range(3)]
-    assert [level.degenerate_with for level in _with_degeneracies(levels, energy)] == [(), (2,), (1,)]
+    found = [
+        Quantity(e, s, {"": s * np.eye(3)[n]})
+        for n, (e, s) in enumerate([(0.4, 0.002), (0.44, 0.005), (0.47, 0.03)])
+    ]
+    levels = [Level(n, one, Kind.ORDINARY, np.zeros(0)) for n, one in enumerate(found)]
+    assert [level.degenerate_with for level in with_degeneracies(levels)] == [(), (2,), (1,)]
 
 
 def test_a_redundant_operator_adds_no_level():
@@ -101,9 +105,35 @@ def test_oscillating_partners(sign):
     assert np.sqrt(np.mean(np.square(pulls))) < 1.6
 
 
-def test_a_spectrum_that_goes_on_as_densely_is_warned_of():
-    dense = fit(matrix_samples(overlaps_for(3, 16), terms(0.4 + 0.05 * np.arange(16), 18)))
-    assert says(dense, "close above the highest level") and not fit(close())["warnings"]
+def test_a_spectrum_that_goes_on_as_densely_is_covered():
+    energies, pulls = 0.4 + 0.05 * np.arange(16), []
+    for seed in range(6):
+        summary = fit(matrix_samples(overlaps_for(3, 16, seed), terms(energies, 18), seed))
+        levels = [level for level in summary["spectrum"] if level["resolved"]]
+        pulls += [
+            (level["energy"] - true) / level["error"] for level, true in zip(levels, energies, strict=False)
+        ]
+    assert len(pulls) >= 12 and np.mean(np.abs(pulls) < 2) > 0.85 and abs(np.mean(pulls)) < 0.7
+
+
+def test_a_level_whose_overlaps_are_nearly_those_of_others_misnumbers_none():
+    energies, z = [0.3, 0.34, 0.39, 0.43, 0.48, 0.9, 1.3], overlaps_for(5, 7)
+    z[:, 2] = 0.6 * (z[:, 0] + z[:, 4]) + 0.05 * z[:, 2]
+    summary = fit(matrix_samples(z, terms(energies, 24), noise=0.002))
+    assert_right(summary, energies[: max(sum(column(summary, "resolved")), 2)])
+
+
+def test_a_state_close_above_the_levels_displaces_none():
+    energies = [0.3, 0.34, 0.39, 0.43, 0.48, 0.56, 1.3]
+    assert_right(fit(matrix_samples(overlaps_for(5, 7), terms(energies, 24), noise=0.001)), energies[:5])
+
+
+def test_max_states_limits_a_matrix_even_at_the_default_of_other_fits():
+    assert len(fit(close(), max_states=2)["spectrum"]) == 2
+    assert [make_settings({"matrix": PATTERN} | given).max_states for given in ({}, {"max_states": 12})] == [
+        None,
+        12,
+    ]
 
 
 def test_a_constant_is_no_level():

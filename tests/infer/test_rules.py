@@ -1,41 +1,33 @@
 """Each rule beside the prior earns its place: a case comes out right with it, and wrong without it."""
 
+import dataclasses
 import re
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from building import make_problem
+from building import make_problem, true_form
 from spectra import (
-    PATTERN,
     assert_right,
-    elements,
     fitted,
-    matrix_samples,
-    overlaps_for,
     samples_of,
     says,
+    smooth_noise,
     terms,
 )
 
 from benchmarks import ensembles
-from benchmarks.cases import CASES, many_correlators
-from evofit_mpi.data.ensemble import Ensemble
+from benchmarks.cases import many_correlators
 from evofit_mpi.findings import Findings
 from evofit_mpi.infer import verdict
-from evofit_mpi.infer.average.levels import with_flaws
 from evofit_mpi.infer.level import Flaw, Level
-from evofit_mpi.infer.matrix.conclusion import MatrixAverage
-from evofit_mpi.infer.matrix.levels import matrix_flaws
+from evofit_mpi.infer.principal import _numbered
+from evofit_mpi.infer.resolution import matrix_levels, shared_levels
 from evofit_mpi.model.form import Form
 from evofit_mpi.model.terms import Kind
 from evofit_mpi.result.summary import ordinary_levels
 from evofit_mpi.settings import make_settings
-from evofit_mpi.statistics.covariance import Whitening
-from evofit_mpi.statistics.estimate import Estimate
-from evofit_mpi.statistics.ladder_errors import held_out_noise
-from evofit_mpi.statistics.ladder_problem import LadderProblem, Member
-from evofit_mpi.statistics.points import Window
+from evofit_mpi.statistics.influence import Quantity
+from evofit_mpi.statistics.problem import Problem
 from evofit_mpi.synthetic import Recipe, synthesise
 
 
@@ -92,22 +84,9 @@ def weak_ground_state(seed):
     assert_right(fitted(samples_of([0.1, 1] @ terms([0.3, 0.8], 24), seed)), [0.3, 0.8])
 
 
-def four_independent(seed):
-    recipe = CASES["4 states, relative, four independent"]
-    level = fitted(synthesise(recipe, seed))["spectrum"][1]
-    assert abs(level["energy"] - recipe.energies[1]) < 2 * level["error"]
-
-
 def no_sum_of_states(seed):
     t = np.arange(48)
     assert fitted(samples_of(np.exp(-0.3 * t - 2e-6 * t**3), seed, rho=0.95))["verdict"] != "good"
-
-
-def one_refit_runs_away(seed):
-    usual = MatrixAverage.remainder
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(MatrixAverage, "remainder", lambda self, refit: usual(self, refit) + 0.5 * (refit == 0))
-        right("matrix4", 1e-3)(seed)
 
 
 def missing_states(seed):
@@ -124,24 +103,9 @@ def doubted(words, make, **options):
     return check
 
 
-def early_signal(seed):
-    data = samples_of([0.3, 0.5] @ terms([1.05, 2.4], 13), seed, noise=0.002, growth=0.75, rho=0.0)
-    assert_right(fitted(data, model="exp"), [1.05], 0.015)
-
-
-def heavy_operator(seed):
-    samples = matrix_samples(overlaps_for(3, 5), terms([0.2, 0.26, 2.2, 2.4, 2.7], 20), seed, noise=0.3)
-    summary = fitted(elements(samples), matrix=PATTERN)
-    assert_right(summary, [0.2, 0.26])
-    assert not summary["spectrum"][2]["resolved"]
-
-
-def short(seed):
-    return samples_of([1, 1] @ terms([0.1, 0.9], 14), seed, noise=0.005)
-
-
-def mixed(seed):
-    return ensembles.dense(np.random.default_rng(seed)).data
+def vacuum(seed):
+    noise = 0.01 * smooth_noise(np.random.default_rng(seed), (1000, 18), 0.4)
+    assert_right(fitted([1, 0.3] @ terms([0.6, 1.4], 18) + 0.4 + noise, model="exp"), [0.6])
 
 
 def two_states(seed):
@@ -150,16 +114,8 @@ def two_states(seed):
 
 # The constant, the value that turns its rule off, and the case with its seed.
 RULES = [
-    ("infer.windows.last_slice.MARGIN", 0.0, right("wall"), 19),
-    ("infer.windows.last_slice.CANCELLING", np.inf, right("wall"), 5),
-    ("infer.wrap_around.CONSTANT", 0.0, right("two_pions"), 0),
-    ("infer.wrap_around.WEAK", 1e-9, right("kaon_pion"), 0),
-    ("statistics.ladder_problem.RESOLUTION", 0.4, right("nucleon", 9e-4), 0),
-    ("statistics.ladder_problem.CONSTANT_ODDS", 1.0, right("two_pions", 3.3e-3), 3),
-    ("statistics.points.STRONG", 0.0, early_signal, 4),
-    ("evolve.matrix_moves.FAR_ABOVE", np.inf, heavy_operator, 0),
-    ("infer.verdict.LEAST_DECAY", 0.0, doubted("stands alone", short, model="exp"), 0),
-    ("infer.verdict.LEAST_PURITY", 0.0, doubted("stands alone", mixed), 5011),
+    ("infer.wrap_around.CONSTANT", 0.0, vacuum, 0),
+    ("infer.wrap_around.WEAK", 1e-9, declined("kaon_pion_unsaid"), 0),
     ("infer.verdict.FLOOR_GAP", np.inf, doubted("More states", two_states, max_states=1, tmin=6), 0),
     ("infer.windows.window.BETTER_COST", -np.inf, plain(artefact), 10),
     ("infer.windows.window.ARTEFACT_SLICES", -1, plain(artefact), 43),
@@ -173,9 +129,6 @@ RULES = [
     ("infer.wrap_around.OVERTAKES", 0.0, weak_ground_state, 0),
     ("infer.sharing.DISTINCT", 0.0, missing_states, 0),
     ("infer.sharing._fit_better_alone", lambda *_: False, declined("own_levels_unsaid"), 10029),
-    ("statistics.ladder_fit.PAY_AS_ONE", 1, four_independent, 0),
-    ("statistics.ladder_fit.TEMPERING", 0.0, right("several", count=16), 5034),
-    ("infer.matrix.conclusion.FURTHEST_REMAINDER", 1e9, one_refit_runs_away, 0),
 ]
 
 
@@ -187,45 +140,101 @@ def test_a_rule_is_needed(constant, off, check, seed, monkeypatch):
         check(seed)
 
 
+def at_a_wall(seed, bend):
+    mean = terms([0.2, 0.75, 1.3], 48).sum(axis=0) * (1 + bend * np.exp(-0.35 * np.arange(48)[::-1]))
+    return fitted(samples_of(mean, seed, noise=0.03, rho=0.97), average=False, bootstrap=0, generations=3)
+
+
+def test_the_window_ends_well_before_a_boundary_shows(monkeypatch):
+    def bend_in_errors():
+        ends = np.array([at_a_wall(seed, 0.8)["correlators"]["data"]["tmax"] for seed in range(5)])
+        return np.median(0.8 * np.exp(-0.35 * (47 - ends))) / (0.03 / np.sqrt(300))
+
+    assert bend_in_errors() < 0.3
+    monkeypatch.setattr("evofit_mpi.infer.windows.last_slice.MARGIN", 0.0)
+    assert bend_in_errors() > 1
+
+
+def test_cancelling_states_do_not_pass_for_a_clean_end(monkeypatch):
+    def good():
+        cases = (ensembles.wall(np.random.default_rng(seed)) for seed in range(5, 15))
+        return sum(
+            fitted(c.data, average=False, bootstrap=0, generations=3)["verdict"] == "good" for c in cases
+        )
+
+    with_rule = good()
+    monkeypatch.setattr("evofit_mpi.infer.windows.last_slice.CANCELLING", np.inf)
+    assert good() < with_rule - 1
+
+
+def test_a_faint_state_takes_no_number(monkeypatch):
+    """Or draws would slip one between two precise levels, and their errors would be the gap."""
+
+    def errors():
+        data = (samples_of([1, 1] @ terms([0.3, 0.9], 24), seed, noise=0.003) for seed in range(8))
+        return np.mean([fitted(one, bootstrap=0)["spectrum"][1]["error"] for one in data])
+
+    with_rule = errors()
+    monkeypatch.setattr("evofit_mpi.model.ladder.FAINT", 1e-30)
+    assert with_rule < 0.5 * errors()
+
+
+def test_a_weak_term_is_a_constant_unless_it_clearly_decays(monkeypatch):
+    def good():
+        cases = (ensembles.two_pions(np.random.default_rng(seed)) for seed in range(10))
+        return sum(fitted(case.data, bootstrap=0)["thermal"] == [{"energy": 0, "error": 0}] for case in cases)
+
+    assert good() >= 9
+    monkeypatch.setattr("evofit_mpi.infer.wrap_around.DECAYS", 0.0)
+    assert good() < 7
+
+
+def levels_of(states):
+    return [
+        Level(n, Quantity(energy, error, {"": error * np.eye(len(states))[n]}), Kind.ORDINARY, np.zeros(0))
+        for n, (energy, error) in enumerate(states)
+    ]
+
+
 @pytest.mark.parametrize(
     ("states", "flaws"),
     [
         ([(0.3, 0.001), (0.7, 0.02), (1.2, 0.02)], [None, None, None]),
-        ([(0.3, 0.001), (0.7, 0.02), (1.2, 0.04)], [None, None, Flaw.ABSORBER]),
         ([(0.3, 0.001), (0.7, 0.25), (1.2, 0.01)], [None, Flaw.NEAR_LOWER, Flaw.ABOVE_UNRESOLVED]),
         ([(0.3, 0.001), (9.95, 0.1)], [None, Flaw.AT_LIMIT]),
         ([(0.3, 0.09)], [Flaw.UNCERTAIN]),
     ],
 )
 def test_the_flaws_of_levels(states, flaws):
-    levels = [Level(n, e, error, 0.0, Kind.ORDINARY, np.zeros(0)) for n, (e, error) in enumerate(states)]
     form = Form(np.array(states)[:, 0], np.zeros(len(states), int), np.ones((1, len(states))))
-    assert [
-        level.flaw for level in with_flaws(levels, form, np.ones(len(states)), make_settings({}))
-    ] == flaws
-
-
-def test_a_state_is_an_absorber_if_the_fits_with_the_weight_have_none_above_it():
-    states = [(0.3, 0.001), (0.7, 0.02), (1.2, 0.04), (1.9, 0.1)]
-    levels = [Level(n, e, error, 0.0, Kind.ORDINARY, np.zeros(0)) for n, (e, error) in enumerate(states)]
-    form = Form(np.array(states)[:, 0], np.zeros(4, int), np.ones((1, 4)))
-    flaws = [with_flaws(levels, form, np.r_[1, 1, 1, top], make_settings({}))[2].flaw for top in (0.9, 0.1)]
-    assert flaws == [None, Flaw.ABSORBER]
+    assert [level.flaw for level in shared_levels(levels_of(states), form, make_settings({}))] == flaws
 
 
 @pytest.mark.parametrize(
-    ("errors", "presence", "flaws"),
+    ("errors", "flaws"),
     [
-        ([0.001, 0.005, 0.005], [1, 1, 0.8], [None, None, None]),
-        ([0.001, 0.005, 0.005], [1, 1, 0.6], [None, None, Flaw.LOST]),
-        ([0.001, 0.015, 0.005], [1, 1, 1], [None, Flaw.UNNUMBERED, Flaw.ABOVE_UNRESOLVED]),
-        ([0.08, 0.005, 0.005], [1, 1, 1], [Flaw.UNCERTAIN, Flaw.ABOVE_UNRESOLVED, Flaw.ABOVE_UNRESOLVED]),
+        ([0.001, 0.005, 0.005], [None, None, None]),
+        ([0.001, 0.03, 0.005], [None, Flaw.UNNUMBERED, Flaw.ABOVE_UNRESOLVED]),
+        ([0.08, 0.005, 0.005], [Flaw.UNCERTAIN, Flaw.ABOVE_UNRESOLVED, Flaw.ABOVE_UNRESOLVED]),
     ],
 )
-def test_the_flaws_of_the_levels_of_a_matrix(errors, presence, flaws):
-    energy = Estimate(np.array([0.3, 0.35, 0.4]), np.array([errors]), np.zeros(3))
-    problem = SimpleNamespace(settings=make_settings({}), n_operators=3)
-    assert matrix_flaws(energy, np.zeros(3, int), np.array(presence), problem, 0.05) == flaws
+def test_the_flaws_of_the_levels_of_a_matrix(errors, flaws):
+    levels = levels_of(list(zip([0.3, 0.35, 0.4], errors, strict=True)))
+    assert [level.flaw for level in matrix_levels(levels, {Kind.ORDINARY: 0.05}, make_settings({}))] == flaws
+
+
+def test_a_principal_level_is_not_numbered_above_a_vague_one_that_may_pass_it():
+    levels = levels_of([(0.3, 0.003), (0.364, 0.04), (0.369, 0.01), (0.46, 0.04)])
+    flaws = [level.flaw for level in _numbered(levels, [None] * 4)]
+    assert flaws == [None, None, Flaw.UNNUMBERED, Flaw.ABOVE_UNRESOLVED]
+
+
+def test_errors_from_a_minority_of_the_draws_are_a_doubt():
+    verdicts = []
+    for n_failed in 60, 70:
+        verdict.judge_draws(n_failed, 128, findings := Findings())
+        verdicts.append(findings.verdict)
+    assert verdicts == ["good", "doubtful"]
 
 
 def test_correlators_that_repeat_each_other_are_doubted_in_a_joint_covariance():
@@ -246,16 +255,6 @@ def test_a_window_too_short_to_test_does_not_rescue_a_failed_fit():
     assert fitted(case.data, seed=10070)["verdict"] != "good"
 
 
-def test_one_odd_amplitude_does_not_set_the_scale_of_a_prior():
-    problem = make_problem(Recipe((0.3, 0.7), ((1, 1),) * 2), windows=[(8, 30)] * 2)
-    faint = Form(np.array([0.3, 0.7, 1.1]), np.zeros(3, int), np.array([[1, 1, 1], [1, 1, 1e-9]]))
-    runaway = Form(np.array([0.3, 0.7, 9.0]), np.zeros(3, int), np.ones((2, 3)))
-    unseen = LadderProblem(problem, faint, 1.0).priors([Member((2, 0), 0, 0, Window())]).width[0, :, 3]
-    assert unseen[1] > 0.05 * unseen[0]
-    widths = LadderProblem(problem, runaway, 1.0).priors([Member((3, 0), 0, 0, Window())]).width[0, 0]
-    assert widths[2] < 1e4 * widths[0]
-
-
 @pytest.mark.parametrize(
     ("factor", "options", "option"),
     [
@@ -270,6 +269,9 @@ def test_a_poor_fit_names_the_one_option_that_helps(factor, options, option):
 
 
 def test_a_bin_that_fixes_the_whole_covariance_gets_a_finite_weight():
-    whitening, ensemble = Whitening(np.eye(3), 3.0, 1.0), Ensemble(4)
-    noise = held_out_noise(np.array([[1.0, 0.1, 0.1, 0.1]]), np.ones(1), ensemble, whitening, True)
-    assert 1 < noise.factor[0, 1] < noise.factor[0, 0] < 11
+    recipe = Recipe((0.3,), ((1,),), n_config=60, n_time=12, model="exp")
+    problem = make_problem(recipe)
+    problem.datasets[0].samples[0, 5] *= 1e6
+    wild = Problem([dataclasses.replace(problem.datasets[0])], problem.settings)
+    (factor,) = wild.response(true_form(recipe)).held_out
+    assert 1 < factor[1] < factor[0] < 11

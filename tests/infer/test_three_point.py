@@ -2,8 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import brentq
-from scipy.stats import norm
 from spectra import fitted, says
 
 import evofit_mpi
@@ -79,21 +77,12 @@ def test_units_and_the_direction_of_time_do_not_matter():
 def test_the_answer_follows_from_the_members_and_both_spectra_stand_beside_it():
     result = evofit_mpi.fit(case_of().data, seed=1, **OPTIONS)
     summary = result.to_dict()
-    score, value, error = np.array(
-        [[m[key] for m in summary["three_point"]["members"]] for key in ("score", "value", "error")]
+    found, members = (
+        summary["matrix_element"],
+        [member["value"] for member in summary["three_point"]["members"]],
     )
-    weights = np.exp((score.min() - score) / 2) / np.exp((score.min() - score) / 2).sum()
-    mean = weights @ value
-
-    def outside(r):
-        return (
-            weights @ (norm.cdf(mean + r, value, error) - norm.cdf(mean - r, value, error))
-            - 2 * norm.cdf(1.5)
-            + 1
-        )
-
-    found = summary["matrix_element"]
-    assert [found["value"], found["error"]] == pytest.approx([mean, brentq(outside, 0, 1) / 1.5], rel=1e-4)
+    assert found["value"] == pytest.approx(np.median(members))
+    assert found["sys_error"] == pytest.approx(np.std(members), rel=0.35)
     assert {(level["side"], *level["correlators"]) for level in result.spectrum} == {
         ("source", "a"),
         ("sink", "b"),
@@ -112,12 +101,11 @@ def test_the_stored_ratio_is_the_usual_one():
     assert len(result.plot("ratios").axes[0].containers) == 3
 
 
-@pytest.mark.parametrize(
-    ("separations", "words"), [((4, 5), "longer separation"), ((11,), "second separation")]
-)
-def test_separations_that_cannot_control_the_excited_states_are_doubted(separations, words):
-    summary = fitted(case_of(separations=separations).data, **OPTIONS)
-    assert summary["verdict"] == "doubtful" and says(summary, words)
+@pytest.mark.parametrize(("separations", "least"), [((4, 5), 0.2), ((11,), 0.05)])
+def test_separations_that_cannot_control_the_excited_states_give_a_wide_error(separations, least):
+    for case in (case_of(seed, separations=separations) for seed in range(2)):
+        found = fitted(case.data, **OPTIONS)["matrix_element"]
+        assert abs(found["value"] - case.matrix_element) < 2 * found["error"] and found["error"] > least
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -13,7 +13,6 @@ from evofit_mpi.kernels import layout
 from evofit_mpi.kernels.organisms import to_form
 from evofit_mpi.model.form import Form
 from evofit_mpi.statistics.floor import chi2_floor
-from evofit_mpi.statistics.linearised import Linearised
 from evofit_mpi.synthetic import Recipe
 
 ONE = Recipe((0.3, 0.8, 1.6), ((1.0, 0.8, 1.5),), n_time=32, noise=0.003, time_correlation=0.6)
@@ -69,13 +68,12 @@ def test_linearised_errors_agree_with_scipy():
     problem = make_problem(MANY, covariance="joint", finite_sample=False)
     truth = true_form(MANY)
     expected, fits = scipy_minimum(problem, truth), problem.fit([truth])
-    linear = Linearised(problem, Form(fits.energy[0], truth.oscillating, fits.amplitude[0]))
+    response = problem.response(Form(fits.energy[0], truth.oscillating, fits.amplitude[0]))
     variances = np.diag(np.linalg.inv(expected.jac.T @ expected.jac))
-    assert np.diag(linear.energy_covariance) == pytest.approx(variances[:3], rel=1e-3)
-    assert (linear.amplitude_pulls()[0] ** 2).sum(axis=0)[truth.amplitude != 0] == pytest.approx(
-        variances[3:], rel=1e-3
-    )
-    assert linear.absorbed == pytest.approx(len(variances))
+    found = np.sum(response.shifts(problem.noise)[0] ** 2, axis=0)
+    assert found[:3] == pytest.approx(variances[:3], rel=1e-3)
+    assert found[3:][truth.amplitude.ravel() != 0] == pytest.approx(variances[3:], rel=1e-3)
+    assert response.n_determined == pytest.approx(len(variances))
 
 
 @pytest.mark.parametrize("preset", [None, "paper"])

@@ -7,12 +7,7 @@ from hypothesis import strategies as st
 from scipy import optimize, special
 
 from evofit_mpi.kernels.nonnegative import fit_nonnegative
-from evofit_mpi.statistics.distributions import chi2_tail, f_tail, normal_tail
-
-
-def test_the_normal_tail():
-    z = np.r_[np.linspace(-9, 9, 1001), -np.inf, np.inf]
-    assert normal_tail(z) == pytest.approx(special.ndtr(-z), abs=1e-7)
+from evofit_mpi.statistics.distributions import chi2_tail, f_tail
 
 
 @settings(deadline=None, derandomize=True, database=None, max_examples=300)

@@ -9,9 +9,7 @@ from scipy import stats
 
 import evofit_mpi
 from benchmarks.cases import THREE
-from evofit_mpi.statistics.cross_validation import cross_validate
-from evofit_mpi.statistics.goodness import expected_chi2, redundancy
-from evofit_mpi.statistics.linearised import Linearised
+from evofit_mpi.statistics.goodness import goodness, redundancy
 from evofit_mpi.synthetic import Recipe, synthesise
 
 TWO = Recipe((0.3, 0.9), ((1.0, 1.0),), n_config=40, n_time=25, time_correlation=0.8, noise=0.01)
@@ -48,11 +46,10 @@ def test_p_values_are_uniform_and_errors_honest_for_every_covariance(recipe, opt
     for seed in range(200):
         problem = make_problem(recipe, seed, **options)
         fits = problem.fit(truth)
-        linear = Linearised(problem, fits.forms(truth)[0])
-        held_out, variance = cross_validate(problem, linear.form), linear.energy_covariance[0, 0]
-        p_values.append(expected_chi2(linear, fits.chi2[0], held_out)[1])
-        variance = max(variance, held_out.energy_variance[0]) if held_out else variance
-        ground_pulls.append((fits.energy[0, 0] - 0.3) / np.sqrt(variance))
+        response = problem.response(fits.forms(truth)[0])
+        p_values.append(goodness(response, fits.chi2[0]).p_value)
+        (shifts,) = response.shifts(response.held_out_noise())
+        ground_pulls.append((fits.energy[0, 0] - 0.3) / np.linalg.norm(shifts[:, 0]))
     assert stats.kstest(p_values, "uniform").statistic < 0.13
     assert 0.015 < np.mean(np.array(p_values) < 0.05) < 0.1
     assert np.std(ground_pulls) == pytest.approx(1, abs=0.15)

@@ -1,11 +1,15 @@
 """Problems for tests, and an independent NumPy model of them."""
 
+from unittest import mock
+
 import numpy as np
 
+import evofit_mpi
 from evofit_mpi.data.ensemble import Ensemble
 from evofit_mpi.model.form import Form
 from evofit_mpi.settings import make_settings
 from evofit_mpi.statistics.dataset import Dataset
+from evofit_mpi.statistics.draws import PriorBootstrap
 from evofit_mpi.statistics.problem import Problem
 from evofit_mpi.synthetic import synthesise
 
@@ -60,5 +64,23 @@ def reference_residuals(problem, energy, oscillating, amplitude):
 
 def physical(problem, energy, oscillating, amplitude):
     return amplitude * np.array(
-        [dataset.physical_factor(energy, oscillating) for dataset in problem.datasets]
+        [dataset.scale * dataset.at_zero(energy, oscillating) for dataset in problem.datasets]
     )
+
+
+class _Reached(Exception):
+    pass
+
+
+def bootstrap_of(data, **options):
+    """What a fit of these data is about to resample: its model, its observations and its pilot fits."""
+
+    def stop(bootstrap, chunk):
+        raise _Reached(bootstrap)
+
+    try:
+        with mock.patch.object(PriorBootstrap, "run_chunk", stop):
+            evofit_mpi.fit(data, seed=1, bootstrap=0, **options)
+    except _Reached as reached:
+        return reached.args[0]
+    raise AssertionError("the fit ended before its draws")

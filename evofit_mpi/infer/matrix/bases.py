@@ -1,21 +1,50 @@
-"""The bases in which a matrix is fitted, and starts for the fit, from the eigenproblem at several times."""
+"""The basis in which a matrix is fitted, and the correlators in which its levels are sought."""
+
+import dataclasses
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...data.ensemble import Ensemble
-from ...data.signal import mean_and_error
-from ...model.factorised import Factorised
-from ...model.terms import Kind, TimeForm, propagator
+from ...data.signal import SIGNAL, TAIL, mean_and_error
+from ...model.matrix import Elements
+from ...model.terms import Kind, propagator
 from ...settings import Settings
-from ...statistics.elements import Elements
-from ...statistics.matrix_problem import Basis
-from .gevp import STRONG, diagonal, rotated
+from ...statistics.dataset import Dataset
+from ...statistics.goodness import redundancy
+from ...statistics.observations import Observations
+from .gevp import SIGNIFICANT, diagonal, rotated, signal_of, solve
 
-# Slices after t0 at which the matrix is diagonalised.
-STEPS = (1, 4)
-# A second basis enters the average if its elements are about as independent as those of the best.
-NEARLY_AS_GOOD = 1.25
 _ITERATIONS = 8
+
+
+@dataclass(frozen=True)
+class Projection:
+    """The correlator of one eigenvector, in which one state stands out at `time`."""
+
+    dataset: Dataset
+    kind: Kind
+    time: int
+    # That state's overlaps with the operators, over the root of its amplitude here.
+    overlap: np.ndarray
+
+
+def one_kind(matrices: np.ndarray, kind: Kind, energy: float | None) -> np.ndarray:
+    """[sample, time, ...] without the other kind's states near that energy, if any. That uses up two slices."""
+    if energy is None:
+        return matrices
+    step = propagator(np.array(-energy), np.array(kind), 1)
+    return (matrices[:, :-2] + 2 * step * matrices[:, 1:-1] + step**2 * matrices[:, 2:]) / 4
+
+
+def lasting(matrices: np.ndarray) -> int:
+    """For how many slices after the first every eigenvalue against that one keeps a clear signal; at least 1."""
+    for later in range(2, matrices.shape[1]):
+        if (
+            signal_of(matrices[:, later], solve(matrices, 0, 0, later).vectors).min(initial=np.inf)
+            < SIGNIFICANT
+        ):
+            return later - 1
+    return max(matrices.shape[1] - 1, 1)
 
 
 def _noise_metric(deviations: np.ndarray) -> np.ndarray:
@@ -27,60 +56,57 @@ def _noise_metric(deviations: np.ndarray) -> np.ndarray:
     return metric
 
 
-def _eigenvectors(matrix: np.ndarray, metric: np.ndarray) -> np.ndarray:
-    """Of unit length, the largest eigenvalue first."""
-    inverse_root = np.linalg.inv(np.linalg.cholesky(metric)).conj().T
-    vectors = inverse_root @ np.linalg.eigh(rotated(matrix, inverse_root))[1][:, ::-1]
-    return vectors / np.linalg.norm(vectors, axis=0)
-
-
-def choose_bases(
-    principal: np.ndarray, times: np.ndarray, t0: int, ensemble: Ensemble, settings: Settings
-) -> list[Basis]:
-    """`principal` is [bin, time, level, level]. χ² ignores the correlations between elements, so they should be weak.
-
-    Where the levels make the noise, it is diagonal in their basis. Where the operators make it, that is a basis in
-    which it is strongly correlated, and the eigenvectors of the matrix against the noise do better.
-    """
-    bases: list[Basis] = []
-    for at in np.unique(np.clip(np.searchsorted(times, t0 + np.array(STEPS)), 0, len(times) - 1)):
-        mean = principal[:, at].mean(axis=0)
-        for metric in (np.eye(len(mean)), _noise_metric(principal[:, at] - mean)):
-            vectors = _eigenvectors(mean, metric)
-            basis = Basis(
-                Elements(rotated(principal, vectors), ensemble, settings), vectors.conj().T, int(times[at])
-            )
-            bases = sorted([*bases, basis], key=lambda basis: round(basis.elements.redundancy, 6))[:2]
+def element_datasets(samples: np.ndarray, like: Dataset) -> list[Dataset]:
+    """One for each real number of [configuration, time, i, j], with the bins and the window of `like`."""
+    elements, ensemble = Elements(samples.shape[-1], np.iscomplexobj(samples)), like.ensemble
+    numbers = np.moveaxis(elements.of(samples[..., elements.i, elements.j, None])[..., 0], 2, 0)
     return [
-        basis for basis in bases if basis.elements.redundancy < NEARLY_AS_GOOD * bases[0].elements.redundancy
+        dataclasses.replace(
+            like, samples=ensemble.bin_means(own), scale=1.0, within_bins=ensemble.within_bins(own)
+        )
+        for own in np.ascontiguousarray(numbers)
     ]
 
 
-def one_kind(matrices: np.ndarray, kind: Kind, energy: float) -> np.ndarray:
-    """[bin, time, ...] without the states of the other kind near that energy. Two slices are used up."""
-    step = propagator(np.array(-energy), np.array(kind), 1)
-    return (matrices[:, :-2] + 2 * step * matrices[:, 1:-1] + step**2 * matrices[:, 2:]) / 4
+def choose_basis(samples: np.ndarray, like: Dataset, time: int, settings: Settings) -> np.ndarray:
+    """A unitary rotation of [configuration, time, i, j] that leaves its elements least correlated.
 
-
-def eigenstates(
-    principal: np.ndarray, times: np.ndarray, time_form: TimeForm, t0: int, step: int, kind: Kind
-) -> Factorised:
-    """The states of the eigenproblem between the first of these times and `step` later.
-
-    `principal` holds states of this kind only. Each energy is read where its correlator is still strong.
+    χ² ignores those correlations. Where the levels make the noise, it is diagonal when the matrix is. Where the
+    operators make it, it has axes of its own.
     """
-    mean = principal.mean(axis=0) * propagator(np.array(0.0), np.array(kind), times - t0)[:, None, None]
-    values, vectors = np.linalg.eigh(mean[0])
-    sign = np.sign(values.sum()) if kind == Kind.OSCILLATING else 1.0
-    kept = sign * values > 0
-    basis = vectors[:, kept] / np.sqrt(sign * values[kept])
-    vectors = basis @ np.linalg.eigh(rotated(sign * mean[min(step, len(mean) - 1)], basis))[1]
-    size, error = mean_and_error(diagonal(principal, vectors))
-    size = np.abs(size)
-    strong = np.logical_and.accumulate(size > STRONG * error).sum(axis=0)
-    at, n = np.clip(np.minimum(strong // 2, 2 * step + 2), 1, len(times) - 1), np.arange(vectors.shape[1])
-    energy = time_form.effective_mass(size[at - 1, n] / size[at, n], times[at - 1], 1)
-    found, kinds = energy > 0, np.full(len(energy), kind)
-    terms = np.abs(time_form.terms(energy, kinds, times, t0)[0][at, n])
-    overlap = mean[0] @ vectors * np.sqrt(size[at, n] / terms)
-    return Factorised(energy, kinds, np.full(len(energy), sign), overlap).take(found)
+    mean, bases = samples.mean(axis=0), []
+    at = time - like.first_time
+    for matrix in mean[at], _noise_metric(samples[:, at] - mean[at]):
+        vectors = np.linalg.eigh(matrix)[1][:, ::-1]
+        # Phases from the data, so that those of the user's operators do not matter.
+        row = rotated(mean[like.window()], vectors)[:, 0]
+        reference = np.sum(row / np.abs(row[:, :1]), axis=0)
+        bases.append(vectors * np.where(reference == 0, 1.0, reference.conj() / np.abs(reference)))
+    return min(
+        bases, key=lambda v: redundancy(Observations(element_datasets(rotated(samples, v), like), settings))
+    )
+
+
+def projections(bins: np.ndarray, like: Dataset, kind: Kind, energy: float | None) -> list[Projection]:
+    """Of [bin, time, i, j]: one for each eigenvector with a signal, the lightest first. `energy` is as in `one_kind`.
+
+    The eigenproblem is solved between a third and two thirds of the time for which all its levels last.
+    """
+    own = one_kind(bins[:, like.window()], kind, energy)
+    own = own * propagator(np.array(0.0), np.array(kind), np.arange(own.shape[1]))[:, None, None]
+    own = own * np.sign(np.trace(own[:, 0].mean(axis=0)).real)
+    last = lasting(own)
+    early, late = last // 3, max(last // 3 + 1, 2 * last // 3)
+    vectors, found = solve(own, 0, early, late).vectors, []
+    for samples, overlap in zip(
+        np.moveaxis(diagonal(bins, vectors), 2, 0), (own[:, early].mean(axis=0) @ vectors).T, strict=True
+    ):
+        mean, error = mean_and_error(samples[:, like.window()])
+        strong, scale = np.flatnonzero(np.abs(mean) > SIGNAL * error), float(np.abs(mean).max())
+        if n_signal := int(np.argmax(np.diff(strong, prepend=-1, append=np.inf) > 2)):
+            tmax = min(like.tmin + int(strong[n_signal - 1]) + TAIL, like.tmax)
+            dataset = dataclasses.replace(
+                like, samples=samples / scale, scale=scale, tmax=tmax, within_bins=None
+            )
+            found += [Projection(dataset, kind, like.tmin + late, overlap)] * (n_signal > 1)
+    return found

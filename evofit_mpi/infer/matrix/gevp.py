@@ -50,18 +50,18 @@ def rotated(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return vectors.conj().T @ matrices @ vectors
 
 
-def _signal(samples: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+def signal_of(samples: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return signal_to_noise(*mean_and_error(diagonal(samples, vectors)))
 
 
-def _solve(samples: np.ndarray, first_time: int, t0: int, td: int) -> Rotation:
+def solve(samples: np.ndarray, first_time: int, t0: int, td: int) -> Rotation:
     at_t0, at_td = samples[:, t0 - first_time], samples[:, td - first_time]
     reference = at_t0.mean(axis=0)
     norms = np.sqrt(np.abs(np.diag(reference)))
     norms = np.where(norms > 0, norms, 1.0)
     values, vectors = np.linalg.eigh(reference / np.outer(norms, norms))
     vectors = vectors / norms[:, None]
-    signal = _signal(at_t0, vectors) * (np.abs(values) > ROUNDING * values[-1])
+    signal = signal_of(at_t0, vectors) * (np.abs(values) > ROUNDING * values[-1])
     basis = vectors[:, signal > SIGNIFICANT] / np.sqrt(values[signal > SIGNIFICANT])
     vectors = basis @ np.linalg.eigh(rotated(at_td.mean(axis=0), basis))[1][:, ::-1]
     return Rotation(t0, td, vectors, int(np.sum(signal < -SIGNIFICANT)))
@@ -76,13 +76,13 @@ def rotations(samples: np.ndarray, first_time: int, settings: Settings) -> list[
         raise InputError(
             f"--t0 and --td must lie in the data's times, {first_time} to {last}, with --t0 first."
         )
-    found = [_solve(samples, first_time, *times[0])]
+    found = [solve(samples, first_time, *times[0])]
     for t0, td in times[1:]:
-        rotation = _solve(samples, first_time, t0, td)
+        rotation = solve(samples, first_time, t0, td)
         n_levels = rotation.vectors.shape[1]
         if (
             n_levels < max(found[0].vectors.shape[1], 1)
-            or _signal(samples[:, td - first_time], rotation.vectors).min() < STRONG
+            or signal_of(samples[:, td - first_time], rotation.vectors).min() < STRONG
         ):
             break
         found.append(rotation)

@@ -1,26 +1,28 @@
-"""The best fit of a matrix, told through the correlators that the result lists: elements, or rotated diagonals."""
+"""The central fit of a matrix, told through the correlators that the result lists: elements, or rotated diagonals."""
 
 import dataclasses
 
 import numpy as np
 
 from ...model.form import Form
-from ...model.terms import Kind, propagator
-from ...seeds import Purpose, stream
+from ...model.matrix import Matrix
+from ...model.terms import step_sign
 from ...settings import Settings
 from ...statistics.dataset import Dataset
-from ...statistics.matrix_fit import MatrixFit
-from ...statistics.normal_equations import hermitian
-from ...statistics.resampling import CHUNK, spread
+from ...statistics.draws import Average
+from ...statistics.goodness import goodness
+from ...statistics.resampling import CHUNK, drawn_counts, spread
 from ..best_form import BestForm
-from .estimates import Linearisation, p_value
 from .preparing import PreparedMatrix
 
 
 class Listing:
-    def __init__(self, prepared: PreparedMatrix, fit: MatrixFit, settings: Settings) -> None:
-        self._prepared, self._fit, self._settings = prepared, fit, settings
-        self.linear = Linearisation(prepared, fit)
+    """`states` are the model's states that the result lists."""
+
+    def __init__(
+        self, prepared: PreparedMatrix, model: Matrix, states: np.ndarray, settings: Settings
+    ) -> None:
+        self._prepared, self._model, self._states, self._settings = prepared, model, states, settings
         size = len(prepared.matrix.labels)
         # The listed operators, as combinations of the user's; the pairs of them; and their overall sign.
         self._combinations = prepared.rotation.vectors.conj().T if settings.gevp else np.eye(size)
@@ -28,91 +30,81 @@ class Listing:
             np.diag_indices(len(self._combinations)) if settings.gevp else np.triu_indices(size)
         )
         self._sign = 1.0 if settings.gevp else prepared.sign
-        self._from_basis = self._combinations @ self.linear.to_operators
+        # Of each state's amplitudes, in the convention Z (±1)^t exp(-E t).
+        self.signs = model.signs * step_sign(model.spectrum.kind) ** model.origin
 
-    def _listed(self, matrices: np.ndarray, combinations: np.ndarray) -> np.ndarray:
-        """[..., i, j] to [..., correlator]"""
-        return (
+    def datasets(self, tmin: int) -> list[Dataset]:
+        prepared, combinations = self._prepared, self._combinations
+        listed = (
             self._sign
-            * (combinations @ matrices @ combinations.conj().T)[..., self._rows, self._columns].real
+            * (combinations @ prepared.bins @ combinations.conj().T)[..., self._rows, self._columns].real
         )
-
-    def datasets(self) -> list[Dataset]:
-        prepared, ground = self._prepared, self._prepared.ground
-        window = prepared.problem.times[self.linear.objective.elements.slices(self._fit.choices.window)]
         return [
             dataclasses.replace(
-                ground,
+                prepared.ground,
                 name=name,
                 samples=samples,
                 scale=1.0,
                 within_bins=None,
-                tmin=int(window[0]),
-                tmax=int(window[-1]),
+                tmin=tmin,
                 signed=bool(i != j),
-                oscillating=Kind.OSCILLATING in prepared.problem.kinds,
             )
             for name, samples, i, j in zip(
                 prepared.names(self._settings),
-                np.moveaxis(self._listed(prepared.bins, self._combinations), 2, 0),
+                np.moveaxis(listed, 2, 0),
                 self._rows,
                 self._columns,
                 strict=True,
             )
         ]
 
-    def tower(self) -> list[np.ndarray]:
-        """For each correlator, at each of its times; zero outside the widest window."""
-        objective, ground = self.linear.objective, self._prepared.ground
-        curves = objective.tower_curves(self.linear.states) / (1 + objective.elements.diagonal[:, None])
-        tower = np.zeros((len(self._rows), len(ground.times)))
-        tower[:, ground.window()] = self._listed(
-            np.moveaxis(hermitian(objective.elements, curves), 2, 0), self._from_basis
-        ).T
-        return list(tower)
+    def _terms(self, parameters: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The energies [fit, state], and the amplitudes [fit, correlator, state] at t = 0."""
+        energy, z = self._model.overlaps(parameters)
+        z = self._combinations @ z[..., states]
+        return energy[:, states], self._sign * self.signs[states] * (
+            z[:, self._rows] * z[:, self._columns].conj()
+        ).real
 
-    def _amplitudes(self, energy: np.ndarray, overlap: np.ndarray) -> np.ndarray:
-        """[..., correlator, state] at t = 0, from overlaps in the basis."""
-        problem, states, z = self._prepared.problem, self._fit.states, self._from_basis @ overlap
-        factor = (
-            states.sign
-            * problem.strength_scale(energy, states.kind)
-            * propagator(energy, states.kind, -problem.t0)
-        )
-        return (
-            self._sign * factor[..., None, :] * (z[..., self._rows, :] * z[..., self._columns, :].conj()).real
-        )
+    def tower(self, average: Average) -> list[np.ndarray]:
+        """What the other states add to each correlator, at each of its times; zero before the window."""
+        model, times = self._model, self._prepared.ground.times
+        others = np.setdiff1d(np.arange(model.spectrum.n_states), self._states)
+        energy, amplitude = self._terms(average.parameters, others)
+        curves = amplitude[0] @ model.time_form.terms(energy[0], model.spectrum.kind[others], times)[0].T
+        return list(np.where(times >= average.response.observations.times[0], curves, 0.0))
 
-    def best_form(self, n_resamples: int) -> BestForm:
-        """Its errors come from at least one chunk of resamples, however few are kept."""
-        fit, linear, ensemble = self._fit, self.linear, self._prepared.ground.ensemble
-        sizes = (
-            [min(CHUNK, n_resamples - first) for first in range(0, n_resamples, CHUNK)]
-            if n_resamples > CHUNK
-            else [CHUNK]
+    def best_form(self, average: Average, n_resamples: int) -> BestForm:
+        """Resampled to first order. Its errors come from at least one chunk of resamples, however few are kept."""
+        response, observations = average.response, average.response.observations
+        (ensemble,), parameters = observations.ensembles, average.parameters
+        counts = drawn_counts(
+            ensemble, 0, self._settings.seed or 0, n_resamples if n_resamples > CHUNK else CHUNK
         )
+        energy, amplitude = self._terms(parameters, self._states)
+        (shifts,) = response.shifts(response.held_out_noise())
+        shifts = ensemble.stretches(shifts - shifts.mean(axis=0))
         chunks = [
-            linear.refitted(
-                ensemble.resample(stream(self._settings.seed or 0, Purpose.RESAMPLE, 0, chunk), size)
-            )
-            for chunk, size in enumerate(sizes)
+            self._terms(parameters + counts[n : n + CHUNK] @ shifts, self._states)
+            for n in range(0, len(counts), CHUNK)
         ]
-        energy, overlap, chi2 = map(np.concatenate, zip(*chunks, strict=True))
-        amplitude, samples = (
-            self._amplitudes(fit.states.energy, linear.states.overlap),
-            self._amplitudes(energy, overlap),
+        energies, amplitudes = map(np.concatenate, zip(*chunks, strict=True))
+        residuals, chi2 = (
+            observations.residuals_of(self._model.curves(parameters))[0],
+            float(average.chi2[average.central]),
+        )
+        along = ensemble.stretches(np.hstack(observations.noise) @ residuals)
+        added = (
+            np.sum((counts - 1) @ response.residual_products[0] * (counts - 1), axis=1) + 2 * counts @ along
         )
         return BestForm(
-            Form(fit.states.energy, fit.states.kind, amplitude),
-            np.linalg.norm(linear.influence[:, : fit.states.n_states], axis=0),
-            amplitude,
-            spread(samples[:CHUNK]),
-            fit.chi2,
-            fit.dof,
-            fit.dof,
-            p_value(self._prepared, fit),
+            Form(energy[0], self._model.spectrum.kind[self._states], amplitude[0]),
+            spread(energies),
+            amplitude[0],
+            spread(amplitudes[:CHUNK]),
+            goodness(response, chi2),
             None,
-            energy[:n_resamples],
-            samples[:n_resamples],
-            chi2[:n_resamples],
+            energies[:n_resamples],
+            amplitudes[:n_resamples],
+            (chi2 + added)[:n_resamples],
         )

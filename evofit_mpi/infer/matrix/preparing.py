@@ -1,4 +1,4 @@
-"""From a matrix as read to a problem: one time form, one bin size and one window for all its elements."""
+"""From a matrix as read to its principal operators, with one time form, bin size and window for all."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -10,23 +10,19 @@ from ...data.ensemble import Ensemble
 from ...data.matrix import Matrix
 from ...errors import InputError
 from ...findings import Findings
-from ...model.factorised import Factorised
 from ...model.terms import Kind, TimeForm
-from ...settings import FIELDS, Settings
+from ...settings import Settings
 from ...statistics.dataset import Dataset
-from ...statistics.matrix_problem import MatrixProblem
 from ..windows.datasets import binned_ensemble, widest_dataset, with_time_form
 from ..windows.folding import Folded, fold_if_periodic
 from ..windows.symmetry import coarse_blocks, compare_halves, fold
 from ..windows.time_form import infer_time_form
 from ..windows.window import choose_window
-from .bases import choose_bases, eigenstates, one_kind
+from .bases import one_kind
 from .gevp import Rotation, diagonal, rotations
 
 # The time grows with the sixth power of this, and the memory with the fourth.
 MOST_OPERATORS = 64
-# So many operators resolve one more state, of the tower's lowest. Without room for it, it would displace a level.
-OPERATORS_PER_SPARE = 5
 
 
 class NotFactorisable(Exception):
@@ -35,10 +31,10 @@ class NotFactorisable(Exception):
 
 @dataclass(frozen=True)
 class PreparedMatrix:
-    problem: MatrixProblem
-    starts: list[Factorised]
     matrix: Matrix
+    # The eigenproblem that --gevp reports, and the time at which the principal operators' matrix is 1.
     rotation: Rotation
+    origin: int
     # [operator, level]: takes overlaps with the principal operators to those with the user's.
     to_operators: np.ndarray
     # -1 if the whole matrix is negative.
@@ -46,8 +42,9 @@ class PreparedMatrix:
     # Folded and binned [bin, time, i, j], and the ground state's principal correlator, which has its window.
     bins: np.ndarray
     ground: Dataset
-    # [configuration, time, i, j] of the principal operators in that window, if there are bins.
-    within_bins: np.ndarray | None
+    # [configuration, time, i, j] of the principal operators; and a rough energy, if there are oscillating states.
+    principal: np.ndarray
+    fall: float | None
 
     def names(self, settings: Settings) -> list[str]:
         """Of the correlators that the result lists."""
@@ -112,23 +109,6 @@ def _fall(correlator: Correlator) -> float:
     return float(np.log(mean[: len(mean) - 2][:4].sum() / mean[2:6].sum()) / 2)
 
 
-def _starts(
-    principal: np.ndarray, times: np.ndarray, ground: Dataset, t0: int, kinds: list[Kind], fall: float
-) -> list[Factorised]:
-    """From the eigenproblem at early and at later reference times."""
-    parts = [one_kind(principal, kind, fall) for kind in kinds] if len(kinds) > 1 else [principal]
-    starts = []
-    for later, step in ((0, 2), (1, 4), (3, 2)):
-        if later + 2 < (n_times := parts[0].shape[1]):
-            found = [
-                eigenstates(part[:, later:], times[later:n_times], ground.time_form, t0, step, kind)
-                for part, kind in zip(parts, kinds, strict=True)
-            ]
-            genes = zip(*map(dataclasses.astuple, found), strict=True)
-            starts.append(Factorised(*(np.concatenate(gene, axis=-1) for gene in genes)))
-    return [start for start in starts if Kind.ORDINARY in start.kind]
-
-
 def prepare_matrix(matrix: Matrix, settings: Settings, findings: Findings) -> PreparedMatrix | None:
     """None if it holds no signal. Raises NotFactorisable."""
     name, n_operators = settings.matrix or "", len(matrix.labels)
@@ -149,8 +129,8 @@ def prepare_matrix(matrix: Matrix, settings: Settings, findings: Findings) -> Pr
     sign = float(np.sign(like.samples[:, int(like.first_time == 0) :][:, :2].mean())) or 1.0
     samples *= sign
     unbinned = binned_ensemble([like], settings.bin, Findings())
-    towers = [Kind.ORDINARY] + [Kind.OSCILLATING] * _oscillates(trace, unbinned, settings, findings)
-    ordinary = one_kind(samples, Kind.ORDINARY, _fall(like)) if len(towers) > 1 else samples
+    fall = _fall(like) if _oscillates(trace, unbinned, settings, findings) else None
+    ordinary = one_kind(samples, Kind.ORDINARY, fall)
     # The earliest times separate most operators, and the latest strong ones leave the least mixing.
     found = rotations(ordinary, like.first_time, settings)
     rotation = found[0]
@@ -170,11 +150,10 @@ def prepare_matrix(matrix: Matrix, settings: Settings, findings: Findings) -> Pr
         return None
     if trace.time_form is None:
         ground = with_time_form(ground, infer_time_form(ground, settings), set(), findings)
-    bins, times = ensemble.bin_means(samples), ground.times[ground.window()]
-    principal = rotation.applied(bins[:, ground.window()])
-    starts = _starts(principal, times, ground, rotation.t0, towers, _fall(like))
-    if not starts:
-        return None
+    ground, reasons = choose_window(
+        ground, dataclasses.replace(settings, oscillating=fall is not None), False
+    )
+    findings.notes += [f"{name}: {reason}" for reason in reasons]
     n_levels = rotation.vectors.shape[1]
     findings.notes.append(
         f"{name}: fitted as Σ Z Z† exp(-E t), from the eigenproblem at t0 = {rotation.t0}, t_d = {rotation.td}; "
@@ -184,18 +163,6 @@ def prepare_matrix(matrix: Matrix, settings: Settings, findings: Findings) -> Pr
         findings.notes.append(
             f"{name}: each element has its own covariance; the errors allow for their correlations"
         )
-    capped = settings.max_states != FIELDS["max_states"].default
-    problem = MatrixProblem(
-        choose_bases(principal, times, rotation.t0, ensemble, settings),
-        times,
-        ground.time_form,
-        rotation.t0,
-        [*towers, Kind.WRAP_AROUND],
-        starts[0].energy[starts[0].kind == Kind.ORDINARY],
-        min(n_operators, settings.max_states) if capped else n_operators + n_operators // OPERATORS_PER_SPARE,
-        settings,
-        like.wrap_energies,
-    )
     to_operators = ordinary[:, rotation.t0 - like.first_time].mean(axis=0) @ rotation.vectors
-    within = ensemble.within_bins(rotation.applied(samples[:, ground.window()])) if ensemble.bin > 1 else None
-    return PreparedMatrix(problem, starts, matrix, found[-1], to_operators, sign, bins, ground, within)
+    bins, principal = ensemble.bin_means(samples), rotation.applied(samples)
+    return PreparedMatrix(matrix, found[-1], rotation.t0, to_operators, sign, bins, ground, principal, fall)

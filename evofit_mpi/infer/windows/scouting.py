@@ -61,7 +61,7 @@ def _scouting_settings(**kept: Any) -> Settings:
 def scout(dataset: Dataset, settings: Settings) -> Scouted:
     kept = {name: getattr(settings, name) for name in _OBEYED}
     problem = Problem(
-        [dataset], _scouting_settings(max_states=min(settings.max_states, settings.max_terms), **kept)
+        [dataset], _scouting_settings(max_states=min(settings.most_states, settings.max_terms), **kept)
     )
     rates = make_rates(problem)
     island = Island(problem, rates, _KEY)

@@ -157,6 +157,11 @@ def caption(name: str, view: View) -> str:
         return f"{entry.caption} A wrap-around term draws it below the level at late times."
     if entry.by_correlator and name != "residual_map" and count > MOST_PANELS:
         return f"The {MOST_PANELS} correlators of {count} with the largest residuals. {entry.caption}"
+    if name == "rivals" and "prior" in summary:
+        return (
+            "The lowest levels in each member of the average: a fit of the data under one draw of the unseen states. "
+            "Their scatter is the systematic error."
+        )
     if name == "rivals" and "correlator" in summary["rivals"][0]:
         return "The heaviest member of each correlator's average, and what it gives for the lowest levels."
     if name == "rivals" and len(summary["rivals"]) > stability.MOST_RIVALS:

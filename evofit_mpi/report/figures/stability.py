@@ -26,7 +26,7 @@ def estimates(fits: list[RivalEntry], level: DrawnLevel) -> tuple[np.ndarray, np
         states = numbers([fit["energies"], fit["errors"]])
         alike = np.array(fit["oscillating"], bool) == level.oscillating
         alike &= ~np.array(fit.get("thermal", False))
-        states = states[:, alike & (states[1] < states[0])]
+        states = states[:, alike & (states[1] < abs(states[0]))]
         if rank < states.shape[1]:
             found[:, i] = states[:, np.argsort(states[0])[rank]]
     return found[0], found[1]
@@ -34,11 +34,11 @@ def estimates(fits: list[RivalEntry], level: DrawnLevel) -> tuple[np.ndarray, np
 
 def _limits(level: DrawnLevel, energy: np.ndarray, error: np.ndarray) -> tuple[float, float]:
     """Around the level, wide enough for the fits that come near it."""
-    width = level.error if level.error > 0 else 0.01 * level.energy
+    width = level.error if level.error > 0 else 0.01 * abs(level.energy)
     near = (abs(energy - level.energy) < 8 * width) & (error < 4 * width)
     band = level.energy + 2.5 * width * np.array([-1, 1])
     low, high = canvas.padded(band, (energy - error)[near], (energy + error)[near])
-    return max(low, 0.0), high
+    return (max(low, 0.0) if level.energy > 0 else low), high
 
 
 def _states(count: int) -> str:
@@ -47,7 +47,15 @@ def _states(count: int) -> str:
 
 def stability(view: View) -> Figure:
     every = "matrix" in view.summary or view.settings.get("principal")
-    fits, levels = view.summary["stability"], view.leading_levels(len(view.levels) if every else MOST_LEVELS)
+    # The plain fits of a matrix are those of its ground state's correlator.
+    most = (
+        1
+        if "matrix" in view.summary and "prior" in view.summary
+        else len(view.levels)
+        if every
+        else MOST_LEVELS
+    )
+    fits, levels = view.summary["stability"], view.leading_levels(most)
     figure = canvas.new_figure(2.3 + (1.7 if len(levels) <= MOST_LEVELS else 1.1) * len(levels))
     panels = figure.subplots(len(levels) + 1, sharex=True, height_ratios=[1.0] * len(levels) + [0.75])
     sizes, tmin = np.array([len(fit["energies"]) for fit in fits]), column(fits, "tmin")
@@ -104,7 +112,26 @@ def leading_rivals(view: View) -> dict[str, RivalEntry]:
     return {_form(fit): fit for fit in leading_fits(heaviest, MOST_RIVALS)}
 
 
+def _draws(view: View) -> Figure:
+    """Each member's level against where it puts the unseen states."""
+    fits, levels = view.summary["rivals"], view.leading_levels(1 if canvas.is_narrow() else 2)
+    figure = canvas.new_figure(3.0)
+    for axes, level in zip(figure.subplots(1, len(levels), squeeze=False)[0], levels, strict=True):
+        energy, gap = estimates(fits, level)[0], column(fits, "unseen_gap")
+        canvas.level_band(axes, level, BAND)
+        width = level.error if level.error > 0 else 0.01 * abs(level.energy)
+        axes.plot(gap, energy, "o", ms=3, alpha=0.6, color=canvas.INK, label="fit under one draw")
+        axes.set(xscale="log", xlabel="gap to the first unseen state", ylabel=canvas.symbol(level))
+        axes.set_ylim(level.energy - 4.5 * width, level.energy + 3 * width)
+        canvas.mark_outliers(axes, gap, energy, canvas.INK)
+        canvas.energy_ticks(axes)
+    canvas.legend(figure)
+    return figure
+
+
 def rivals(view: View) -> Figure:
+    if "prior" in view.summary:
+        return _draws(view)
     fits, levels = list(leading_rivals(view).values()), view.leading_levels(1 if canvas.is_narrow() else 2)
     figure = canvas.new_figure(1.4 + (0.42 if canvas.is_narrow() else 0.28) * len(fits))
     bars, *panels = figure.subplots(1, len(levels) + 1, sharey=True)

@@ -1,1 +1,0 @@
-"""The model average over forms and windows."""

@@ -1,0 +1,146 @@
+"""A channel of correlators with shared energies and free amplitudes."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...findings import Findings
+from ...model.correlators import Correlators, Couplings
+from ...model.form import Form
+from ...model.interface import Model
+from ...model.ladder import Ladder, Seen
+from ...model.spectrum import Spectrum, WrapAround
+from ...model.terms import Kind, propagator
+from ...settings import Settings
+from ...statistics.dataset import Dataset
+from ...statistics.draws import Average
+from ...statistics.modes import Modes
+from ...statistics.observations import Observations
+from ...statistics.problem import Problem
+from ...statistics.resampling import count_resamples, resampled
+from ..level import Level
+from ..outcome import Outcome
+from ..resolution import shared_levels
+from ..wrap_around import wrap_around_of
+from .interface import Channel, ladder_facts, rivals
+
+
+def _geometric_mean(sizes: np.ndarray, axis: int) -> np.ndarray:
+    """Of those that are not zero."""
+    held = sizes > 0
+    return np.exp(np.log(np.where(held, sizes, 1.0)).sum(axis=axis) / np.maximum(held.sum(axis=axis), 1))
+
+
+def _seen_states(problem: Problem, form: Form) -> tuple[Form, np.ndarray, bool]:
+    """Kind by kind, as a spectrum lists them; their places in the form; and whether wrap-around energies are fixed."""
+    extended, is_fixed = wrap_around_of(problem, form)
+    places = np.argsort(extended.kind, kind="stable")
+    places = places[extended.amplitude[:, places].any(axis=0)]
+    if problem.datasets[0].first_gap:
+        # Its excited states are those of other fits. They may cancel here, and so escape the search.
+        places = places[~extended.ordinary[places] | (places == form.ground)]
+    return extended.take(places), np.where(places < form.n_states, places, -1), is_fixed
+
+
+def correlators_model(problem: Problem, form: Form, times: np.ndarray) -> Correlators:
+    """The form's states are the seen ones. A correlator may hold any state above its own lowest."""
+    (seen, _, is_fixed), datasets, origin = (
+        _seen_states(problem, form),
+        problem.datasets,
+        int(problem.times[0]),
+    )
+    amplitude = seen.amplitude * propagator(
+        seen.energy, seen.kind, origin - np.array([[d.origin] for d in datasets])
+    )
+    norms = _geometric_mean(np.abs(amplitude) * (seen.kind != Kind.WRAP_AROUND), axis=1)[:, None]
+    strength, span = _geometric_mean(np.abs(amplitude) / norms, axis=0), max(problem.reach - origin, 1)
+    parts: dict[Kind, Ladder | WrapAround] = {}
+    for kind in map(Kind, np.unique(seen.kind)):
+        energy, own = seen.energy[seen.kind == kind], strength[seen.kind == kind]
+        if kind == Kind.WRAP_AROUND:
+            parts[kind] = WrapAround(energy, own, is_fixed, float(seen.energy[0]), problem.times[-1] - origin)
+        else:
+            parts[kind] = Ladder(Seen(energy, own, span, gap=datasets[0].first_gap))
+    spectrum = Spectrum(parts)
+    relative = np.zeros((len(datasets), spectrum.n_states))
+    relative[:, spectrum.seen] = amplitude / strength
+    ordinary, held = spectrum.kind == Kind.ORDINARY, relative != 0
+    oscillates, signed = (
+        np.array([[getattr(d, key)] for d in datasets]) for key in ("oscillating", "signed")
+    )
+    allowed = np.where(
+        ordinary,
+        np.cumsum(held | ~spectrum.seen, axis=1) > 0,
+        oscillates | (spectrum.kind == Kind.WRAP_AROUND),
+    )
+    # An amplitude that the search found too small to keep may have either sign, or the prior would press it upwards.
+    positive = ordinary & ~signed & (held | ~spectrum.seen)
+    couplings = Couplings(np.where(held, np.abs(relative), norms * allowed), np.sign(relative), positive)
+    return Correlators(spectrum, couplings, [dataset.time_form for dataset in datasets], times, origin)
+
+
+def with_average(search: Outcome, problem: Problem, average: Average, side: int = 0) -> Outcome:
+    """The search's outcome with the levels of the average, from that one of the model's spectra."""
+    spectrum, before = average.model.spectra[side], average.model.spectra[:side]
+    first, first_seen = sum(s.n_states for s in before), sum(s.seen.sum() for s in before)
+    states, (seen, places, _) = (
+        slice(first, first + spectrum.n_states),
+        _seen_states(problem, search.best.form),
+    )
+    energies, amplitudes = (
+        average.quantities["energy"][states][spectrum.seen],
+        average.quantities["amplitude"][:, first_seen:],
+    )
+    samples = resampled(
+        list(energies), problem.ensembles, problem.settings.seed or 0, len(search.best.chi2_samples)
+    )
+    found = [
+        Level(
+            int(places[n]),
+            energies[n],
+            Kind(seen.kind[n]),
+            samples[:, n],
+            amplitudes={
+                d.name: row[n].scaled(d.scale)
+                for d, row, held in zip(problem.datasets, amplitudes, seen.amplitude, strict=True)
+                if held[n]
+            },
+        )
+        for n in range(seen.n_states)
+    ]
+    levels = shared_levels(found, search.best.form, problem.settings)
+    window = 0, int(problem.times[0]), int(problem.times[-1])
+    return dataclasses.replace(
+        search,
+        levels=levels,
+        thermal=[term for term in found if term.kind == Kind.WRAP_AROUND],
+        rivals=rivals(average, states, spectrum.kind, spectrum.seen, window, len(problem.datasets)),
+        priors=ladder_facts(problem.datasets[0].name, spectrum, average),
+    )
+
+
+class SharedEnergies(Channel):
+    """`n_config` sets the number of resamples, where several channels must have the same."""
+
+    has_plain_answer = True
+
+    def __init__(self, datasets: Sequence[Dataset], settings: Settings, n_config: int = 0) -> None:
+        self.name, self.settings, self.problems, self.n_listed = (
+            datasets[0].name,
+            settings,
+            [Problem(datasets, settings)],
+            1,
+        )
+        self.n_resamples = count_resamples(settings, max(n_config, *(d.ensemble.n_config for d in datasets)))
+
+    def modelled(self, forms: Sequence[Form], cut: int) -> tuple[Model, Modes] | None:
+        """Each correlator's window has been chosen already."""
+        if cut:
+            return None
+        (problem,), (form,) = self.problems, forms
+        modes = Modes(Observations(problem.datasets, self.settings), form.energy[form.ground])
+        return correlators_model(problem, form, problem.times), modes
+
+    def concluded(self, searches: Sequence[Outcome], average: Average, findings: Findings) -> Outcome:
+        return with_average(searches[0], self.problems[0], average)

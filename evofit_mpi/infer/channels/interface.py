@@ -1,0 +1,97 @@
+"""What the stages of a fit need of a kind of data."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...findings import Findings
+from ...model.form import Form
+from ...model.interface import Model
+from ...model.ladder import Ladder
+from ...model.spectrum import Spectrum
+from ...model.terms import Kind
+from ...settings import Settings
+from ...statistics.draws import Average
+from ...statistics.modes import Modes
+from ...statistics.problem import Problem
+from .. import verdict
+from ..listed_fit import ListedFit
+from ..outcome import LadderFacts, Outcome
+
+
+class Channel(ABC):
+    name: str
+    settings: Settings
+    # The islands search these, each for its best form. The first `n_listed` also get a bootstrap and a stability scan.
+    problems: list[Problem]
+    n_listed: int
+    n_resamples: int
+    # Whether those forms, with no average, can be the answer.
+    has_plain_answer = False
+
+    @abstractmethod
+    def modelled(self, forms: Sequence[Form], cut: int) -> tuple[Model, Modes] | None:
+        """From each problem's best form, with `cut` more slices left out at the start. None if that is too many."""
+
+    @abstractmethod
+    def concluded(self, searches: Sequence[Outcome], average: Average, findings: Findings) -> Outcome:
+        """From what the search found in each listed problem, and the average."""
+
+    def advice(self, average: Average) -> str:
+        """For a poor fit."""
+        return verdict.misfit_of(average.response.observations, average.residuals)
+
+
+def ladder_facts(name: str, spectrum: Spectrum, average: Average) -> list[LadderFacts]:
+    counts = average.n_draws, average.n_draws - len(average.members)
+    return [
+        LadderFacts(
+            name,
+            kind == Kind.OSCILLATING,
+            part.n_seen,
+            part.n_states - part.n_seen,
+            part.typical_gap,
+            *counts,
+        )
+        for kind, part in spectrum.parts.items()
+        if isinstance(part, Ladder)
+    ]
+
+
+def rivals(
+    average: Average,
+    states: slice,
+    kind: np.ndarray,
+    listed: np.ndarray,
+    window: tuple[int, int, int],
+    n_correlators: int,
+) -> list[tuple[float, ListedFit]]:
+    """The members, all of one weight, and the lowest χ² first.
+
+    `states` are a spectrum's among the model's, of which those `listed` are shown. `window` is the cut, and the first
+    and last time.
+    """
+    energies = average.model.quantities(average.members, average.parameters[0])["energy"][:, states]
+    error = np.array([one.stat_error for one in average.quantities["energy"][states][listed]])
+    chosen = (
+        np.argsort(average.chi2, kind="stable").tolist()
+        if average.response.observations.settings.average
+        else [average.central]
+    )
+    above, held = int(np.argmin(listed)), np.ones((n_correlators, listed.sum()))
+    return [
+        (
+            1 / len(chosen),
+            ListedFit(
+                *window,
+                Form(energies[m, listed], kind[listed], held),
+                float(average.chi2[m]),
+                average.goodness.dof,
+                0.0,
+                error,
+                float(energies[m, above] - energies[m, above - 1]),
+            ),
+        )
+        for m in chosen
+    ]

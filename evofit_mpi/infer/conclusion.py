@@ -1,0 +1,54 @@
+"""A channel's window, and its outcome with a verdict, whatever its kind."""
+
+import dataclasses
+from collections.abc import Sequence
+
+from ..findings import Findings
+from ..model.form import Form
+from ..statistics.draws import Average, PriorBootstrap
+from . import verdict
+from .channels.interface import Channel
+from .outcome import Outcome
+from .windows.last_slice import CLEAN
+
+
+def prepared_bootstrap(channel: Channel, forms: Sequence[Form]) -> PriorBootstrap | None:
+    """On the first window that a pilot fit describes; if there is none, on the widest. None if there is no model."""
+    widest, cut = None, 0
+    while modelled := channel.modelled(forms, cut):
+        bootstrap = PriorBootstrap(*modelled, channel.name)
+        if bootstrap.goodness.p_value > CLEAN:
+            return bootstrap
+        widest, cut = widest or bootstrap, cut + 1 + cut // 4
+    return widest
+
+
+def conclude(
+    channel: Channel, searches: Sequence[Outcome], average: Average | None, findings: Findings
+) -> Outcome:
+    """`searches` are those of the listed problems."""
+    outcome, problem = searches[0], channel.problems[0]
+    if average:
+        outcome = channel.concluded(searches, average, findings)
+        # Crowded states of both signs can draw any curve, so there a plain form must describe the data too.
+        is_free = channel.has_plain_answer and any(dataset.signed for dataset in problem.datasets)
+        plain = outcome.best.goodness
+        verdict.judge_goodness(
+            plain if is_free and plain.p_value < verdict.NO_FIT else average.goodness,
+            channel.advice(average),
+            findings,
+        )
+        verdict.judge_draws(average.n_draws - len(average.members), average.n_draws, findings)
+    else:
+        advice = verdict.misfit_of(problem, problem.residuals(outcome.best.form))
+        verdict.judge_goodness(outcome.best.goodness, advice, findings)
+        if channel.settings.average or not channel.has_plain_answer:
+            findings.failures.append(
+                f"{channel.name}: every fit with unseen states broke down, so there are no errors to quote. "
+                "Check --first-time, --tmin and --model."
+            )
+    verdict.judge_covariance(average.response.observations if average else problem, findings)
+    for side in dict.fromkeys([level.side for level in outcome.levels] or [None]):
+        verdict.judge_spectrum([level for level in outcome.levels if level.side == side], findings)
+    verdict.judge_wrap_around(outcome.thermal, channel.settings, findings)
+    return dataclasses.replace(outcome, levels=verdict.disowned_if_failed(outcome.levels, findings))

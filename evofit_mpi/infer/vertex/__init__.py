@@ -1,1 +1,0 @@
-"""The matrix element between two ground states, from three-point functions."""

@@ -1,0 +1,85 @@
+"""Correlators with shared energies and free amplitudes: G_d(t) = Σ_n A_dn f_n(t)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .interface import Jacobian, Model, whitened_jacobian
+from .prior import STRENGTH_OWN, Prior
+from .spectrum import Spectrum
+from .terms import TimeForm
+
+
+@dataclass(frozen=True)
+class Couplings:
+    """[correlator, state]. With x a unit Gaussian, an amplitude is its state's strength times
+
+    size × exp(x)   where it is `positive`, and otherwise
+    size × (centre + x).
+    """
+
+    size: np.ndarray
+    centre: np.ndarray
+    positive: np.ndarray
+
+
+class Correlators(Model):
+    """The parameters are the spectrum's, then an x for each correlator and state."""
+
+    def __init__(
+        self,
+        spectrum: Spectrum,
+        couplings: Couplings,
+        time_forms: Sequence[TimeForm],
+        times: np.ndarray,
+        origin: int,
+    ) -> None:
+        self.spectrum, self.spectra, self.origin, self._times = spectrum, [spectrum], origin, times
+        self._couplings, self._time_forms = couplings, list(dict.fromkeys(time_forms))
+        self._which = [self._time_forms.index(form) for form in time_forms]
+        # The strength is the mean over the correlators, so a single one has no scatter about it.
+        self._scatter = STRENGTH_OWN * np.sqrt(1 - 1 / len(time_forms))
+        self.start = np.tile(np.where(spectrum.seen, 0.0, np.nan), len(time_forms))
+        self.prior = Prior(spectrum.priors(), self.start)
+
+    def states(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The energies [fit, state]; the amplitudes [fit, correlator, state], and their derivatives by x."""
+        (energy, strength), couplings = self.spectrum.states(parameters), self._couplings
+        x = parameters[:, self.spectrum.size :].reshape(-1, *couplings.size.shape)
+        size = strength[:, None] * couplings.size
+        amplitude = size * np.where(couplings.positive, np.exp(self._scatter * x), couplings.centre + x)
+        return energy, amplitude, np.where(couplings.positive, self._scatter * amplitude, size)
+
+    def _terms(self, energy: np.ndarray) -> np.ndarray:
+        """[value and slope, fit, correlator, time, state]; one for all correlators if they have one time form."""
+        terms = [
+            form.terms(energy, self.spectrum.kind, self._times, self.origin) for form in self._time_forms
+        ]
+        stacked = np.moveaxis(np.array(terms), 0, 2)
+        return stacked[:, :, self._which] if len(terms) > 1 else stacked
+
+    def curves(self, parameters: np.ndarray) -> np.ndarray:
+        energy, amplitude, _ = self.states(parameters)
+        return (self._terms(energy)[0] @ amplitude[..., None])[..., 0]
+
+    def derivatives(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """[fit, correlator, time, parameter]: by the spectrum's parameters, and by each correlator's own."""
+        energy, amplitude, by_own = self.states(parameters)
+        (value, slope), (of_energy, of_strength) = self._terms(energy), self.spectrum.derivatives(parameters)
+        shared = slope @ (amplitude[..., None] * of_energy[:, None])
+        shared += value @ (amplitude[..., None] * of_strength[:, None])
+        return shared, value * by_own[:, :, None]
+
+    def jacobian(self, parameters: np.ndarray, weights: np.ndarray) -> Jacobian:
+        return whitened_jacobian(weights, *self.derivatives(parameters))
+
+    def quantities(self, parameters: np.ndarray, reference: np.ndarray) -> dict[str, np.ndarray]:
+        """The amplitudes are those of the seen states, at t = 0."""
+        (energy, amplitude, _), order = self.states(parameters), self.spectrum.order(parameters)
+        energy, amplitude = (
+            np.take_along_axis(energy, order, 1),
+            np.take_along_axis(amplitude, order[:, None], 2),
+        )
+        at_zero = amplitude * self.spectrum.at_zero(energy, self.origin)[:, None]
+        return {"energy": energy, "amplitude": at_zero[..., self.spectrum.seen]}

@@ -1,0 +1,131 @@
+"""What a kind of correlator must provide in order to be fitted."""
+
+import functools
+from abc import ABC, abstractmethod
+from typing import Protocol
+
+import numpy as np
+
+from .linear_algebra import Cholesky, inverse_root, log_determinant
+from .prior import Prior
+from .spectrum import Spectrum
+
+# Added to the diagonal of JᵀJ, as a share of it, so that rounding cannot make it indefinite.
+ROUNDING = 1e-13
+
+
+class Factorised(Protocol):
+    """The curvature H = JᵀJ + weight × the prior's precision, of each fit of a batch."""
+
+    @property
+    def log_determinant(self) -> np.ndarray: ...
+
+    def solve(self, vectors: np.ndarray) -> np.ndarray:
+        """H⁻¹ b for each b of [fit, vector, parameter]."""
+
+
+class Jacobian(Protocol):
+    """Of the whitened values [block, row] of each fit of a batch."""
+
+    def transposed(self, residuals: np.ndarray) -> np.ndarray:
+        """Jᵀr: from [fit, vector, block, row] to [fit, vector, parameter]."""
+
+    def factorised(self, precision: np.ndarray, weight: np.ndarray) -> Factorised:
+        """The prior's precision is `precision` on the leading parameters, and the unit matrix on the others."""
+
+
+def add_prior(curvature: np.ndarray, precision: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """To [fit, ..., parameter, parameter], in place."""
+    n, diagonal = precision.shape[-1], np.einsum("...ii->...i", curvature)
+    diagonal *= 1 + ROUNDING
+    diagonal[..., n:] += weight.reshape(-1, *[1] * (diagonal.ndim - 1))
+    if n:
+        curvature[:, :n, :n] += weight[:, None, None] * precision
+    return curvature
+
+
+class _BlockCholesky:
+    """Each block's own parameters are eliminated first, which leaves the Schur complement of the shared ones."""
+
+    def __init__(self, shared: np.ndarray, own: np.ndarray, mixed: np.ndarray) -> None:
+        self._roots = inverse_root(own)
+        self._mixed = (self._roots @ mixed).reshape(len(own), own.shape[1] * own.shape[2], shared.shape[1])
+        self._schur = Cholesky(shared - self._mixed.swapaxes(1, 2) @ self._mixed)
+
+    @property
+    def log_determinant(self) -> np.ndarray:
+        return self._schur.log_determinant + log_determinant(self._roots).sum(axis=1)
+
+    @staticmethod
+    def _by_block(vectors: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+        blocks = vectors.reshape(*vectors.shape[:2], *matrices.shape[1:3]).swapaxes(1, 2)
+        return (blocks @ matrices).swapaxes(1, 2).reshape(vectors.shape)
+
+    def solve(self, vectors: np.ndarray) -> np.ndarray:
+        n = self._mixed.shape[2]
+        half = self._by_block(vectors[..., n:], self._roots.swapaxes(2, 3))
+        step = self._schur.solve(vectors[..., :n] - half @ self._mixed)
+        return np.concatenate(
+            [step, self._by_block(half - step @ self._mixed.swapaxes(1, 2), self._roots)], axis=2
+        )
+
+
+class BlockJacobian:
+    """[fit, block, row, parameter]: by the parameters that all blocks share, and by each block's own.
+
+    The own parameters are eliminated block by block, so the work grows as the number of blocks.
+    """
+
+    def __init__(self, shared: np.ndarray, own: np.ndarray) -> None:
+        self._shared, self._own = shared.reshape(len(shared), -1, shared.shape[-1]), own
+        self._mixed = own.swapaxes(2, 3) @ shared
+
+    @functools.cached_property
+    def _squares(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._shared.swapaxes(1, 2) @ self._shared, self._own.swapaxes(2, 3) @ self._own
+
+    def transposed(self, residuals: np.ndarray) -> np.ndarray:
+        shape = residuals.shape[:2]
+        own = (residuals.swapaxes(1, 2) @ self._own).swapaxes(1, 2)
+        return np.concatenate([residuals.reshape(*shape, -1) @ self._shared, own.reshape(*shape, -1)], axis=2)
+
+    def factorised(self, precision: np.ndarray, weight: np.ndarray) -> Factorised:
+        shared, own = self._squares
+        return _BlockCholesky(
+            add_prior(shared.copy(), precision, weight),
+            add_prior(own.copy(), np.zeros(0), weight),
+            self._mixed,
+        )
+
+
+def whitened_jacobian(weights: np.ndarray, shared: np.ndarray, own: np.ndarray) -> BlockJacobian:
+    """From derivatives [fit, correlator, time, parameter], and `weights` [block, member, row, time]."""
+    count, (n_blocks, n_members, n_rows, n_times) = len(shared), weights.shape
+    shared, own = (
+        weights @ x.reshape(count, n_blocks, n_members, n_times, x.shape[-1]) for x in (shared, own)
+    )
+    return BlockJacobian(
+        shared.sum(axis=2), own.swapaxes(2, 3).reshape(count, n_blocks, n_rows, n_members * own.shape[-1])
+    )
+
+
+class Model(ABC):
+    """Correlators as functions of parameters [fit, parameter], which begin with those of its spectra."""
+
+    prior: Prior
+    spectra: list[Spectrum]
+
+    @abstractmethod
+    def curves(self, parameters: np.ndarray) -> np.ndarray:
+        """[fit, correlator, time]"""
+
+    @abstractmethod
+    def jacobian(self, parameters: np.ndarray, weights: np.ndarray) -> Jacobian:
+        """Of the curves once `weights` have whitened them. `whitened_jacobian` makes one from plain derivatives."""
+
+    @abstractmethod
+    def quantities(self, parameters: np.ndarray, reference: np.ndarray) -> dict[str, np.ndarray]:
+        """What is quoted, each [fit, ...]. `reference` is the one fit that fixes any arbitrary signs.
+
+        "energy" is [fit, state], for all states of all its spectra.
+        """

@@ -1,0 +1,127 @@
+"""The prior that every kind of fit shares, and draws from it.
+
+A spectrum is a ladder of states. The logarithms of its gaps, and of its states' strengths, are Gaussian:
+
+    ln gap_k      = ln (typical gap)      + common + drift_k + own_k
+    ln strength_k = ln (typical strength) + common + irregularity × (drift_k + own_k)
+
+Each `drift` is a random walk up the ladder. The typical gap and strength are those of the states that the search
+found. The irregularity is one number for all ladders of a fit, which the data inform.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .linear_algebra import block_diagonal
+
+# Standard deviations of the terms above. A gap's own is that of Wigner's law for levels that repel each other.
+GAP_COMMON, GAP_DRIFT, GAP_OWN = 0.7, 0.35, np.pi / np.sqrt(24)
+STRENGTH_COMMON, STRENGTH_DRIFT, STRENGTH_OWN = 1.0, 0.5, 1.0
+# Of ln irregularity. An even ladder crowds the levels; in an irregular one most states are too weak to matter.
+IRREGULARITY = 0.8
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    """Of some parameters. Their covariance is `fixed` + irregularity² × `irregular`."""
+
+    mean: np.ndarray
+    fixed: np.ndarray
+    irregular: np.ndarray
+    # Where a fit begins. NaN marks what the search did not see, which begins where it was drawn, but below `ceiling`.
+    start: np.ndarray
+    # Of the highest seen state. Half of the fits treat it as unseen, and so find the states that it may stand for.
+    absorbing: np.ndarray
+    ceiling: np.ndarray
+
+
+@dataclass(frozen=True)
+class Draws:
+    """One prior for each fit of a batch. The first axis counts the fits."""
+
+    centre: np.ndarray
+    # The inverse covariance of the leading parameters. Each of the others has unit variance.
+    precision: np.ndarray
+    start: np.ndarray
+    # If not zero, the others are [component, state], and each state's components are a direction.
+    n_directions: int = 0
+
+    def take(self, fits: np.ndarray | slice) -> "Draws":
+        return Draws(self.centre[fits], self.precision[fits], self.start[fits], self.n_directions)
+
+    def penalty(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """-2 ln of the prior, (x - centre)ᵀ precision (x - centre), and half of its gradient."""
+        count, n = self.precision.shape[:2]
+        offset = parameters - self.centre
+        gradient = offset.copy()
+        gradient[:, :n] = (self.precision @ offset[:, :n, None])[..., 0]
+        if not self.n_directions:
+            return np.sum(offset * gradient, axis=1), gradient
+        vectors, centres = (x[:, n:].reshape(count, -1, self.n_directions) for x in (parameters, self.centre))
+        cost, slope = _direction_penalty(vectors, centres)
+        gradient[:, n:] = slope.reshape(count, -1)
+        return cost + np.sum(offset[:, :n] * gradient[:, :n], axis=1), gradient
+
+
+def _direction_penalty(vectors: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """2 √n (|c| - |c·u|/|u|) + n ln²(|u|/√n), for vectors u and centres c with n components; and half its gradient.
+
+    This is the Gaussian with its angle and its length apart. Together, a state that the data turn away from its
+    centre would shrink its vector, and make up for that with a strength that it does not have.
+    """
+    radius, length = np.sqrt(vectors.shape[1]), np.linalg.norm(vectors, axis=1, keepdims=True)
+    unit = vectors / length
+    along = np.sum(unit * centres, axis=1, keepdims=True)
+    # A state's overall sign means nothing, so the nearer of the two is taken.
+    centres, along = centres * np.sign(along), np.abs(along)
+    stretch = radius * np.log(length / radius)
+    cost = 2 * radius * (np.linalg.norm(centres, axis=1, keepdims=True) - along) + stretch**2
+    return cost.sum(axis=(1, 2)), (unit * (along + stretch) - centres) * radius / length
+
+
+class Prior:
+    """The parameters of `parts`, and then one of unit variance for each entry of `start`, which is NaN if unseen.
+
+    If those are the states' directions, `absorbing` says of each state whether it is a highest seen one.
+    """
+
+    def __init__(
+        self, parts: Sequence[Gaussian], start: np.ndarray, absorbing: np.ndarray | None = None
+    ) -> None:
+        def joined(key: str) -> np.ndarray:
+            return np.concatenate([getattr(part, key) for part in parts])
+
+        self._mean, self._ceiling, self._start = (
+            joined("mean"),
+            joined("ceiling"),
+            np.r_[joined("start"), start],
+        )
+        self._fixed = block_diagonal([part.fixed for part in parts])
+        self._irregular = block_diagonal([part.irregular for part in parts])
+        self.size, self._n_directions = len(self._start), 0 if absorbing is None else len(absorbing)
+        self._absorbing = np.r_[
+            joined("absorbing"), np.resize(False if absorbing is None else absorbing, len(start))
+        ]
+
+    def _started(self, known: np.ndarray, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        """States that are not `known` follow the others as the prior expects: a conditional Gaussian's mean."""
+        start, n = np.where(known, self._start, centre), len(self._mean)
+        seen = known[:n]
+        pulls = np.linalg.solve(covariance[:, seen][..., seen], (start - centre)[:, :n][:, seen, None])
+        expected = np.minimum(centre[:, :n] + (covariance[..., seen] @ pulls)[..., 0], self._ceiling)
+        start[:, :n] = np.where(seen, start[:, :n], expected)
+        return start
+
+    def draw(self, random: np.random.Generator, irregularity: np.ndarray, typical: bool = False) -> Draws:
+        """One for each irregularity. `typical` ones have the mean ladders, and are alike in all else."""
+        n, count, known = len(self._mean), len(irregularity), np.isfinite(self._start)
+        centre = random.standard_normal((count, self.size))
+        if typical:
+            centre[:] = np.r_[np.zeros(n), centre[0, n:] * bool(self._n_directions)]
+        covariance = self._fixed + irregularity[:, None, None] ** 2 * self._irregular
+        centre[:, :n] = self._mean + (np.linalg.cholesky(covariance) @ centre[:, :n, None])[..., 0]
+        starts = [self._started(own, centre, covariance) for own in (known & ~self._absorbing, known)]
+        start = np.where((random.random((count, 1)) < 0.5) & (not typical), *starts)
+        return Draws(centre, np.linalg.inv(covariance), start, self._n_directions)

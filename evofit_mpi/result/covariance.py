@@ -1,0 +1,46 @@
+"""The one covariance of quoted numbers, within a result and between results."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..data.ensemble import Ensemble
+from ..statistics.influence import covariance_of, reach_of
+from .measured import Measured
+
+
+def statistical_correlation(
+    quantities: Sequence[Measured], ensembles: Sequence[Ensemble], energies: np.ndarray
+) -> np.ndarray:
+    """From each configuration's influence. The numbers marked as `energies` decide how far that is summed."""
+    covariance = np.zeros(())
+    # Amplitudes may have any units.
+    scale = np.concatenate([one.stat_error for one in quantities])
+    for e, ensemble in enumerate(ensembles):
+        influence = np.hstack([one.influence[e] for one in quantities]) / np.where(scale > 0, scale, 1.0)
+        covariance = covariance + covariance_of(
+            influence, ensemble, reach_of(influence[:, energies], ensemble)
+        )
+    norms = np.sqrt(np.maximum(np.diag(covariance), np.finfo(float).tiny))
+    correlation = covariance / norms / norms[:, None]
+    np.fill_diagonal(correlation, 1.0)
+    return correlation
+
+
+def systematic_covariance(quantities: Sequence[Measured]) -> np.ndarray:
+    """Σ over the draws of the products of their shifts.
+
+    Other data have other unseen states, so their results are independent. So are the numbers of a result that stores
+    no draws.
+    """
+    ends = np.cumsum([len(one.value) for one in quantities])
+    errors = np.nan_to_num(np.concatenate([one.sys_error for one in quantities]))
+    correlation, drawn = np.eye(len(errors)), dict[str, list[tuple[np.ndarray, np.ndarray]]]()
+    for one, end in zip(quantities, ends, strict=True):
+        if one.systematic is not None:
+            drawn.setdefault(one.origin, []).append((np.arange(end - len(one.value), end), one.systematic))
+    for parts in drawn.values():
+        places, shifts = map(np.hstack, zip(*parts, strict=True))
+        unit = shifts / np.maximum(np.hypot.reduce(shifts, axis=0), np.finfo(float).tiny)
+        correlation[np.ix_(places, places)] = unit.T @ unit
+    return correlation * np.outer(errors, errors)

@@ -1,0 +1,142 @@
+"""What is fitted: datasets in their windows, in blocks that each have one covariance matrix."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..data.ensemble import Ensemble
+from ..data.signal import EXACT
+from ..errors import InputError
+from ..model.linear_algebra import block_diagonal
+from ..settings import Settings
+from .covariance import Whitening, chi2_scale, merging, whiten
+from .dataset import Dataset
+
+MOST_SLICES_IN_A_BLOCK = 4096
+
+
+@dataclass(frozen=True)
+class Block:
+    """Datasets under one covariance matrix."""
+
+    members: range
+    rows: slice
+    ensemble: Ensemble
+    # Square and lower triangular, with a row of zeros for each slice that was merged into a later one.
+    matrix: np.ndarray
+    # How the points were whitened, and the factor that corrects χ² for the noise in their covariance.
+    whitening: Whitening
+    chi2_scale: float
+
+    @property
+    def n_points(self) -> int:
+        return len(self.whitening.matrix)
+
+    @property
+    def used(self) -> np.ndarray:
+        """Which rows are points."""
+        return np.count_nonzero(self.matrix, axis=1) > 0
+
+
+def _merging(dataset: Dataset, cut: int, settings: Settings) -> np.ndarray:
+    """[point, slice]. A slice that is exact by its normalisation says nothing, and is left out."""
+    error = dataset.error[dataset.window(cut)]
+    measured = np.eye(len(error))[error > EXACT * np.abs(dataset.mean[dataset.window(cut)])]
+    runs = merging(len(measured), dataset.ensemble.n_independent, settings)
+    return measured if runs is None else runs / (measured @ error) @ measured
+
+
+def _block(
+    datasets: Sequence[Dataset], members: range, cut: int, first_row: int, settings: Settings
+) -> Block:
+    parts = [datasets[d] for d in members]
+    if (n_slices := sum(part.n_slices for part in parts)) > MOST_SLICES_IN_A_BLOCK:
+        fix = "Use --covariance block, or --select fewer" if len(parts) > 1 else "Set --tmax"
+        raise InputError(
+            f"{parts[0].name}: one covariance would span {n_slices} time slices, and the limit is "
+            f"{MOST_SLICES_IN_A_BLOCK}. {fix}."
+        )
+    merged = block_diagonal([_merging(part, cut, settings) for part in parts])
+    deviations = np.hstack([part.deviations[:, part.window(cut)] for part in parts]) @ merged.T
+    ensemble, diagonal, size = parts[0].ensemble, settings.covariance == "diagonal", merged.shape[1]
+    whitening = whiten(deviations, ensemble.n_independent, diagonal, settings.svdcut, settings.shrinkage)
+    matrix = np.zeros((size, size))
+    matrix[size - 1 - (merged[:, ::-1] != 0).argmax(axis=1)] = whitening.matrix @ merged
+    scale = chi2_scale(ensemble.n_independent, whitening.n_adapting) if settings.finite_sample else 1.0
+    return Block(members, slice(first_row, first_row + size), ensemble, matrix, whitening, scale)
+
+
+class Observations:
+    """`cut` leaves out that many slices at the start of every window.
+
+    `firsts` are the datasets that begin a block. By default the settings decide.
+    """
+
+    def __init__(
+        self, datasets: Sequence[Dataset], settings: Settings, cut: int = 0, firsts: Sequence[int] = ()
+    ) -> None:
+        self.datasets, self.settings, self.cut = list(datasets), settings, cut
+        sizes = [dataset.n_slices - cut for dataset in datasets]
+        self.rows = [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
+        labels, joint = [dataset.ensemble.label for dataset in datasets], settings.covariance == "joint"
+        firsts = firsts or [
+            d for d in range(len(labels)) if d == 0 or not joint or labels[d] != labels[d - 1]
+        ]
+        self.blocks = [
+            _block(datasets, range(start, end), cut, self.rows[start].start, settings)
+            for start, end in zip(firsts, [*firsts[1:], len(datasets)], strict=True)
+        ]
+        # The blocks of each ensemble.
+        self.groups = [
+            [b for b, block in enumerate(self.blocks) if block.ensemble.label == label]
+            for label in dict.fromkeys(labels)
+        ]
+        self.ensembles = [self.blocks[group[0]].ensemble for group in self.groups]
+        self.data = self.whitened(np.concatenate([dataset.mean[dataset.window(cut)] for dataset in datasets]))
+        self.n_points = sum(block.n_points for block in self.blocks)
+        self.chi2_scale = sum(block.chi2_scale * block.n_points for block in self.blocks) / self.n_points
+        # Models give their curves at these times.
+        self.times = times_of(datasets, cut)
+
+    def whitened(self, values: np.ndarray) -> np.ndarray:
+        """The last axis runs over the slices of all windows."""
+        return np.concatenate([values[..., block.rows] @ block.matrix.T for block in self.blocks], axis=-1)
+
+    def window(self, d: int) -> slice:
+        """Of that dataset, within `times`."""
+        dataset = self.datasets[d]
+        return slice(dataset.tmin + self.cut - self.times[0], dataset.tmax + 1 - self.times[0])
+
+    def residuals_of(self, curves: np.ndarray) -> np.ndarray:
+        """Whitened, for curves [..., dataset, time]. Their squares sum to χ²."""
+        windows = [curves[..., d, self.window(d)] for d in range(len(self.datasets))]
+        return self.data - self.whitened(np.concatenate(windows, axis=-1))
+
+    def whitened_deviations(self, deviations: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """From one array [bin, time] for each dataset, one [bin, row] for each block."""
+        raw = [
+            part[:, dataset.window(self.cut)] for part, dataset in zip(deviations, self.datasets, strict=True)
+        ]
+        return [np.hstack([raw[d] for d in block.members]) @ block.matrix.T for block in self.blocks]
+
+    @functools.cached_property
+    def noise(self) -> list[np.ndarray]:
+        """For each block, whitened deviations Z [bin, row]; ZᵀZ is the covariance of `data`."""
+        return self.whitened_deviations([dataset.deviations for dataset in self.datasets])
+
+    @property
+    def points_of_each(self) -> np.ndarray:
+        """For each dataset; fewer than its slices where late ones were averaged together."""
+        used = np.concatenate([block.used for block in self.blocks])
+        return np.array([used[rows].sum() for rows in self.rows])
+
+    @functools.cached_property
+    def reach(self) -> int:
+        return max(dataset.reach for dataset in self.datasets)
+
+
+def times_of(datasets: Sequence[Dataset], cut: int = 0) -> np.ndarray:
+    """From the start of the earliest window to the end of the latest."""
+    return np.arange(min(d.tmin for d in datasets) + cut, max(d.tmax for d in datasets) + 1)

@@ -1,0 +1,54 @@
+"""The prior is what the manual says, and takes its scales from the data."""
+
+import numpy as np
+import pytest
+from spectra import PATTERN, elements, fitted, matrix_samples, overlaps_for, samples_of, terms
+
+from evofit_mpi.model.ladder import Ladder, Seen
+from evofit_mpi.model.prior import Prior
+
+
+def test_the_draws_scatter_as_the_manual_says():
+    ladder = Ladder(Seen(np.array([0.3, 0.5, 0.7]), np.array([0.5, 1.0, 2.0]), span=20))
+    draws = Prior([ladder.prior()], np.zeros(0)).draw(np.random.default_rng(0), np.full(4000, 2.0))
+    energy, strength = ladder.states(draws.centre)
+    gaps = np.log(np.diff(energy))
+    assert np.exp(gaps[:, :3].mean(axis=0)) == pytest.approx(0.2, rel=0.06)
+    assert gaps[:, 0].var() == pytest.approx(0.7**2 + np.pi**2 / 24, rel=0.08)
+    assert np.var(gaps[:, 2] - gaps[:, 0]) == pytest.approx(2 * 0.35**2 + np.pi**2 / 12, rel=0.08)
+    assert strength[:, 0].mean() == pytest.approx(0, abs=0.15)
+    assert np.var(strength[:, 2] - strength[:, 0]) == pytest.approx(2**2 * (2 * 0.5**2 + 2), rel=0.08)
+    assert np.mean(draws.penalty(np.tile(ladder.prior().mean, (4000, 1)))[0]) == pytest.approx(18, rel=0.03)
+
+
+def tower(seed, shift=0.0, stretch=1):
+    energies = (0.3 + 0.3 * np.arange(10)) / stretch
+    samples = samples_of(
+        terms(energies, 20 * stretch).sum(axis=0), seed, 600, growth=0.1 / stretch, rho=0.8 ** (1 / stretch)
+    )
+    return samples * np.exp(-shift * np.arange(20 * stretch))
+
+
+def errors(summaries, level=0):
+    assert all(summary["verdict"] == "good" for summary in summaries)
+    return np.array([summary["spectrum"][level]["error"] for summary in summaries])
+
+
+@pytest.mark.parametrize("shift", [-0.2, 1.5])
+def test_shifting_every_energy_changes_no_error(shift):
+    before, after = ([fitted(tower(seed, by), bootstrap=0) for seed in range(4)] for by in (0.0, shift))
+    for level in 0, 1:
+        assert errors(after, level) == pytest.approx(errors(before, level), rel=0.1)
+
+
+def test_shifting_every_energy_of_a_matrix_changes_no_error():
+    samples = matrix_samples(overlaps_for(2, 6), terms(0.3 + 0.12 * np.arange(6), 16))
+    summaries = [
+        fitted(elements(samples * np.exp(-by * np.arange(16))), matrix=PATTERN) for by in (0.0, -0.2, 1.5)
+    ]
+    assert np.ptp(errors(summaries)) < 0.25 * errors(summaries).min()
+
+
+def test_stretching_time_keeps_the_verdict_and_only_the_further_slices_narrow_the_errors():
+    coarse, fine = ([fitted(tower(seed, stretch=n), bootstrap=0) for seed in range(6)] for n in (1, 4))
+    assert 0.5 < np.median(4 * errors(fine) / errors(coarse)) < 1.25
