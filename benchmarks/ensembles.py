@@ -178,7 +178,7 @@ def _levels_and_overlaps(rng, n_ops, ground, spacing):
     return np.r_[low, high], np.c_[aimed, 0.22 * rng.standard_normal((n_ops, 14))]
 
 
-def _matrix_case(samples, levels, needed, **options):
+def matrix_case(samples, levels, needed, **options):
     size = range(samples.shape[1])
     data = {f"m.{i}_{j}": samples[:, i, j] for i in size for j in size}
     return Case(data, levels, needed, {"matrix": "m.{i}_{j}", **options})
@@ -196,7 +196,7 @@ def scattering(rng, n_ops, needed, hermitian=False):
     spread = 0.03 * np.outer(norm, norm)[..., None] * np.exp(-energies[0] * t)
     noise = (noise + noise.transpose(0, 2, 1, 3).conj()) / 2
     samples = mean * (1 + 0.03 * wander(rng, (400, 1, 1, 26), 0.9)) + spread * noise
-    return replace(_matrix_case(samples, energies[:n_ops], needed), overlaps=np.abs(overlaps))
+    return replace(matrix_case(samples, energies[:n_ops], needed), overlaps=np.abs(overlaps))
 
 
 def matrix4(rng):
@@ -225,7 +225,7 @@ def free_fields(rng):
     for _ in range(300):
         modes = overlaps @ (weight * np.fft.rfft(rng.standard_normal((100, len(energies), period))))
         samples.append(np.fft.irfft(np.einsum("sik,sjk->ijk", modes, modes.conj())) / (100 * period))
-    return _matrix_case(np.array(samples), energies[:n_ops], 2)
+    return matrix_case(np.array(samples), energies[:n_ops], 2)
 
 
 def skewed_matrix(rng):
@@ -236,7 +236,7 @@ def skewed_matrix(rng):
     terms = np.exp(walk - np.outer(energies, t))
     noise = wander(rng, (250, 3, 3, 22), 0.8)
     noise = 0.05 * terms[:, :1, None] * (noise + noise.swapaxes(1, 2)) / 2
-    return _matrix_case(np.einsum("in,jn,cnt->cijt", overlaps, overlaps, terms) + noise, energies[:3], 2)
+    return matrix_case(np.einsum("in,jn,cnt->cijt", overlaps, overlaps, terms) + noise, energies[:3], 2)
 
 
 def no_gap(rng):
@@ -247,7 +247,7 @@ def no_gap(rng):
     mean = np.einsum("in,jn,nt->ijt", overlaps, overlaps, np.exp(-np.outer(energies, t)))
     noise, norm = wander(rng, (300, 4, 4, 22), 0.8), np.linalg.norm(overlaps, axis=1)
     spread = 0.02 * np.outer(norm, norm)[..., None] * np.exp(-energies[0] * t)
-    return _matrix_case(mean + spread * (noise + noise.swapaxes(1, 2)) / 2, energies[:4], 2)
+    return matrix_case(mean + spread * (noise + noise.swapaxes(1, 2)) / 2, energies[:4], 2)
 
 
 # Energy shifts and three-point functions
@@ -289,7 +289,7 @@ def matrix_shift(rng):
     mean += 2 * np.exp(-pion * 48) * np.outer(overlaps[:, 0], overlaps[:, 0])[..., None]
     noise = wander(rng, (300, 3, 3, 25), 0.9)
     samples = mean * (1 + 2 * own[:, None, None]) + 0.005 * terms[0] * (noise + noise.swapaxes(1, 2))
-    case = _matrix_case(samples, energies[:3], 2, hadron=["pion", "pion"])
+    case = matrix_case(samples, energies[:3], 2, hadron=["pion", "pion"])
     case.data["pion"] = decay(ladder(rng, pion, 0.55, 4), np.ones(4), 25, 48) * (1 + own)
     return replace(case, shifts=energies[:3] - 2 * pion)
 

@@ -1,0 +1,77 @@
+"""Families whose spectra nobody chose: they follow from a transfer matrix, or from particles in a box."""
+
+import itertools
+
+import numpy as np
+
+from .ensembles import Case, matrix_case, wander
+
+
+def _chains(rng, transfer, n_chains, length):
+    """[chain, time]: states of a time slice, sampled exactly. Also the energies and the eigenvectors."""
+    values, vectors = np.linalg.eigh(transfer)
+    kept = values > 1e-12 * values[-1]
+    values, vectors = values[kept][::-1], vectors[:, kept][:, ::-1]
+    vacuum = np.abs(vectors[:, 0])
+    steps = np.cumsum(transfer * vacuum / (transfer @ vacuum)[:, None], axis=1)
+    # One sorted table for all rows, so that a step of every chain is one search.
+    table, states = (steps + np.arange(len(steps))[:, None]).ravel(), np.empty((length, n_chains), int)
+    states[0] = rng.choice(len(vacuum), n_chains, p=vacuum**2)
+    for t in range(1, length):
+        found = np.searchsorted(table, states[t - 1] + rng.random(n_chains)) - len(vacuum) * states[t - 1]
+        states[t] = np.clip(found, 0, len(vacuum) - 1)
+    return states.T, np.log(values[0] / values), vectors
+
+
+def _measured(rng, transfer, operators, n_times, length, graded, needed):
+    states, energies, vectors = _chains(rng, transfer, 200, length + n_times)
+    operators = np.array(operators, float)
+    operators -= operators @ vectors[:, :1] ** 2
+    overlaps = np.abs((operators * vectors[:, 0]) @ vectors)
+    seen = energies[(overlaps / np.linalg.norm(overlaps, axis=1, keepdims=True)).max(axis=0) > 1e-6]
+    levels, fields = seen[np.diff(seen, prepend=-1) > 1e-8][:graded], operators[:, states].swapaxes(0, 1)
+    products = [fields[..., t : t + length] @ fields[..., :length].swapaxes(1, 2) for t in range(n_times)]
+    samples = np.stack(products, axis=-1) / length
+    return (
+        Case({"c": samples[:, 0, 0]}, levels, needed)
+        if len(operators) == 1
+        else matrix_case(samples, levels, needed)
+    )
+
+
+def potts_ring(rng):
+    """The three-state Potts model on five sites, in its symmetric phase, with two spin operators."""
+    spins = np.array(list(itertools.product(range(3), repeat=5)))
+    along, across = rng.uniform(2.6, 3.0), rng.uniform(0.05, 0.1)
+    half = np.exp(across * (spins == np.roll(spins, 1, axis=1)).sum(axis=1) / 2)
+    transfer = half[:, None] * np.exp(along * ((spins[:, None] == spins).sum(axis=2) - 5)) * half
+    phase = np.exp(2j * np.pi * spins / 3)
+    operators = [phase.real.sum(axis=1), (phase * np.roll(phase, 1, axis=1)).real.sum(axis=1)]
+    return _measured(rng, transfer, operators, 24, 8000, graded=2, needed=1)
+
+
+def morse_well(rng):
+    """A lopsided well, whose levels crowd together towards its rim. One operator sees them all."""
+    x, spacing = np.linspace(-2.5, 9, 240), rng.uniform(0.08, 0.14)
+    half = np.exp(-spacing * rng.uniform(5, 8) * (1 - np.exp(-0.5 * x)) ** 2 / 2)
+    transfer = half[:, None] * np.exp(-((x[:, None] - x) ** 2) / (2 * spacing)) * half
+    return _measured(rng, transfer, [np.exp(-x)], 32, 8000, graded=2, needed=1)
+
+
+def nucleon_box(rng):
+    """A nucleon and its excitation mix with nucleon-pion levels. Two of those have an operator of their own."""
+    squares, counts = np.unique(
+        [np.dot(n, n) for n in itertools.product(range(-3, 4), repeat=3)], return_counts=True
+    )
+    momenta, mass = (2 * np.pi / rng.uniform(40, 56)) ** 2 * squares[1:11], rng.uniform(0.4, 0.5)
+    free = np.sqrt(mass**2 + momenta) + np.sqrt(rng.uniform(0.08, 0.12) ** 2 + momenta)
+    hamiltonian = np.diag(np.r_[mass, mass + rng.uniform(0.25, 0.35), mass + 0.8, mass + 1.4, free])
+    hamiltonian[:2, 4:] = np.outer([0.008, 0.005], np.sqrt(counts[1:11]))
+    energies, states = np.linalg.eigh(hamiltonian, UPLO="U")
+    operators = 0.02 * rng.standard_normal((4, len(energies)))
+    operators[:2, :4] += [[1, 0.9, 1, 1.2], [1, -0.3, 0.2, 0.1]]
+    operators[2:, 4:6] += np.eye(2)
+    z, t = operators @ states, np.arange(20)
+    mean = np.einsum("in,jn,nt->ijt", z, z, np.exp(-np.outer(energies, t)))
+    scale, noise = np.sqrt(np.einsum("iit->it", mean) * np.exp(0.15 * t)), wander(rng, (500, 4, 4, 20), 0.85)
+    return matrix_case(mean + 0.02 * scale[:, None] * scale * (noise + noise.swapaxes(1, 2)), energies[:4], 2)
