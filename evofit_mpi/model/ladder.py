@@ -14,8 +14,10 @@ N_COARSE, WIDENING = 5, 1.35
 HARMFUL_GAP = 4.0
 # The standard deviation of the logarithm of a first gap that other fits have measured.
 KNOWN_GAP = 0.2
+# Levels that a symmetry makes degenerate do not repel. So no seen gap is expected to be over this many times as wide.
+MULTIPLET = 3.0
 # A fit begins with no gap under this share of the typical one, and with unseen states this weak beside the seen.
-LEAST_FIRST_GAP, FIRST_STRENGTH = 0.1, 0.3
+LEAST_FIRST_GAP, FIRST_STRENGTH = 0.03, 0.3
 # A state that the data hardly allow is left with next to no strength. Below this share of a seen level's strength, it
 # does not take that level's number.
 FAINT = 0.1
@@ -68,9 +70,11 @@ class Ladder:
             of_gaps[0], of_gaps[:, 0], of_gaps[0, 0] = 0.0, 0.0, KNOWN_GAP**2
         irregular = prior.STRENGTH_DRIFT**2 * np.minimum.outer(k, k) + prior.STRENGTH_OWN**2 * np.eye(n)
         gaps = np.maximum(np.diff(seen.energy), LEAST_FIRST_GAP * self.typical_gap)
+        expected = self._gaps()
+        expected[: len(gaps)] = np.minimum(expected[: len(gaps)], MULTIPLET * gaps)
         unseen = np.full(n - self.n_seen, np.nan)
         return prior.Gaussian(
-            mean=np.r_[0.0, np.log(self._gaps()), np.full(n, np.log(self.typical_strength))],
+            mean=np.r_[0.0, np.log(expected), np.full(n, np.log(self.typical_strength))],
             fixed=block_diagonal([np.ones((1, 1)), of_gaps, np.full((n, n), prior.STRENGTH_COMMON**2)]),
             irregular=block_diagonal([np.zeros((n, n)), irregular]),
             start=np.r_[0.0, np.log(gaps), unseen, np.log(seen.strength), unseen],

@@ -12,8 +12,8 @@ def prior_entry(outcome: Outcome) -> PriorEntry:
     first, factor = outcome.priors[0], np.exp(np.hypot(prior.GAP_COMMON, prior.GAP_OWN))
     whose = f" in {first.name}" * (len(outcome.priors) > 1)
     return {
-        "statement": f"The errors assume unseen states like those seen{whose}, with "
-        f"gaps of {first.typical_gap:.2g} within a factor {factor:.2g}. Those under {FAINT:.0%} of a level's strength get no number.",
+        "statement": f"The errors assume unseen states like those seen{whose}, with gaps of {first.typical_gap:.2g} "
+        f"within a factor {factor:.2g}. Those under {FAINT:.0%} of a level's strength get no number.",
         "ladders": [
             {
                 "name": ladder.name,
