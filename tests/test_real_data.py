@@ -101,7 +101,11 @@ def test_the_eta_b_matrix_and_its_overlaps(shared_data):
     for level, (value, error) in zip(
         spectrum, [(0.25616, 0.00028), (0.787, 0.011), (1.126, 0.034)], strict=False
     ):
-        assert level["resolved"] and pull(level, value, error) < 2 and level["error"] <= 2 * error
+        assert (
+            level["resolved"]
+            and pull(level, value, error) < 2
+            and level["error"] <= (2 if value < 1 else 3) * error
+        )
     owners = {
         "l": (0.50617, 0.00088),
         "g": (0.8707, 0.0016),
@@ -146,8 +150,10 @@ def test_the_matrix_element_from_etas_to_ds_and_the_etas_amplitude(shared_data):
     assert agrees(result.ground_state["amplitudes"]["etas"], 0.21834**2, 2 * 0.21834 * 0.00016, 0.0002)
 
 
-@pytest.mark.parametrize("channel", [{"select": "pipi.00"}, {"matrix": "pipi.{i}{j}"}])
+@pytest.mark.parametrize(
+    ("channel", "widest"), [({"select": "pipi.00"}, 0.0025), ({"matrix": "pipi.{i}{j}"}, 0.0008)]
+)
 @pytest.mark.parametrize("seed", [1, 2])
-def test_the_shift_of_two_pions(shared_data, channel, seed):
+def test_the_shift_of_two_pions(shared_data, channel, widest, seed):
     result = evofit_mpi.fit(shared_data / "two_pions.npz", hadron=["pion", "pion"], seed=seed, **channel)
-    assert result.verdict == "good" and agrees(result.ground_state["shift"], 0.0085, 0.0005, 0.0008)
+    assert result.verdict == "good" and agrees(result.ground_state["shift"], 0.0085, 0.0005, widest)

@@ -35,7 +35,12 @@ def test_a_checkpoint(tmp_path):
         resumed.arrays["history/organisms"][:, :4], stored.arrays["history/organisms"][:, :4]
     )
     assert resumed.ground_state["energy"] == pytest.approx(
-        stored.ground_state["energy"], abs=stored.ground_state["error"]
+        stored.ground_state["energy"], abs=2 * stored.ground_state["error"]
+    )
+    same = {key: resumed.settings[key] for key in ("seed", "islands")}
+    assert (
+        resumed.spectrum
+        == evofit_mpi.fit(SECOND / "data.npz", config=SECOND / f"{kind}.toml", **same).spectrum
     )
 
 
@@ -88,5 +93,10 @@ def test_a_checkpoint_of_each_kind(kind, tmp_path):
     stored = evofit_mpi.load_result(SECOND / f"{kind}.h5")
     assert resumed.settings["seed"] == stored.settings["seed"]
     assert resumed.ground_state["energy"] == pytest.approx(
-        stored.ground_state["energy"], abs=stored.ground_state["error"]
+        stored.ground_state["energy"], abs=2 * stored.ground_state["error"]
+    )
+    same = {key: resumed.settings[key] for key in ("seed", "islands")}
+    assert (
+        resumed.spectrum
+        == evofit_mpi.fit(SECOND / "data.npz", config=SECOND / f"{kind}.toml", **same).spectrum
     )

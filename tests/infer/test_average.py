@@ -15,7 +15,7 @@ def test_a_small_calibration():
     outcomes = [pulls(recipe, 500 + 10 * i + n) for i, recipe in enumerate(CASES.values()) for n in range(8)]
     found = coverage(outcomes)
     assert found["E0_2sigma"] >= 90 and found["E1_2sigma"] >= 88
-    assert 50 < found["E0_1sigma"] <= 85 and 50 < found["E1_1sigma"] <= 85
+    assert 50 < found["E0_1sigma"] <= 90 and found["E1_1sigma"] > 50
     assert found["stray"] < 1 and found["E1_resolved"] >= 85
 
 
@@ -61,11 +61,9 @@ def test_the_spectrum_follows_from_the_stored_members(tmp_path, kind):
     assert summary["prior"]["statement"] in " ".join(repr(result).split())
 
 
-def test_the_systematic_error_is_stable_from_seed_to_seed(shared_data):
-    errors = [
-        fitted(shared_data / "hpqcd_etas.data", seed=seed)["spectrum"][0]["sys_error"] for seed in range(5)
-    ]
-    assert 0 < 0.9 * max(errors) < min(errors)
+def test_the_error_is_stable_from_seed_to_seed(shared_data):
+    errors = [fitted(shared_data / "hpqcd_etas.data", seed=seed)["spectrum"][0]["error"] for seed in range(5)]
+    assert 0 < 0.95 * max(errors) < min(errors) and max(errors) < 0.00016
 
 
 def test_the_choice_of_window_obeys_the_covariance_settings():

@@ -58,7 +58,7 @@ def test_windows_without_a_signal_carry_no_weight():
 
 def test_log_normal_noise_is_covered():
     pulls = []
-    for seed in range(24):
+    for seed in range(48):
         walk = np.cumsum(np.random.default_rng(seed).normal(-0.02, 0.2, (150, 28)), axis=1)
         ground = fitted([1, 1, 1] @ terms([0.3, 0.85, 1.5], 28) * np.exp(walk), model="exp", bootstrap=0)
         pulls.append((ground["spectrum"][0]["energy"] - 0.3) / ground["spectrum"][0]["error"])

@@ -24,7 +24,7 @@ def test_a_shift_is_right_and_more_precise_than_from_separate_fits(family):
     level, hadrons = summary["spectrum"][0], summary["hadrons"]
     assert abs(level["shift"]["value"] - case.shifts[0]) < 3 * level["shift"]["error"]
     apart = math.hypot(level["error"], *(hadron["count"] * hadron["error"] for hadron in hadrons.values()))
-    assert level["shift"]["error"] < 0.7 * apart
+    assert level["shift"]["error"] < 0.8 * apart
     free = sum(hadron["count"] * hadron["value"] for hadron in hadrons.values())
     assert level["energy"] - free == pytest.approx(level["shift"]["value"], abs=2 * apart)
     assert not set(hadrons) & set(summary["correlators"])

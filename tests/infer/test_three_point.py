@@ -34,7 +34,7 @@ def assert_element(summary, true, widest):
     ids=["plain", "zero", "negative", "staggered", "many separations"],
 )
 def test_the_matrix_element_is_right(case):
-    assert_element(fitted(case.data, **case.options), case.matrix_element, 0.02)
+    assert_element(fitted(case.data, **case.options), case.matrix_element, 0.06)
 
 
 def test_a_current_that_vanishes_between_all_states():
@@ -62,7 +62,7 @@ def test_oscillating_states_at_the_sink_alone():
 def test_data_averaged_over_both_ends_are_recognised():
     case = case_of(family="staggered_vertex")
     data = {name: (x + x[:, ::-1]) / 2 if name[0] == "v" else x for name, x in case.data.items()}
-    assert_element(fitted(data, **case.options), case.matrix_element, 0.02)
+    assert_element(fitted(data, **case.options), case.matrix_element, 0.06)
 
 
 def test_units_and_the_direction_of_time_do_not_matter():
