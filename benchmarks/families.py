@@ -1,4 +1,4 @@
-"""Does "good" mean right? Each family of ensembles.py, graded by the levels that good fits resolve."""
+"""Does "good" mean right? Each family of ensembles.py and theories.py, graded by the levels that good fits resolve."""
 
 import multiprocessing
 from typing import Any
@@ -8,7 +8,7 @@ import numpy as np
 import evofit_mpi
 from evofit_mpi.result.summary import ordinary_levels
 
-from . import ensembles
+from . import ensembles, theories
 from .calibration import ENSEMBLES, FIRST_SEED
 
 FAMILIES = dict.fromkeys(
@@ -16,6 +16,7 @@ FAMILIES = dict.fromkeys(
         *("tower", "dense", "nucleon", "skewed", "heavy_tails", "staggered", "smeared", "several", "many"),
         *("two_pions", "kaon_pion", "kaon_pion_unsaid", "wall", "own_levels", "own_levels_unsaid"),
         *("matrix4", "matrix8", "hermitian6", "free_fields", "skewed_matrix", "no_gap"),
+        *("potts_ring", "morse_well", "nucleon_box"),
     ],
     ENSEMBLES,
 ) | {"matrix20": 40}
@@ -23,7 +24,7 @@ FAMILIES = dict.fromkeys(
 
 def graded(family: str, seed: int) -> tuple[bool, list[tuple[float, float]]]:
     """Whether the fit gave what is needed, and each level's pull and error. A skipped level makes the next wrong."""
-    case = getattr(ensembles, family)(np.random.default_rng(seed))
+    case = getattr(theories if hasattr(theories, family) else ensembles, family)(np.random.default_rng(seed))
     result = evofit_mpi.fit(case.data, seed=seed, **case.options)
     if result.verdict != "good":
         return case.may_decline, []
