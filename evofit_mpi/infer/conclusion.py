@@ -25,8 +25,8 @@ def prepared_bootstrap(channel: Channel, forms: Sequence[Form]) -> PriorBootstra
 
 def conclude(
     channel: Channel, searches: Sequence[Outcome], average: Average | None, findings: Findings
-) -> Outcome:
-    """`searches` are those of the listed problems."""
+) -> Outcome | None:
+    """`searches` are those of the listed problems. None if there is nothing to show."""
     outcome, problem = searches[0], channel.problems[0]
     if average:
         outcome = channel.concluded(searches, average, findings)
@@ -47,6 +47,8 @@ def conclude(
                 f"{channel.name}: every fit with unseen states broke down, so there are no errors to quote. "
                 "Check --first-time, --tmin and --model."
             )
+        if not channel.shows_search:
+            return None
     verdict.judge_covariance(average.response.observations if average else problem, findings)
     for side in dict.fromkeys([level.side for level in outcome.levels] or [None]):
         verdict.judge_spectrum([level for level in outcome.levels if level.side == side], findings)

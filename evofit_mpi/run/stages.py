@@ -117,14 +117,13 @@ def _fit(
                 lambda: prepared_bootstrap(channel, [search.best.form for search in searches])
             )
     if bootstrap:
-        with clock.phase("bootstrap"):
+        with clock.phase("three_point" if channel.settings.three_point else "bootstrap"):
             premise = repr([bootstrap.model.prior.size, bootstrap.n_chunks, f"{bootstrap.goodness.chi2:.6g}"])
             rows = job.scatter("draws" + stage, premise, bootstrap.run_chunk, bootstrap.n_chunks)
     if not team.is_root:
         return None
     with clock.phase("summarise"):
-        # The search of a channel that has no plain answer only gives starts, so its own troubles do not count.
-        own = findings if channel.n_resamples or channel.has_plain_answer else Findings()
+        own = findings if channel.shows_search else Findings()
         return conclude(
             channel,
             [concluded(own) for concluded in listed],

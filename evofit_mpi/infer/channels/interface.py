@@ -29,6 +29,8 @@ class Channel(ABC):
     n_resamples: int
     # Whether those forms, with no average, can be the answer.
     has_plain_answer = False
+    # Whether the problems are the user's own correlators. Otherwise their search only gives starts.
+    shows_search = True
 
     @abstractmethod
     def modelled(self, forms: Sequence[Form], cut: int) -> tuple[Model, Modes] | None:

@@ -41,6 +41,8 @@ def _standing_out(projection: Projection, form: Form) -> np.ndarray:
 class FactorisedMatrix(Channel):
     """The islands search the correlator of each eigenvector, and its largest state begins a level of the fit."""
 
+    shows_search = False
+
     def __init__(self, prepared: PreparedMatrix, settings: Settings) -> None:
         self._prepared, ground = prepared, prepared.ground
         covariance = "diagonal" if settings.covariance == "diagonal" else "block"
