@@ -35,12 +35,7 @@ def test_a_checkpoint(tmp_path):
         resumed.arrays["history/organisms"][:, :4], stored.arrays["history/organisms"][:, :4]
     )
     assert resumed.ground_state["energy"] == pytest.approx(
-        stored.ground_state["energy"], abs=2 * stored.ground_state["error"]
-    )
-    same = {key: resumed.settings[key] for key in ("seed", "islands")}
-    assert (
-        resumed.spectrum
-        == evofit_mpi.fit(SECOND / "data.npz", config=SECOND / f"{kind}.toml", **same).spectrum
+        stored.ground_state["energy"], abs=stored.ground_state["error"]
     )
 
 
@@ -96,7 +91,5 @@ def test_a_checkpoint_of_each_kind(kind, tmp_path):
         stored.ground_state["energy"], abs=2 * stored.ground_state["error"]
     )
     same = {key: resumed.settings[key] for key in ("seed", "islands")}
-    assert (
-        resumed.spectrum
-        == evofit_mpi.fit(SECOND / "data.npz", config=SECOND / f"{kind}.toml", **same).spectrum
-    )
+    fresh = evofit_mpi.fit(SECOND / "data.npz", config=SECOND / f"{kind}.toml", **same)
+    assert resumed.spectrum == fresh.spectrum
