@@ -74,7 +74,7 @@ def _with_expected(problem: Problem, form: Form) -> Form:
 def wrap_around_of(problem: Problem, form: Form) -> tuple[Form, bool]:
     """The form with the wrap-around terms that the fit allows for, and whether their energies are fixed."""
     wraps = form.kind == Kind.WRAP_AROUND
-    own = np.flatnonzero(wraps)
+    own = np.flatnonzero(wraps).tolist()
     if len(own) and not problem.settings.thermal and all(is_constant(problem, form, state) for state in own):
         # The search stops at --min-energy, so it may draw a precise constant with several terms.
         amplitude = form.amplitude * ~wraps
