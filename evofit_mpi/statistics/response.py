@@ -8,6 +8,7 @@ import numpy as np
 from ..model.interface import Jacobian
 from .covariance import variance_scale
 from .modes import Modes
+from .observations import Block
 
 # No bin is taken to fix more of the covariance than this, so that one wild bin cannot divide by zero.
 MOST_LEVERAGE = 0.9
@@ -65,6 +66,12 @@ class Response:
             )
         return left
 
+    def _variance_share(self, block: Block) -> np.ndarray:
+        """[bin]: its share d² / Σ d² of the variance of a slice, on average over the block's slices."""
+        datasets, cut = [self.observations.datasets[d] for d in block.members], self.observations.cut
+        squares = np.hstack([dataset.deviations[:, dataset.window(cut)] for dataset in datasets]) ** 2
+        return np.mean(squares / np.maximum(squares.sum(axis=0), np.finfo(float).tiny), axis=1)
+
     @functools.cached_property
     def held_out(self) -> list[np.ndarray]:
         """For each block, [bin]: how much larger that bin's noise is under a covariance estimated without it.
@@ -78,8 +85,10 @@ class Response:
             if not self.observations.settings.finite_sample or block.whitening.diagonal:
                 factors.append(np.ones_like(left))
             elif ensemble.ordered:
-                share = block.whitening.adapting_share * ensemble.n_bins / (ensemble.n_independent - 1)
-                factors.append(1 / (1 - np.minimum(share * left, MOST_LEVERAGE)))
+                # Shrinkage leans on the variances, which follow each bin too.
+                whitening, weight = block.whitening, ensemble.n_bins / (ensemble.n_independent - 1)
+                leverage = whitening.adapting_share * left + whitening.shrinkage * self._variance_share(block)
+                factors.append(1 / (1 - np.minimum(weight * leverage, MOST_LEVERAGE)))
             else:
                 factors.append(
                     np.full_like(left, np.sqrt(variance_scale(ensemble.n_independent, left.sum())))
