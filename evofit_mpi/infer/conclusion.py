@@ -32,6 +32,8 @@ def conclude(
         outcome = channel.concluded(searches, average, findings)
         # Crowded states of both signs can draw any curve, so there a plain form must describe the data too.
         is_free = channel.has_plain_answer and any(dataset.signed for dataset in problem.datasets)
+        # The search stops at --min-energy, so its χ² says nothing where the data hold a constant.
+        is_free = is_free and searches[0].best.form.energy.min() >= 1.1 * problem.settings.min_energy
         plain = outcome.best.goodness
         verdict.judge_goodness(
             plain if is_free and plain.p_value < verdict.NO_FIT else average.goodness,
