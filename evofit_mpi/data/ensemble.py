@@ -9,6 +9,7 @@ import numpy as np
 
 from .autocorrelation import DETECTION, Autocorrelation, autocorrelations, chains, measure_autocorrelation
 from .labels import ConfigId
+from .quantiles import median
 
 BIN_PER_TAU = 4.0
 # Binning stops here, since the covariance needs samples; what it leaves is corrected for instead.
@@ -85,7 +86,7 @@ class Ensemble:
             return dataclasses.replace(self, bin=size)
         wanted = math.ceil(BIN_PER_TAU * tau) if tau > 0.5 else 1
         # A chain that is shorter than a bin would be lost.
-        typical_chain = int(np.median(self.replicas or self.n_config))
+        typical_chain = int(median(self.replicas or [self.n_config]))
         size = max(1, min(wanted, self.n_config // FEWEST_BINS, typical_chain))
         n_bins, missed = dataclasses.replace(self, bin=size).n_bins, of_modes.after_binning(size)
         return dataclasses.replace(
@@ -147,9 +148,3 @@ class Ensemble:
         if self.n_stretches == self.n_bins:
             return deviations
         return np.add.reduceat(deviations, np.linspace(0, self.n_bins, self.n_stretches, False).astype(int))
-
-    def resample(self, random: np.random.Generator, size: int) -> np.ndarray:
-        """[resample, stretch]: how often each is drawn. Times `stretches`, it is the shift of the mean."""
-        n = self.n_stretches
-        drawn = random.integers(n, size=(size, n)) + n * np.arange(size)[:, None]
-        return np.bincount(drawn.ravel(), minlength=size * n).reshape(size, n).astype(float)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .correlator import Correlator
+from .quantiles import median
 from .signal import SIGNAL
 
 # Exceptional configurations lie this many robust widths out, and this many times further than any of the rest.
@@ -28,10 +29,10 @@ class Chain:
 
 def _distances(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """[configuration, slice] from the median, in robust widths, at the slices with a signal; and those slices."""
-    median = np.median(samples, axis=0)
-    distance = np.abs(samples - median)
-    width = 1.4826 * np.median(distance, axis=0)
-    strong = np.flatnonzero((np.abs(median) * np.sqrt(len(samples)) > SIGNAL * 1.25 * width) & (width > 0))
+    middle = median(samples)
+    distance = np.abs(samples - middle)
+    width = 1.4826 * median(distance)
+    strong = np.flatnonzero((np.abs(middle) * np.sqrt(len(samples)) > SIGNAL * 1.25 * width) & (width > 0))
     return distance[:, strong] / width[strong], strong
 
 
@@ -66,7 +67,7 @@ def chains_of(correlators: Sequence[Correlator]) -> list[Chain]:
             marked |= own
         values = shown[0].samples[:, shown[1]]
         chains.append(
-            Chain(shown[0], shown[0].first_time + shown[1], values / (np.median(values) or 1.0), marked)
+            Chain(shown[0], shown[0].first_time + shown[1], values / (median(values) or 1.0), marked)
         )
     return chains
 

@@ -25,8 +25,25 @@ def _checksum(texts: Mapping[str, str], arrays: Mapping[str, np.ndarray]) -> str
     digest = hashlib.sha256(json.dumps(texts, sort_keys=True).encode())
     for name in sorted(arrays):
         digest.update(f"{name}{arrays[name].shape}".encode())
-        digest.update(arrays[name].astype("<f8").tobytes())
+        digest.update(np.ascontiguousarray(arrays[name], "<f8").ravel().data)
     return digest.hexdigest()
+
+
+def _write_arrays(file: Any, arrays: Mapping[str, np.ndarray]) -> None:
+    """A result has hundreds of small ones, which h5py's low-level calls write in a third of the time."""
+    from h5py import h5d, h5p, h5s, h5t
+
+    root, links, layout = file.id, h5p.create(h5p.LINK_CREATE), h5p.create(h5p.DATASET_CREATE)
+    links.set_create_intermediate_group(True)
+    layout.set_obj_track_times(False)
+    for name, array in arrays.items():
+        # Noise does not compress; organisms, which are mostly zeros, do.
+        if array.size > _COMPRESS_ABOVE and np.count_nonzero(array) < 0.7 * array.size:
+            file.create_dataset(name, data=array, compression=1)
+        else:
+            kind, space = h5t.py_create(array.dtype, logical=True), h5s.create_simple(array.shape)
+            dataset = h5d.create(root, name.encode(), kind, space, dcpl=layout, lcpl=links)
+            dataset.write(h5s.ALL, h5s.ALL, np.asarray(array, order="C"))
 
 
 def encoded(kind: str, version: int, documents: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> bytes:
@@ -40,10 +57,7 @@ def encoded(kind: str, version: int, documents: Mapping[str, Any], arrays: Mappi
         file.attrs.update(evofit=kind, format=version, checksum=_checksum(texts, arrays))
         for name, text in texts.items():
             file[name] = text
-        for name, array in arrays.items():
-            # Noise does not compress; organisms, which are mostly zeros, do.
-            sparse = array.size > _COMPRESS_ABOVE and np.count_nonzero(array) < 0.7 * array.size
-            file.create_dataset(name, data=array, compression=1 if sparse else None)
+        _write_arrays(file, arrays)
     return buffer.getvalue()
 
 

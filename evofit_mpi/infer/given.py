@@ -17,8 +17,8 @@ from ..settings.given import Given
 from ..statistics.dataset import Dataset
 from ..statistics.draws import Average
 from ..statistics.influence import Quantity
+from ..statistics.plain_errors import energy_errors
 from .level import Level
-from .listed_fit import energy_errors
 from .windows.scouting import scout
 
 # Of a Gaussian, on both sides and on one: what has the probability 0.005, below which any fit is doubtful.

@@ -1,11 +1,13 @@
 """A fit as the result lists it: a member of the average, or a point of the stability plot."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..model.form import Form
+from ..statistics.plain_errors import errors_of_each
 from ..statistics.problem import Problem
 
 
@@ -30,19 +32,20 @@ class ListedFit:
     states_of_each: int | None = None
 
 
-def energy_errors(problem: Problem, form: Form) -> np.ndarray:
-    """With no priors, to first order in the noise."""
-    response = problem.response(form)
-    shifts = np.concatenate(response.shifts(response.held_out_noise()))
-    return np.linalg.norm(shifts[:, : form.n_states], axis=0)
+def plain_fits(problem: Problem, minima: Sequence[tuple[Form, float]]) -> list[ListedFit]:
+    """Of each form and its χ²: with no priors, linearised errors, and Akaike's criterion for a score."""
+    window = problem.cut, int(problem.times[0]), int(problem.times[-1])
+    errors = errors_of_each(problem, [form for form, _ in minima])
+    return [
+        ListedFit(
+            *window, form, float(chi2), dof := problem.dof(form), problem.chi2_scale * chi2 - 2 * dof, error
+        )
+        for (form, chi2), error in zip(minima, errors, strict=True)
+    ]
 
 
 def plain_fit(problem: Problem, form: Form, chi2: float) -> ListedFit:
-    """With no priors, linearised errors, and Akaike's criterion for a score."""
-    error = energy_errors(problem, form)
-    tmin, tmax = min(d.tmin for d in problem.datasets) + problem.cut, max(d.tmax for d in problem.datasets)
-    score = problem.chi2_scale * chi2 - 2 * problem.dof(form)
-    return ListedFit(problem.cut, tmin, tmax, form, float(chi2), problem.dof(form), score, error)
+    return plain_fits(problem, [(form, chi2)])[0]
 
 
 def together(fits: list[ListedFit]) -> ListedFit:

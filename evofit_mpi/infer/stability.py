@@ -8,7 +8,7 @@ from ..model.form import Form, numbers_in_kind
 from ..model.terms import Kind
 from ..parallel import Team
 from ..statistics.problem import Problem
-from .listed_fit import ListedFit, best_of_each_size, plain_fit
+from .listed_fit import ListedFit, best_of_each_size, plain_fits
 from .wrap_around import with_wrap_around_marked
 
 MOST_CUTS, FEWEST_POINTS = 9, 4
@@ -37,11 +37,12 @@ def stability(team: Team, problem: Problem, best: Form) -> list[ListedFit]:
         if not (usable := [form for form in starts if later.dof(form) > 0]):
             return []
         fits, rates = later.fit(usable, tolerance=1e-4), make_rates(later)
-        return [
-            plain_fit(later, form if settings.preset else with_wrap_around_marked(later, form), chi2)
+        minima = [
+            (form if settings.preset else with_wrap_around_marked(later, form), chi2)
             for form, chi2 in zip(fits.forms(usable), fits.chi2, strict=True)
             if cost_of(later, rates, form, chi2) < np.inf
         ]
+        return plain_fits(later, minima)
 
     # Densely at first, where many states die out, and then as far as one state needs.
     spare = max(min(dataset.n_slices for dataset in problem.datasets) - FEWEST_POINTS, 0)

@@ -97,6 +97,20 @@ class BlockJacobian:
             self._mixed,
         )
 
+    def orthonormal(self, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of J = Q R, with `weight` added to the diagonal of JᵀJ: Qᵀ, and the shared parameters' corner of R⁻¹.
+
+        Qᵀ is [fit, column, block × row]. Each block has its own columns first, and its part of the shared ones last.
+        """
+        (shared, own), none = self._squares, np.zeros(0)
+        roots = inverse_root(add_prior(own.copy(), none, weight))
+        of_own, mixed = self._own @ roots.swapaxes(2, 3), roots @ self._mixed
+        schur = add_prior(shared.copy(), none, weight) - np.sum(mixed.swapaxes(2, 3) @ mixed, axis=1)
+        corner = inverse_root(schur).swapaxes(1, 2)
+        rest = self._shared - (of_own @ mixed).reshape(self._shared.shape)
+        basis = np.concatenate([of_own.reshape(*rest.shape[:2], -1), rest @ corner], axis=2)
+        return basis.swapaxes(1, 2), corner
+
 
 def whitened_jacobian(weights: np.ndarray, shared: np.ndarray, own: np.ndarray) -> BlockJacobian:
     """From derivatives [fit, correlator, time, parameter], and `weights` [block, member, row, time]."""

@@ -342,15 +342,18 @@ class Provenance(TypedDict):
 
 
 def _plain(value: Any) -> Any:
+    # Nearly all values are of these kinds.
+    if (kind := type(value)) is float:
+        return value if math.isfinite(value) else None
+    if kind in (int, str, bool):
+        return value
     if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
+        return _plain(value.tolist())
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
-    if isinstance(value, StrEnum):
-        return value.value
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return value.value if isinstance(value, StrEnum) else value
 
 
 def plain(document: Document) -> Document:

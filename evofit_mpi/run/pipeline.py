@@ -125,6 +125,8 @@ def run_fit(data: Any, settings: Settings, team: Team, monitor: Monitor) -> Resu
     Only the root's `data` is read; it may be a `Reading`. Only its result has the arrays and each island's fit.
     """
     clock = Stopwatch()
+    # Once glibc has freed so large a block, it keeps smaller ones instead of asking the system for them every time.
+    np.empty(31 * 2**20, np.uint8)
     # One thread: ranks do not compete for cores, and sums come out the same on any number of them.
     with threadpool_limits(1), np.errstate(all="ignore"):
         with clock.phase("read"):

@@ -99,13 +99,12 @@ def whiten(
     shrinkage: float | None,
 ) -> Whitening:
     """A lower triangular W with W C Wᵀ = 1, for the regulated covariance C of `deviations`."""
-    error = np.linalg.norm(deviations, axis=0)
+    error = np.sqrt(np.einsum("br,br->r", deviations, deviations))
     if diagonal:
         return Whitening(np.diag(1 / error), 1.0, 1.0, diagonal=True)
-    scaled = deviations / error
-    correlation, size, raised = scaled.T @ scaled, len(error), 0.0
+    correlation, size, raised = deviations.T @ deviations / np.outer(error, error), len(error), 0.0
     if not svdcut and not shrinkage and size > MOST_POINTS_PER_SAMPLE * n_independent - 2:
-        shrinkage = _optimal_shrinkage(scaled, correlation)
+        shrinkage = _optimal_shrinkage(deviations / error, correlation)
     eigenvalues = np.maximum(np.linalg.eigvalsh(correlation), 0.0)
     regulated = eigenvalues
     if shrinkage:
@@ -118,7 +117,8 @@ def whiten(
         regulated = np.maximum(regulated, floor)
         correlation = (vectors * regulated) @ vectors.T
     matrix = np.tril(np.linalg.inv(np.linalg.cholesky(correlation))) / error
-    n_adapting = max(1.0, (1 - (shrinkage or 0.0)) * float((eigenvalues / regulated).sum()))
+    kept = eigenvalues / regulated
+    n_adapting = max(1.0, (1 - (shrinkage or 0.0)) * float(kept.sum()))
     condition, singular = float(regulated[-1] / regulated[0]), bool(raised) and not svdcut
-    share = (1 - (shrinkage or 0.0)) * np.average(regulated > floor, weights=eigenvalues / regulated)
+    share = (1 - (shrinkage or 0.0)) * (kept[regulated > floor].sum() / kept.sum())
     return Whitening(matrix, n_adapting, condition, False, shrinkage or 0.0, raised, singular, float(share))

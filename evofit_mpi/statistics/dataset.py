@@ -1,6 +1,7 @@
 """A correlator as the fit sees it."""
 
 import functools
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +10,28 @@ from ..data.ensemble import Ensemble
 from ..data.signal import SIGNAL
 from ..kernels.solver import Shape
 from ..model.terms import TimeForm, propagator
+from .covariance import Whitening
+
+
+class _Derived:
+    """What follows from the samples alone. Copies of a dataset that differ only in their window share it."""
+
+    def __init__(self, samples: np.ndarray, ensemble: Ensemble) -> None:
+        self.samples, self.ensemble = samples, ensemble
+        # The window that was last whitened, by all that went into that.
+        self.whitened: dict[Hashable, tuple[np.ndarray, Whitening]] = {}
+
+    @functools.cached_property
+    def mean(self) -> np.ndarray:
+        return self.samples.mean(axis=0)
+
+    @functools.cached_property
+    def deviations(self) -> np.ndarray:
+        return self.ensemble.deviations(self.samples)
+
+    @functools.cached_property
+    def error(self) -> np.ndarray:
+        return np.linalg.norm(self.deviations, axis=0)
 
 
 @dataclass(frozen=True)
@@ -30,18 +53,23 @@ class Dataset:
     # What other fits know of it: the energies of its wrap-around terms, and its first gap.
     wrap_energies: tuple[float, ...] = ()
     first_gap: float | None = None
+    derived: _Derived = field(default_factory=lambda: _Derived(np.zeros(0), Ensemble(0)), repr=False)
 
-    @functools.cached_property
+    def __post_init__(self) -> None:
+        if self.derived.samples is not self.samples or self.derived.ensemble is not self.ensemble:
+            object.__setattr__(self, "derived", _Derived(self.samples, self.ensemble))
+
+    @property
     def mean(self) -> np.ndarray:
-        return self.samples.mean(axis=0)
+        return self.derived.mean
 
-    @functools.cached_property
+    @property
     def deviations(self) -> np.ndarray:
-        return self.ensemble.deviations(self.samples)
+        return self.derived.deviations
 
-    @functools.cached_property
+    @property
     def error(self) -> np.ndarray:
-        return np.linalg.norm(self.deviations, axis=0)
+        return self.derived.error
 
     @property
     def correlation(self) -> np.ndarray:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..data.quantiles import median
 from ..model.interface import Model
 from ..model.prior import Draws, SharedPrior
 from ..parallel import Team
@@ -14,7 +15,7 @@ from .goodness import Goodness, goodness
 from .minimiser import TOLERANCE, minimise
 from .modes import Modes
 from .pilots import Pilots, chi2_of, sound_response
-from .resampling import drawn_counts, resampled_noise
+from .resampling import NoiseToResample, drawn_counts
 from .response import Response
 
 # The noise of the systematic error is 1/√(2 draws) of it. Fits of more parameters than this get the fewer draws.
@@ -65,12 +66,13 @@ class Average:
         """Of the central member, refitted to first order: |r + P ε|², where P ε is the noise that the fit leaves."""
         observations, chi2 = self.response.observations, np.full(n_resamples, self.chi2[self.central])
         residuals = observations.residuals_of(self.model.curves(self.parameters))[0]
+        products = self.response.products_left(observations.stretched_noise)
         for n, (ensemble, group) in enumerate(zip(observations.ensembles, observations.groups, strict=True)):
             counts = drawn_counts(ensemble, n, observations.settings.seed or 0, n_resamples)
             along = np.sum(
                 [observations.noise[b] @ residuals[observations.blocks[b].rows] for b in group], axis=0
             )
-            chi2 += np.sum((counts - 1) @ self.response.residual_products[n] * (counts - 1), axis=1)
+            chi2 += np.sum((counts - 1) @ products[n] * (counts - 1), axis=1)
             chi2 += 2 * counts @ ensemble.stretches(along)
         return chi2
 
@@ -106,9 +108,16 @@ class PriorBootstrap:
         noise, blocks = self._team.on_root(response.held_out_noise), range(len(modes.modes))
         self._data = modes.data + modes.stacked([z.sum(axis=0, keepdims=True) for z in noise], blocks)
         self._noise = [z - z.mean(axis=0) for z in noise]
+        self._resampling = NoiseToResample(modes.observations, self._noise)
+        self._known: dict[int, _Chunk] = {}
 
     def _drawn(self, chunk: int) -> _Chunk:
-        noise = resampled_noise(self.modes.observations, self._noise, chunk, self._chunk)
+        if chunk not in self._known:
+            self._known[chunk] = self._draw(chunk)
+        return self._known[chunk]
+
+    def _draw(self, chunk: int) -> _Chunk:
+        noise = self._resampling.resampled(chunk, self._chunk)
         # Evenly spaced quantiles stand for the posterior better than random ones.
         quantiles = (np.arange(self._chunk) * self.n_chunks + chunk + 0.5) / (self._chunk * self.n_chunks)
         irregularity, negative = self.pilots.posterior_at(quantiles)
@@ -144,7 +153,7 @@ class PriorBootstrap:
         chi2, (members, refits) = rows[kept, 0], np.split(rows[kept, 1:], 2, axis=1)
         seen = np.concatenate([spectrum.seen for spectrum in model.spectra])
         energy = model.quantities(members, members[0])["energy"][:, seen]
-        distance = np.abs(energy - np.median(energy, axis=0))
+        distance = np.abs(energy - median(energy))
         order = np.argsort(np.sum(distance / (distance.mean(axis=0) + np.finfo(float).tiny), axis=1))
         drawn = [self._drawn(chunk) for chunk in range(self.n_chunks)]
         precision = np.concatenate([one.draws.precision for one in drawn])[kept]
@@ -156,7 +165,7 @@ class PriorBootstrap:
         flat = flattened(model, reference)
         noise = [np.concatenate(parts)[kept] for parts in zip(*(one.noise for one in drawn), strict=True)]
         fitted, linear = flat(members), changes(flat, reference, np.sum(response.shifts(noise), axis=0))
-        values = np.median(fitted, axis=0) if self.modes.observations.settings.average else fitted[central]
+        values = median(fitted) if self.modes.observations.settings.average else fitted[central]
         found = estimate(
             Influence.of(response, flat, reference, self._noise),
             values,

@@ -65,10 +65,8 @@ def _traces(observations: Observations) -> np.ndarray:
 
 def redundancy(observations: Observations) -> float:
     """How many times χ² counts one fluctuation, tr C² / tr C: 1 for independent points, n for n copies of them."""
-    products = []
-    for group, ensemble in zip(observations.groups, observations.ensembles, strict=True):
-        z = ensemble.stretches(np.hstack([observations.noise[b] for b in group]))
-        products.append(z @ z.T if len(z) < z.shape[1] else z.T @ z)
+    roots = [np.hstack([observations.compact_noise[b] for b in group]) for group in observations.groups]
+    products = [root @ root.T for root in roots]
     traces = _traces(observations)
     return _second_moment(observations, products, traces) / float(traces.sum())
 

@@ -86,8 +86,6 @@ def minimise(
     data = np.broadcast_to(data, (len(start), *modes.shape))
     if kernel := compiled(model, modes.weights):
         return kernel.minimise(data, draws, start, tolerance)
-    # Once glibc has freed so large a block, it keeps smaller ones instead of asking the system for them at every step.
-    np.empty(31 * 2**20, np.uint8)
     points, count = _Batch(model, modes, data, draws).at(start.copy()), len(start)
     damping, n_small = np.full(count, FIRST_DAMPING), np.zeros(count)
     active, jacobian = np.flatnonzero(np.isfinite(points.cost)), None

@@ -15,6 +15,8 @@ from .covariance import Whitening, chi2_scale, merging, whiten
 from .dataset import Dataset
 
 MOST_SLICES_IN_A_BLOCK = 4096
+# Far above rounding, and far below anything that matters to a p-value.
+_LIFT = 1e-11
 
 
 @dataclass(frozen=True)
@@ -40,12 +42,40 @@ class Block:
         return np.count_nonzero(self.matrix, axis=1) > 0
 
 
+def _side_by_side(arrays: Sequence[np.ndarray]) -> np.ndarray:
+    return np.hstack(arrays) if len(arrays) > 1 else arrays[0]
+
+
 def _merging(dataset: Dataset, cut: int, settings: Settings) -> np.ndarray:
     """[point, slice]. A slice that is exact by its normalisation says nothing, and is left out."""
     error = dataset.error[dataset.window(cut)]
     measured = np.eye(len(error))[error > EXACT * np.abs(dataset.mean[dataset.window(cut)])]
     runs = merging(len(measured), dataset.ensemble.n_independent, settings)
     return measured if runs is None else runs / (measured @ error) @ measured
+
+
+def _whitening(parts: Sequence[Dataset], cut: int, settings: Settings) -> tuple[np.ndarray, Whitening]:
+    """Also as a block's matrix."""
+    merged = block_diagonal([_merging(part, cut, settings) for part in parts])
+    deviations = _side_by_side([part.deviations[:, part.window(cut)] for part in parts]) @ merged.T
+    ensemble, diagonal, size = parts[0].ensemble, settings.covariance == "diagonal", merged.shape[1]
+    whitening = whiten(deviations, ensemble.n_independent, diagonal, settings.svdcut, settings.shrinkage)
+    matrix = np.zeros((size, size))
+    matrix[size - 1 - (merged[:, ::-1] != 0).argmax(axis=1)] = whitening.matrix @ merged
+    return matrix, whitening
+
+
+def _remembered_whitening(
+    parts: Sequence[Dataset], cut: int, settings: Settings
+) -> tuple[np.ndarray, Whitening]:
+    """A correlator's own window comes up again and again. Later starts are seen once."""
+    if cut or len(parts) > 1:
+        return _whitening(parts, cut, settings)
+    derived, window = parts[0].derived, parts[0].window()
+    rules = settings.covariance, settings.svdcut, settings.shrinkage, settings.finite_sample, settings.tmax
+    if (key := (window.start, window.stop, *rules)) not in derived.whitened:
+        derived.whitened = {key: _whitening(parts, cut, settings)}
+    return derived.whitened[key]
 
 
 def _block(
@@ -58,14 +88,9 @@ def _block(
             f"{parts[0].name}: one covariance would span {n_slices} time slices, and the limit is "
             f"{MOST_SLICES_IN_A_BLOCK}. {fix}."
         )
-    merged = block_diagonal([_merging(part, cut, settings) for part in parts])
-    deviations = np.hstack([part.deviations[:, part.window(cut)] for part in parts]) @ merged.T
-    ensemble, diagonal, size = parts[0].ensemble, settings.covariance == "diagonal", merged.shape[1]
-    whitening = whiten(deviations, ensemble.n_independent, diagonal, settings.svdcut, settings.shrinkage)
-    matrix = np.zeros((size, size))
-    matrix[size - 1 - (merged[:, ::-1] != 0).argmax(axis=1)] = whitening.matrix @ merged
+    ensemble, (matrix, whitening) = parts[0].ensemble, _remembered_whitening(parts, cut, settings)
     scale = chi2_scale(ensemble.n_independent, whitening.n_adapting) if settings.finite_sample else 1.0
-    return Block(members, slice(first_row, first_row + size), ensemble, matrix, whitening, scale)
+    return Block(members, slice(first_row, first_row + len(matrix)), ensemble, matrix, whitening, scale)
 
 
 class Observations:
@@ -119,12 +144,32 @@ class Observations:
         raw = [
             part[:, dataset.window(self.cut)] for part, dataset in zip(deviations, self.datasets, strict=True)
         ]
-        return [np.hstack([raw[d] for d in block.members]) @ block.matrix.T for block in self.blocks]
+        return [_side_by_side([raw[d] for d in block.members]) @ block.matrix.T for block in self.blocks]
 
     @functools.cached_property
     def noise(self) -> list[np.ndarray]:
         """For each block, whitened deviations Z [bin, row]; ZᵀZ is the covariance of `data`."""
         return self.whitened_deviations([dataset.deviations for dataset in self.datasets])
+
+    @functools.cached_property
+    def stretched_noise(self) -> list[np.ndarray]:
+        """For each block, [stretch, row]."""
+        return [block.ensemble.stretches(z) for block, z in zip(self.blocks, self.noise, strict=True)]
+
+    @functools.cached_property
+    def compact_noise(self) -> list[np.ndarray]:
+        """As `stretched_noise`, with the same ZᵀZ across the blocks of an ensemble, but no more vectors than rows."""
+        noise = list(self.stretched_noise)
+        for group in self.groups:
+            whole = _side_by_side([noise[b] for b in group])
+            if len(whole) > whole.shape[1]:
+                covariance = whole.T @ whole
+                # Copies, and rows that are no points, make it singular.
+                covariance += _LIFT * covariance.max() * np.eye(len(covariance))
+                root = np.linalg.cholesky(covariance).T
+                for b in group:
+                    noise[b], root = root[:, : noise[b].shape[1]], root[:, noise[b].shape[1] :]
+        return noise
 
     @property
     def points_of_each(self) -> np.ndarray:

@@ -1,12 +1,13 @@
 """Observations as the search's kernels take them, for forms with free amplitudes and no prior."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..kernels.solver import Fits, Solver
 from ..model.form import Form
-from ..model.interface import whitened_jacobian
+from ..model.interface import BlockJacobian, whitened_jacobian
 from ..model.terms import Kind
 from ..settings import Settings
 from .dataset import Dataset
@@ -15,7 +16,7 @@ from .observations import Observations
 from .response import Response
 
 # As good as no prior, yet it keeps an amplitude that a form does not have from dividing by zero.
-_FLAT = np.array([1e-100])
+FLAT = np.array([1e-100])
 
 
 class Problem(Observations):
@@ -25,7 +26,6 @@ class Problem(Observations):
         matrices = [block.matrix for block in self.blocks]
         self.solver = Solver(self.shapes, matrices, settings.least_searched, settings.max_energy)
         self.kinds = [Kind.ORDINARY] + [Kind.OSCILLATING] * any(dataset.oscillating for dataset in datasets)
-        self._modes: Modes | None = None
 
     def dof(self, form: Form) -> int:
         return self.n_points - form.n_states - form.n_terms
@@ -39,14 +39,22 @@ class Problem(Observations):
     def fit(self, forms: Sequence[Form], term_cost: float = 0.0, tolerance: float = 1e-6) -> Fits:
         return self.solver.fit(self.data, forms, term_cost=term_cost / self.chi2_scale, tolerance=tolerance)
 
+    @functools.cached_property
+    def modes(self) -> Modes:
+        return Modes(self)
+
+    def jacobian(self, forms: Sequence[Form]) -> BlockJacobian:
+        """By the energies, then the amplitudes [dataset, state]. Smaller forms are padded with absent states."""
+        energy, sign, amplitude = self.solver.batch(forms)
+        kind = np.where(sign < 0, Kind.OSCILLATING, Kind.ORDINARY)[:, None]
+        keys = [(shape.time_form, shape.origin) for shape in self.shapes]
+        terms = {key: key[0].terms(energy, kind, self.times, key[1]) for key in dict.fromkeys(keys)}
+        value, slope = np.zeros((2, len(forms), len(keys), len(self.times), energy.shape[1]))
+        for d, key in enumerate(keys):
+            window = self.window(d)
+            value[:, d, window], slope[:, d, window] = (own[:, window] for own in terms[key])
+        amplitude = amplitude[:, :, None]
+        return whitened_jacobian(self.modes.weights, slope * amplitude, value * (amplitude != 0))
+
     def response(self, form: Form) -> Response:
-        """Its parameters are the energies, then the amplitudes [dataset, state]."""
-        self._modes = self._modes or Modes(self)
-        value, slope = np.zeros((2, 1, len(self.datasets), len(self.times), form.n_states))
-        for d, (shape, amplitude) in enumerate(zip(self.shapes, form.amplitude, strict=True)):
-            terms = shape.columns(form.energy, form.kind)
-            value[0, d, self.window(d)], slope[0, d, self.window(d)] = (
-                terms[0] * (amplitude != 0),
-                terms[1] * amplitude,
-            )
-        return Response(self._modes, whitened_jacobian(self._modes.weights, slope, value), np.zeros(0), _FLAT)
+        return Response(self.modes, self.jacobian([form]), np.zeros(0), FLAT)

@@ -9,12 +9,38 @@ from ..model.interface import Jacobian
 from ..parallel import Team
 from .covariance import variance_scale
 from .modes import Modes
-from .observations import Block
+from .observations import Block, Observations
 
 # No bin is taken to fix more of the covariance than this, so that one wild bin cannot divide by zero.
 MOST_LEVERAGE = 0.9
 # Vectors are worked through in batches of about this many numbers, and small blocks together up to the second.
 _BATCH, _FEW = 2**20, 2**16
+
+
+def _variance_share(observations: Observations, block: Block) -> np.ndarray:
+    """[bin]: its share d² / Σ d² of the variance of a slice, on average over the block's slices."""
+    datasets, cut = [observations.datasets[d] for d in block.members], observations.cut
+    squares = np.hstack([dataset.deviations[:, dataset.window(cut)] for dataset in datasets]) ** 2
+    return np.mean(squares / np.maximum(squares.sum(axis=0), np.finfo(float).tiny), axis=1)
+
+
+def held_out(observations: Observations, block: Block, left: np.ndarray) -> np.ndarray:
+    """[..., bin]: how much larger that bin's noise is under a covariance estimated without it.
+
+    That is 1 / (1 - leverage), by the formula of Sherman and Morrison. `left` is the χ² that the fit leaves of each
+    bin's deviation. Rows that are no measurements get the root of the Gaussian `variance_scale` instead.
+    """
+    ensemble, whitening = block.ensemble, block.whitening
+    if not observations.settings.finite_sample or whitening.diagonal:
+        return np.ones_like(left)
+    if not ensemble.ordered:
+        scale = np.vectorize(variance_scale)(ensemble.n_independent, left.sum(axis=-1, keepdims=True))
+        return np.sqrt(scale) * np.ones_like(left)
+    leverage, weight = whitening.adapting_share * left, ensemble.n_bins / (ensemble.n_independent - 1)
+    if whitening.shrinkage:
+        # Shrinkage leans on the variances, which follow each bin too.
+        leverage += whitening.shrinkage * _variance_share(observations, block)
+    return 1 / (1 - np.minimum(weight * leverage, MOST_LEVERAGE))
 
 
 class Response:
@@ -73,36 +99,11 @@ class Response:
             for block, (whole, along), projector in parts
         ]
 
-    def _variance_share(self, block: Block) -> np.ndarray:
-        """[bin]: its share d² / Σ d² of the variance of a slice, on average over the block's slices."""
-        datasets, cut = [self.observations.datasets[d] for d in block.members], self.observations.cut
-        squares = np.hstack([dataset.deviations[:, dataset.window(cut)] for dataset in datasets]) ** 2
-        return np.mean(squares / np.maximum(squares.sum(axis=0), np.finfo(float).tiny), axis=1)
-
     @functools.cached_property
     def held_out(self) -> list[np.ndarray]:
-        """For each block, [bin]: how much larger that bin's noise is under a covariance estimated without it.
-
-        That is 1 / (1 - leverage), by the formula of Sherman and Morrison. Rows that are no measurements get the
-        root of the Gaussian `variance_scale` instead.
-        """
-        factors = []
-        for block, left in zip(self.observations.blocks, self.leverage, strict=True):
-            ensemble = block.ensemble
-            if not self.observations.settings.finite_sample or block.whitening.diagonal:
-                factors.append(np.ones_like(left))
-            elif ensemble.ordered:
-                # Shrinkage leans on the variances, which follow each bin too.
-                whitening, weight = block.whitening, ensemble.n_bins / (ensemble.n_independent - 1)
-                leverage = whitening.adapting_share * left
-                if whitening.shrinkage:
-                    leverage += whitening.shrinkage * self._variance_share(block)
-                factors.append(1 / (1 - np.minimum(weight * leverage, MOST_LEVERAGE)))
-            else:
-                factors.append(
-                    np.full_like(left, np.sqrt(variance_scale(ensemble.n_independent, left.sum())))
-                )
-        return factors
+        """For each block, [bin]."""
+        pairs = zip(self.observations.blocks, self.leverage, strict=True)
+        return [held_out(self.observations, block, left) for block, left in pairs]
 
     @property
     def variance_scale(self) -> float:
@@ -113,14 +114,9 @@ class Response:
         """For each block, [bin, row]. Its sum over the bins undoes the bias that skewed noise gives a fit."""
         return [z * factor[:, None] for z, factor in zip(self.observations.noise, self.held_out, strict=True)]
 
-    @functools.cached_property
-    def residual_products(self) -> list[np.ndarray]:
-        """For each ensemble, [stretch, stretch]: the scalar products of the deviations that the fit leaves."""
+    def products_left(self, noise: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """For each ensemble, [vector, vector]: the scalar products of what the fit leaves of each block's `noise`."""
         observations, products = self.observations, []
-        noise = [
-            block.ensemble.stretches(z)
-            for block, z in zip(observations.blocks, observations.noise, strict=True)
-        ]
         for group in observations.groups:
             whole = np.hstack([np.sqrt(observations.blocks[b].chi2_scale) * noise[b] for b in group])
             slopes = self._slopes(self.modes.stacked(noise, group))
@@ -128,3 +124,8 @@ class Response:
                 (whole @ whole.T - self.solve(slopes[None])[0] @ slopes.T) / observations.chi2_scale
             )
         return products
+
+    @functools.cached_property
+    def residual_products(self) -> list[np.ndarray]:
+        """Of the compact noise. They have the eigenvalues of the covariance that the fit leaves."""
+        return self.products_left(self.observations.compact_noise)

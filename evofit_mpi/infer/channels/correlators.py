@@ -17,12 +17,12 @@ from ...statistics.dataset import Dataset
 from ...statistics.draws import Average
 from ...statistics.modes import Modes
 from ...statistics.observations import Observations
+from ...statistics.plain_errors import energy_errors
 from ...statistics.problem import Problem
 from ...statistics.resampling import count_resamples, resampled
 from ..given import given_facts, with_users_marked
 from ..ladders import ladder_of, wanted_states
 from ..level import Level
-from ..listed_fit import energy_errors
 from ..outcome import Outcome
 from ..plain_outcome import as_plain
 from ..resolution import shared_levels

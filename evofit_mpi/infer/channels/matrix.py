@@ -17,13 +17,14 @@ from ...settings import Settings
 from ...statistics.draws import Average
 from ...statistics.modes import Modes
 from ...statistics.observations import Observations
+from ...statistics.plain_errors import energy_errors
 from ...statistics.problem import Problem
 from ...statistics.resampling import count_resamples, resampled
 from .. import verdict
 from ..given import given_facts, with_users_marked
 from ..ladders import ladder_of, wanted_states
 from ..level import Level, Overlaps
-from ..listed_fit import ListedFit, energy_errors, together
+from ..listed_fit import ListedFit, together
 from ..matrix.bases import Projection, choose_basis, element_datasets, lasting, one_kind, projections
 from ..matrix.gevp import principal_correlators, rotated
 from ..matrix.listed_correlators import Listing

@@ -35,15 +35,16 @@ def _check(correlator: Correlator, settings: Settings) -> None:
         raise InputError(
             f"{place} runs to t = {last}, beyond --period {settings.period}. Correct that or --first-time."
         )
-    if not mean_and_error(correlator.samples)[1].any():
-        raise InputError(
-            f"{place} is the same on every configuration, so it has no errors. Leave it out with --select."
-        )
 
 
 def fold_if_periodic(correlator: Correlator, settings: Settings, findings: Findings) -> Folded:
     _check(correlator, settings)
     mean, error = mean_and_error(correlator.samples)
+    if not error.any():
+        raise InputError(
+            f"{correlator.source}: {correlator.name} is the same on every configuration, so it has no errors. "
+            "Leave it out with --select."
+        )
     name, first, model, period = correlator.name, correlator.first_time, settings.model, settings.period
     rises = len(mean) > 3 and valley(mean, error) is not None
     if model == "exp":

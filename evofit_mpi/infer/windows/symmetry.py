@@ -88,8 +88,12 @@ def fold(samples: np.ndarray, first_time: int, time_form: TimeForm) -> tuple[np.
     near = np.minimum(times, (time_form.period or 0) - times)
     signs = np.where(near < times, time_form.backward, 1.0)
     start = int(near.min())
-    folded = np.zeros((len(samples), int(near.max()) - start + 1, *samples.shape[2:]), samples.dtype)
-    counts = np.bincount(near - start)
-    for column, (place, sign) in enumerate(zip(near - start, signs, strict=True)):
-        folded[:, place] += samples[:, column] * (sign / counts[place])
+    counts, places = np.bincount(near - start), near - start
+    folded = np.zeros((len(samples), len(counts), *samples.shape[2:]), samples.dtype)
+    weights = (signs / counts[places]).reshape(-1, *[1] * (samples.ndim - 2))
+    n_forward = int(np.sum(near == times))
+    # The first half as it is, and the second backwards.
+    for half in slice(n_forward), slice(None, n_forward - 1 if n_forward else None, -1):
+        if len(own := places[half]):
+            folded[:, own[0] : own[-1] + 1] += samples[:, half] * weights[half]
     return folded, start

@@ -47,18 +47,23 @@ def _imaginary_rows(samples: np.ndarray, labels: Sequence[ConfigId], word: str) 
     return None
 
 
+def _repeated_rows(samples: np.ndarray) -> Iterator[tuple[int, int]]:
+    """Each row that is a copy, and the first like it. There are none if all sums differ."""
+    if np.diff(np.sort(samples.sum(axis=1))).all():
+        return
+    first_with: dict[int, int] = {}
+    for row, values in enumerate(samples):
+        first = first_with.setdefault(hash(values.tobytes()), row)
+        if first != row and values.any():
+            yield row, first
+
+
 def doubts_about_rows(samples: np.ndarray, names: Sequence[ConfigId], word: str) -> Iterator[str]:
     """`names` are those that --drop takes, and `word` says whether they are of rows or configurations."""
     if doubt := _imaginary_rows(samples, names, word):
         yield doubt
         return
-    labels = [f"{word} {name}" for name in names]
-    first_with: dict[int, int] = {}
-    repeats = []
-    for row, values in enumerate(samples):
-        first = first_with.setdefault(hash(values.tobytes()), row)
-        if first != row and values.any():
-            repeats.append(f"{labels[row]} repeats {labels[first]}")
+    repeats = [f"{word} {names[row]} repeats {word} {names[first]}" for row, first in _repeated_rows(samples)]
     if repeats:
         yield (
             f"duplicate configurations make the errors too small: {listed(repeats, 3)}; "
@@ -68,7 +73,7 @@ def doubts_about_rows(samples: np.ndarray, names: Sequence[ConfigId], word: str)
     if len(empty) == len(samples):
         yield "all values are zero"
     elif empty.size:
-        where = listed((labels[row] for row in empty), 3)
+        where = listed((f"{word} {names[row]}" for row in empty.tolist()), 3)
         yield f"all values are zero in {where}; was it never written? Repair it, or --drop it"
     if _has_two_populations(samples) or (len(samples) >= 6 and fall_along(samples[:128], 0) > 2):
         yield (
@@ -102,7 +107,9 @@ def signs_of_another_layout(samples: np.ndarray) -> Iterator[str]:
             f"the values start again after {start} columns, so each row seems to hold several correlators side by "
             "side, and only the first is fitted; give each its own tag, array or file"
         )
-    if variation_along(samples[:128], 0) > max(0.2, 3 * variation_along(samples[:128], 1)):
+    if (variation := variation_along(samples[:128], 0)) > 0.2 and variation > 3 * variation_along(
+        samples[:128], 1
+    ):
         yield "the values vary far more between configurations than in time; check the axes (--time-axis)"
     if _alternates_with_zero(samples):
         yield "every second value is consistent with zero; if those are imaginary parts, remove them"
@@ -122,6 +129,7 @@ def _alternates_with_zero(samples: np.ndarray) -> bool:
     if len(samples) < 10 or samples.shape[1] < 8 or samples.shape[1] % 2:
         return False
     even, odd = samples[:, ::2], samples[:, 1::2]
+    if differs_from_zero(odd, even):
+        return False
     # Twice as clearly as is significant, or a weak signal would pass by chance.
-    weakened = even[:, 2:] - even[:, 2:].mean(axis=0) / 2
-    return differs_from_zero(weakened, odd[:, 2:]) and not differs_from_zero(odd, even)
+    return differs_from_zero(even[:, 2:] - even[:, 2:].mean(axis=0) / 2, odd[:, 2:])

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ...data.quantiles import median, quantiles
+
 # Sizes are in e-folds.
 _LEAST_FALL = 0.05
 PLAIN_FALL = 3.0
@@ -38,7 +40,7 @@ def fall_along(values: np.ndarray, axis: int) -> float:
     peak = int(profile.argmax())
     step = logs[peak] - logs[peak - 1 if peak else 1]
     step = step[~np.isnan(step)]
-    scatter = float(np.median(np.abs(step - np.median(step)))) if step.size else 0.0
+    scatter = float(median(np.abs(step - median(step)))) if step.size else 0.0
     fall = fall_of(profile)
     return fall if fall > 4 * scatter else 0.0
 
@@ -48,7 +50,7 @@ def fall_of(profile: np.ndarray) -> float:
     if len(profile) < 3:
         return 0.0
     peak = int(profile.argmax())
-    extent = float(profile[peak] - np.quantile(profile, 0.1))
+    extent = float(profile[peak] - quantiles(profile, 0.1)[0])
     if extent < _LEAST_FALL:
         return 0.0
     lag = 2 if len(profile) >= 8 else 1

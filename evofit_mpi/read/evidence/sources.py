@@ -28,12 +28,9 @@ def peak_of(values: np.ndarray) -> int:
 def source_of(values: np.ndarray) -> int:
     """The slice from which [row, time] falls both ways round the lattice; 0 if no other is plainly that."""
     mean, n_times = np.abs(values.mean(axis=0)), values.shape[1]
-    peak, error = int(mean.argmax()), values.std(axis=0) / np.sqrt(max(len(values) - 1, 1))
-    if (
-        n_times < _FEWEST_SLICES
-        or not peak
-        or not mean[peak] > significant_pull(max(len(values), 2)) * error[peak]
-    ):
+    peak = int(mean.argmax())
+    error = values[:, peak].std() / np.sqrt(max(len(values) - 1, 1))
+    if n_times < _FEWEST_SLICES or not peak or not mean[peak] > significant_pull(max(len(values), 2)) * error:
         return 0
     logs = np.log(np.maximum(mean, 1e-30 * mean[peak]))
     # The source's own slice may be lower than its neighbours, or zero.

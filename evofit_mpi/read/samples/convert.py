@@ -328,10 +328,9 @@ class Converter:
 
 
 def _require_finite(element: Element, raw: Correlator, rows: np.ndarray) -> None:
-    bad = np.argwhere(~np.isfinite(raw.samples.real)[rows])
-    if not bad.size:
+    if (finite := np.isfinite(raw.samples.real)[rows]).all():
         return
-    dataset = element.dataset
+    dataset, bad = element.dataset, np.argwhere(~finite)
     row, time = int(rows[bad[0, 0]]), int(bad[0, 1])
     place = dataset.locate(row, time) if dataset.locate else f"{dataset.source}, '{raw.name}', row {row + 1}"
     what = "NaN" if np.isnan(raw.samples.real[row, time]) else "infinite"
