@@ -292,8 +292,9 @@ def test_a_poor_fit_names_the_one_option_that_helps(factor, options, option):
 def test_a_bin_that_fixes_the_whole_covariance_gets_a_finite_weight():
     recipe = Recipe((0.3,), ((1,),), n_config=60, n_time=12, model="exp")
     problem = make_problem(recipe)
-    problem.datasets[0].samples[0, 5] *= 1e6
-    wild = Problem([dataclasses.replace(problem.datasets[0])], problem.settings)
+    samples = problem.datasets[0].samples.copy()
+    samples[0, 5] *= 1e6
+    wild = Problem([dataclasses.replace(problem.datasets[0], samples=samples)], problem.settings)
     (factor,) = wild.response(true_form(recipe)).held_out
     assert 1 < factor[1] < factor[0] < 11
 
