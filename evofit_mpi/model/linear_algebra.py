@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .lapack import wrappers
+
 # NumPy inverts a stack of small factors in one call. From this size on, LAPACK's triangular solves are quicker.
 LARGE = 48
 
@@ -40,8 +42,7 @@ class Cholesky:
     def __init__(self, matrices: np.ndarray) -> None:
         self._is_large = matrices.shape[-1] >= LARGE
         if self._is_large:
-            from scipy.linalg.lapack import dpotrf
-
+            dpotrf = wrappers("lapack").dpotrf
             # To LAPACK, which reads by columns, this triangle is the lower one, and that is its quicker case.
             factors = (dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True) for matrix in matrices)
             self._factors = [np.full_like(factor, np.nan) if failed else factor for factor, failed in factors]
@@ -58,9 +59,7 @@ class Cholesky:
         """A⁻¹ b for each b of [matrix, vector, row]."""
         if not self._is_large:
             return vectors @ self._roots.swapaxes(1, 2) @ self._roots
-        from scipy.linalg.blas import dtrsv
-        from scipy.linalg.lapack import dpotrs
-
+        dpotrs, dtrsv = wrappers("lapack").dpotrs, wrappers("blas").dtrsv
         pairs = zip(self._factors, vectors, strict=True)
         if vectors.shape[1] > 1:
             return np.array([dpotrs(factor, b.T, lower=True)[0].T for factor, b in pairs])

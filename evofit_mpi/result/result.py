@@ -143,6 +143,14 @@ class Result:
         return as_text(self._summary)
 
 
+def outline_of(result: Result) -> Result:
+    """For the ranks other than the root: without the arrays, and each island's fit."""
+    summary = result._summary.copy()
+    if "agreement" in summary:
+        summary["agreement"] = {**summary["agreement"], "best": []}
+    return Result(summary, result.settings, result.provenance, {})
+
+
 def load_result(path: str | os.PathLike[str]) -> Result:
     """Read a result file back.
 

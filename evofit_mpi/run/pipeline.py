@@ -21,11 +21,13 @@ from ..infer.outcome import Outcome
 from ..infer.principal import combined
 from ..infer.rising import judge_rising, lowered, raised
 from ..kernels.library import library
+from ..model.lapack import wrappers
 from ..monitor import Monitor
 from ..parallel import Team
 from ..result import Result
 from ..result.arrays import arrays_of
 from ..result.assemble import summarise
+from ..result.result import outline_of
 from ..result.summary import RunEntry
 from ..settings import Settings
 from .checkpoint import Progress, remove_checkpoints
@@ -112,13 +114,6 @@ def _without_exceptional(
         return None
 
 
-def _outline(result: Result) -> Result:
-    summary = result.to_dict()
-    if "agreement" in summary:
-        summary["agreement"]["best"] = []
-    return Result(summary, result.settings, result.provenance, {})
-
-
 def run_fit(data: Any, settings: Settings, team: Team, monitor: Monitor) -> Result:
     """Every rank of the team calls this, and gets the same answer or the same InputError or Interrupted.
 
@@ -127,6 +122,9 @@ def run_fit(data: Any, settings: Settings, team: Team, monitor: Monitor) -> Resu
     clock = Stopwatch()
     # Once glibc has freed so large a block, it keeps smaller ones instead of asking the system for them every time.
     np.empty(31 * 2**20, np.uint8)
+    if settings.matrix or settings.three_point:
+        # SciPy brings a BLAS of its own, and only a library that is loaded can be limited.
+        wrappers("lapack")
     # One thread: ranks do not compete for cores, and sums come out the same on any number of them.
     with threadpool_limits(1), np.errstate(all="ignore"):
         with clock.phase("read"):
@@ -181,4 +179,4 @@ def run_fit(data: Any, settings: Settings, team: Team, monitor: Monitor) -> Resu
                 remove_checkpoints(Path(settings.output))
             return result
 
-        return team.on_root(finish, _outline)
+        return team.on_root(finish, outline_of)
