@@ -60,9 +60,11 @@ def default_launcher() -> list[str]:
 
 
 def timed_campaign(folder: Path, n_config: int, ranks: int, release: Path | None = None) -> dict:
-    plan = folder / "plan.toml"
+    plan, output = folder / "plan.toml", folder / "results"
+    # Or its channels would be skipped as up to date.
+    shutil.rmtree(output, ignore_errors=True)
     plan.write_text(
-        f'output = "{n_config}-on-{ranks}{"-before" * bool(release)}"\n'
+        f'output = "{output.name}"\n'
         f'[[channel]]\nname = "{{channel}}"\nfiles = ["ensemble.h5"]\n'
         f'select = ["{{channel}}/*"]\nfraction = {n_config / N_CONFIG}\n'
     )
@@ -91,11 +93,17 @@ def quality_of(campaign: dict, truth: dict[str, float]) -> dict:
 
 
 def run(quick: bool) -> dict:
-    """Times are for the whole command, from the launcher's start, with the kernels compiled."""
-    sizes = channel_sizes(quick)
+    """Times are for the whole command, from the launcher's start, with the kernels compiled. The median runs count."""
+    sizes, repeats = channel_sizes(quick), 1 if quick else 3
     with tempfile.TemporaryDirectory() as name, checked_out(EARLIER) as earlier:
         truth = write_ensemble((folder := Path(name)) / "ensemble.h5", sizes)
-        before, now = (timed_campaign(folder, N_CONFIG, 2, release) for release in (earlier, None))
+        runs = [
+            [timed_campaign(folder, N_CONFIG, 2, release) for release in (earlier, None)]
+            for _ in range(repeats)
+        ]
+    before, now = (
+        sorted(own, key=lambda one: one["seconds"])[repeats // 2] for own in zip(*runs, strict=True)
+    )
     for ours, theirs in zip(now["channels"], before["channels"], strict=True):
         both = ours["E0"] and theirs["E0"]
         allowed = both and 3 * max(ours["E0_error"], theirs["E0_error"])

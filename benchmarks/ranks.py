@@ -22,9 +22,10 @@ def matrix_words(folder: Path, size: int) -> tuple[list[Any], float]:
     return saved(folder / f"matrix{size}.npz", case.data, case.options), case.levels[0]
 
 
-def _one_and_two(name: str, words: list[Any]) -> tuple[dict[str, Any], Costs]:
-    """Both have one island, so that they must agree to the last bit."""
-    one, two = (measured_fit(*words, "--islands=1", ranks=ranks) for ranks in (1, 2))
+def _one_and_two(name: str, words: list[Any], repeats: int) -> tuple[dict[str, Any], Costs]:
+    """Both have one island, so that they must agree to the last bit. They take turns, and the median runs count."""
+    runs = [[measured_fit(*words, "--islands=1", ranks=ranks) for ranks in (1, 2)] for _ in range(repeats)]
+    one, two = (sorted(own, key=lambda run: run.seconds)[repeats // 2] for own in zip(*runs, strict=True))
     require_agreement(one.summary | {"run": None} == two.summary | {"run": None}, name)
     return {
         "fit": name,
@@ -65,11 +66,13 @@ def run(quick: bool) -> dict[str, Any]:
     size, largest, shape = (4, 5, (2, 1)) if quick else (20, 40, (10, 5))
     with tempfile.TemporaryDirectory() as name:
         words, truth = matrix_words(folder := Path(name), size)
-        matrix, costs = _one_and_two(f"{size}×{size} matrix", words)
+        matrix, costs = _one_and_two(f"{size}×{size} matrix", words, 1 if quick else 3)
         ground = costs.summary["spectrum"][0]
         require_agreement(abs(ground["energy"] - truth) < 4 * ground["error"], "the true ground state")
         data, options, truths = form_factors(np.random.default_rng(FIRST_SEED), *shape)
-        elements, own = _one_and_two(f"{len(truths)} matrix elements", saved(folder / "v.npz", data, options))
+        elements, own = _one_and_two(
+            f"{len(truths)} matrix elements", saved(folder / "v.npz", data, options), 1 if quick else 7
+        )
         found = own.summary["matrix_elements"]
         right = [abs(found[key]["value"] - true) < 4 * found[key]["error"] for key, true in truths.items()]
         require_agreement(all(right), "the true matrix elements")
