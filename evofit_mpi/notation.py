@@ -73,11 +73,14 @@ def number(value: float | None, digits: int = 4) -> str:
     return "-" if value is None else f"{value:.{digits}g}"
 
 
+def _as_text(cell: str) -> str:
+    return cell if cell.isalnum() else _FORMULA_START.sub(r"\1'", printable(cell))
+
+
 def as_csv(rows: Iterable[Iterable[object]]) -> str:
     """No text becomes a formula: spreadsheets take a leading apostrophe to mean text."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(
-        [_FORMULA_START.sub(r"\1'", printable(cell)) if isinstance(cell, str) else cell for cell in row]
-        for row in rows
+        [_as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
     )
     return text.getvalue()

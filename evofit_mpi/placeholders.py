@@ -1,5 +1,6 @@
 """Names with {placeholders}, as options and plans write them."""
 
+import functools
 import re
 from collections.abc import Callable, Mapping
 
@@ -32,8 +33,13 @@ def expression(pattern: str, wanted: Mapping[str, str], between: Callable[[str],
     return "".join(parts) + between(pattern[end:])
 
 
+@functools.lru_cache(maxsize=64)
+def _compiled(pattern: str) -> re.Pattern[str]:
+    wanted = dict.fromkeys(placeholders(pattern), ANY_VALUE) | {"T": "[0-9]{1,6}"}
+    return re.compile(expression(pattern.strip("/"), wanted))
+
+
 def values_in(name: str, pattern: str) -> Values | None:
     """None if the name does not match. {T} is a whole number."""
-    wanted = dict.fromkeys(placeholders(pattern), ANY_VALUE) | {"T": "[0-9]{1,6}"}
-    match = re.fullmatch(expression(pattern.strip("/"), wanted), name)
+    match = _compiled(pattern).fullmatch(name)
     return match.groupdict() if match else None

@@ -12,6 +12,13 @@ from .vertex import VertexFacts
 MOST_NAMED = 8
 
 
+def without_merged_ends(outcome: Outcome) -> Outcome:
+    """`joined_elements` merges the ends anew, so one element's own merger need not travel to the root."""
+    if not outcome.ends:
+        return outcome
+    return dataclasses.replace(outcome.ends[0], vertices=outcome.vertices, ends=outcome.ends)
+
+
 def joined_elements(fits: Sequence[tuple[Outcome, Findings]], findings: Findings) -> Outcome:
     """Each two-point function's levels are those of the first element with the best verdict among those that use it."""
     ends: dict[str, Outcome] = {}

@@ -1,7 +1,7 @@
 """A fit as the result lists it: a member of the average, or a point of the stability plot."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +30,24 @@ class ListedFit:
     correlator: str | None = None
     # Of a matrix, whose form has one level from each eigenvector: how many states each was fitted with.
     states_of_each: int | None = None
+
+
+@dataclass(frozen=True)
+class Members:
+    """Those of an average, each with its weight. They are kept as arrays, which travel quickly between ranks."""
+
+    # What they have in common.
+    like: ListedFit
+    # The first axis counts them.
+    energy: np.ndarray
+    chi2: np.ndarray
+    unseen_gap: np.ndarray | None
+
+    def __iter__(self) -> Iterator[tuple[float, ListedFit]]:
+        for m, (energy, chi2) in enumerate(zip(self.energy, self.chi2.tolist(), strict=True)):
+            form = Form(energy, self.like.form.kind, self.like.form.amplitude)
+            gap = None if self.unseen_gap is None else float(self.unseen_gap[m])
+            yield 1 / len(self.chi2), dataclasses.replace(self.like, form=form, chi2=chi2, unseen_gap=gap)
 
 
 def plain_fits(problem: Problem, minima: Sequence[tuple[Form, float]]) -> list[ListedFit]:

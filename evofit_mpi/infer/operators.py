@@ -137,7 +137,7 @@ def choose_channels(
     if settings.partition and (operators.matrix or settings.principal or settings.three_point):
         findings.warnings.append("--partition does not apply, since each correlator is searched alone here.")
     if operators.matrix:
-        return [FactorisedMatrix(operators.matrix, settings)]
+        return [FactorisedMatrix(operators.matrix, settings, team)]
     if settings.three_point is not None:
         return _vertices(operators.correlators, settings, team, findings)
     if datasets := prepare(operators.correlators, settings, team, findings, operators.signed):

@@ -1,6 +1,6 @@
 """Everything that a fit found, whatever its kind. The result describes it, and computes nothing more."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -81,7 +81,7 @@ class Outcome:
     levels: list[Level]
     best: BestForm
     # The fits in the average with their weights, heaviest first; and the best of each window and size.
-    rivals: list[tuple[float, ListedFit]]
+    rivals: Iterable[tuple[float, ListedFit]]
     stability: list[ListedFit]
     history: History
     agreement: Agreement

@@ -1,6 +1,7 @@
 """The three-point functions of one matrix element as they are fitted: their windows, covariance and model."""
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,7 +18,7 @@ from ..statistics.modes import Modes
 from ..statistics.observations import Observations
 from ..statistics.problem import Problem
 from .channels.correlators import correlators_model
-from .shared_noise import cancelled, shared_noise
+from .shared_noise import Cancelled, cancelled, shared_noise
 from .windows.window import latest_start
 
 
@@ -58,9 +59,6 @@ class VertexData:
             )
             for end, one in found.functions.items()
         }
-        # A plain fit has one covariance for all functions, and the shared noise cancels there.
-        regressors = [] if self._settings.states else sides
-        self._cancelled = {end: cancelled(function, regressors) for end, function in self.functions.items()}
         even, odd = map(np.hstack, zip(*map(_even_and_odd, self.functions.values()), strict=True))
         # Averaged over t and T - t, so that half of the slices are copies.
         self._mirrored = bool(np.all(odd.std(axis=0) < COPIES * even.std(axis=0)))
@@ -74,6 +72,12 @@ class VertexData:
                 f"--tmin {self._settings.tmin} leaves too few slices between source and sink, which are at most "
                 f"{max(self.functions)} apart. Lower it, or leave it out."
             )
+
+    @functools.cached_property
+    def _cancelled(self) -> dict[int, Cancelled]:
+        """Left to the rank that fits this element. A plain fit has one covariance, in which shared noise cancels."""
+        regressors = [] if self._settings.states else self.sides
+        return {end: cancelled(function, regressors) for end, function in self.functions.items()}
 
     def distances(self, cut: int) -> tuple[int, int]:
         """From source and sink: as in their two-point functions, but keeping a third of the longest separation."""

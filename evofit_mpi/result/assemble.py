@@ -1,6 +1,5 @@
 """From the outcome of a fit to its summary."""
 
-import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
@@ -171,8 +170,8 @@ def _gevp(gevp: Variational) -> entries.GevpEntry:
 
 
 def _three_point(vertex: VertexFacts) -> entries.ThreePointEntry:
-    members: list[Any] = [dataclasses.asdict(member) for member in vertex.members]
-    scan: list[Any] = [dataclasses.asdict(fit) for fit in vertex.scan]
+    members: list[Any] = [vars(member) for member in vertex.members]
+    scan: list[Any] = [vars(fit) for fit in vertex.scan]
     return {
         "source": vertex.source,
         "sink": vertex.sink,

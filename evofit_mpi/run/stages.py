@@ -12,6 +12,7 @@ from ..findings import Findings
 from ..infer.bootstrap import Bootstrap
 from ..infer.channels.interface import Channel
 from ..infer.conclusion import conclude, prepared_bootstrap
+from ..infer.elements import without_merged_ends
 from ..infer.final_fit import final_fit
 from ..infer.listed_fit import ListedFit
 from ..infer.outcome import Outcome
@@ -171,9 +172,8 @@ def fit_channels(
     listed, stages = dict(zip(to_conclude, found, strict=True)), ["draws" + suffix for suffix in suffixes]
 
     def whole(n: int, own: Job) -> tuple[Outcome | None, Findings]:
-        return _fit(
-            channels[n], forms[n], listed, stages[n], Team(), own, Stopwatch(), findings[n]
-        ), findings[n]
+        outcome = _fit(channels[n], forms[n], listed, stages[n], Team(), own, Stopwatch(), findings[n])
+        return outcome and without_merged_ends(outcome), findings[n]
 
     is_vertex = channels[0].settings.three_point
     with clock.phase("three_point" if is_vertex else "bootstrap"):

@@ -66,13 +66,12 @@ class Average:
         """Of the central member, refitted to first order: |r + P ε|², where P ε is the noise that the fit leaves."""
         observations, chi2 = self.response.observations, np.full(n_resamples, self.chi2[self.central])
         residuals = observations.residuals_of(self.model.curves(self.parameters))[0]
-        products = self.response.products_left(observations.stretched_noise)
         for n, (ensemble, group) in enumerate(zip(observations.ensembles, observations.groups, strict=True)):
             counts = drawn_counts(ensemble, n, observations.settings.seed or 0, n_resamples)
             along = np.sum(
                 [observations.noise[b] @ residuals[observations.blocks[b].rows] for b in group], axis=0
             )
-            chi2 += np.sum((counts - 1) @ products[n] * (counts - 1), axis=1)
+            chi2 += np.sum((counts - 1) @ self.response.stretch_products[n] * (counts - 1), axis=1)
             chi2 += 2 * counts @ ensemble.stretches(along)
         return chi2
 

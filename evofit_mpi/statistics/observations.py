@@ -161,8 +161,8 @@ class Observations:
         """As `stretched_noise`, with the same ZᵀZ across the blocks of an ensemble, but no more vectors than rows."""
         noise = list(self.stretched_noise)
         for group in self.groups:
-            whole = _side_by_side([noise[b] for b in group])
-            if len(whole) > whole.shape[1]:
+            if len(noise[group[0]]) > sum(noise[b].shape[1] for b in group):
+                whole = _side_by_side([noise[b] for b in group])
                 covariance = whole.T @ whole
                 # Copies, and rows that are no points, make it singular.
                 covariance += _LIFT * covariance.max() * np.eye(len(covariance))

@@ -70,8 +70,9 @@ class Pilots:
         def best_of(parameters: np.ndarray, scores: np.ndarray) -> np.ndarray:
             return parameters[len(PILOTS) * np.arange(n_signs) + scores.reshape(n_signs, -1).argmin(axis=1)]
 
+        batches = [slice(first, first + batch) for first in range(0, len(sign), batch)]
+
         def fitted(starts: np.ndarray) -> list[np.ndarray]:
-            batches = [slice(first, first + batch) for first in range(0, len(starts), batch)]
             fits = team.map(
                 lambda own: minimise(model, modes, modes.data, draws.take(own), starts[own]), batches
             )
@@ -81,11 +82,10 @@ class Pilots:
         first, cost = fitted(draws.start)
         second, second_cost = fitted(best_of(first, cost)[sign])
         found, cost = np.where((cost <= second_cost)[:, None], first, second), np.minimum(cost, second_cost)
-        chi2, self.scores = team.on_root(
-            lambda: (
-                chi2_of(model, modes, found),
-                _scores(model, modes, draws, found, cost).reshape(n_signs, -1),
-            )
+        scores = team.map(lambda own: _scores(model, modes, draws.take(own), found[own], cost[own]), batches)
+        chi2, self.scores = (
+            team.on_root(lambda: chi2_of(model, modes, found)),
+            np.concatenate(scores).reshape(n_signs, -1),
         )
         self.best = best_of(found, self.scores)
         closest, self.response = sound_response(model, modes, found, draws.precision, np.argsort(chi2))

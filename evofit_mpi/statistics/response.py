@@ -1,6 +1,7 @@
 """One fit to first order in the noise: how each bin moves the parameters, and what it leaves for χ²."""
 
 import functools
+import operator
 from collections.abc import Sequence
 
 import numpy as np
@@ -114,7 +115,7 @@ class Response:
         """For each block, [bin, row]. Its sum over the bins undoes the bias that skewed noise gives a fit."""
         return [z * factor[:, None] for z, factor in zip(self.observations.noise, self.held_out, strict=True)]
 
-    def products_left(self, noise: Sequence[np.ndarray]) -> list[np.ndarray]:
+    def _products_left(self, noise: Sequence[np.ndarray]) -> list[np.ndarray]:
         """For each ensemble, [vector, vector]: the scalar products of what the fit leaves of each block's `noise`."""
         observations, products = self.observations, []
         for group in observations.groups:
@@ -126,6 +127,16 @@ class Response:
         return products
 
     @functools.cached_property
+    def stretch_products(self) -> list[np.ndarray]:
+        """Of the stretches that a resample draws."""
+        return self._products_left(self.observations.stretched_noise)
+
+    @functools.cached_property
     def residual_products(self) -> list[np.ndarray]:
         """Of the compact noise. They have the eigenvalues of the covariance that the fit leaves."""
-        return self.products_left(self.observations.compact_noise)
+        compact, stretched = self.observations.compact_noise, self.observations.stretched_noise
+        return (
+            self.stretch_products
+            if all(map(operator.is_, compact, stretched))
+            else self._products_left(compact)
+        )

@@ -40,7 +40,7 @@ def test_the_compact_noise_leaves_what_the_bins_leave(options, n_config):
     whole = make_problem(replace(RECIPE, n_config=n_config), **options)
     problem = Problem(on_two_ensembles(whole), whole.settings)
     response = problem.response(true_form(RECIPE))
-    pairs = zip(response.residual_products, response.products_left(problem.stretched_noise), strict=True)
+    pairs = zip(response.residual_products, response.stretch_products, strict=True)
     for compact, full in pairs:
         assert len(compact) <= min(len(full), len(problem.data))
         assert np.linalg.eigvalsh(compact) == pytest.approx(

@@ -15,9 +15,10 @@ def fit_and_print(data: Any, arguments: Namespace, session: Session) -> Result:
     settings = session.team.on_root(lambda: make_settings(given_settings(arguments), arguments.config))
     result = run_fit(data, settings, session.team, session.monitor(settings.max_time))
     session.end_progress()
-    session.show(printed(result.to_dict()))
-    if session.as_json:
-        session.print_json(result.to_dict())
+    if session.team.is_root:
+        session.show(printed(summary := result.to_dict()))
+        if session.as_json:
+            session.print_json(summary)
     return result
 
 

@@ -19,7 +19,7 @@ from ...statistics.problem import Problem
 from ...statistics.response import Response
 from .. import verdict
 from ..given import given_facts
-from ..listed_fit import ListedFit
+from ..listed_fit import ListedFit, Members
 from ..outcome import LadderFacts, Outcome
 from ..stability import stability
 
@@ -88,7 +88,7 @@ def rivals(
     listed: np.ndarray,
     window: tuple[int, int, int],
     n_correlators: int,
-) -> list[tuple[float, ListedFit]]:
+) -> Members:
     """The members, all of one weight, and the lowest χ² first.
 
     `states` are a spectrum's among the model's, of which those `listed` are shown. `window` is the cut, and the first
@@ -102,18 +102,8 @@ def rivals(
         else [average.central]
     )
     above, held = int(np.argmin(listed)), np.ones((n_correlators, listed.sum()))
-    return [
-        (
-            1 / len(chosen),
-            ListedFit(
-                *window,
-                Form(energies[m, listed], kind[listed], held),
-                float(average.chi2[m]),
-                average.goodness.dof,
-                0.0,
-                error,
-                None if listed.all() else float(energies[m, above] - energies[m, above - 1]),
-            ),
-        )
-        for m in chosen
-    ]
+    like = ListedFit(
+        *window, Form(energies[0, listed], kind[listed], held), 0.0, average.goodness.dof, 0.0, error
+    )
+    gaps = None if listed.all() else (energies[:, above] - energies[:, above - 1])[chosen]
+    return Members(like, energies[:, listed][chosen], average.chi2[chosen], gaps)

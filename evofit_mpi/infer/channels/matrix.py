@@ -49,14 +49,14 @@ class FactorisedMatrix(Channel):
 
     shows_search = False
 
-    def __init__(self, prepared: PreparedMatrix, settings: Settings) -> None:
+    def __init__(self, prepared: PreparedMatrix, settings: Settings, team: Team) -> None:
         self._prepared, ground = prepared, prepared.ground
         covariance = (
             "block" if settings.covariance == "joint" and not settings.states else settings.covariance
         )
         self.name, self.settings = ground.name, dataclasses.replace(settings, covariance=covariance)
         last = lasting(one_kind(prepared.principal[:, ground.window()], Kind.ORDINARY, prepared.fall))
-        basis = choose_basis(prepared.principal, ground, ground.tmin + max(last // 3, 1), self.settings)
+        basis = choose_basis(prepared.principal, ground, ground.tmin + max(last // 3, 1), self.settings, team)
         samples, self._to_operators = rotated(prepared.principal, basis), prepared.to_operators @ basis
         self._elements, bins = element_datasets(samples, ground), ground.ensemble.bin_means(samples)
         kinds = [Kind.ORDINARY] + [Kind.OSCILLATING] * ground.oscillating

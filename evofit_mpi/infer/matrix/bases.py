@@ -8,6 +8,7 @@ import numpy as np
 from ...data.signal import SIGNAL, TAIL, mean_and_error
 from ...model.matrix import Elements
 from ...model.terms import Kind, propagator
+from ...parallel import Team
 from ...settings import Settings
 from ...statistics.dataset import Dataset
 from ...statistics.goodness import redundancy
@@ -68,7 +69,7 @@ def element_datasets(samples: np.ndarray, like: Dataset) -> list[Dataset]:
     ]
 
 
-def choose_basis(samples: np.ndarray, like: Dataset, time: int, settings: Settings) -> np.ndarray:
+def choose_basis(samples: np.ndarray, like: Dataset, time: int, settings: Settings, team: Team) -> np.ndarray:
     """A unitary rotation of [configuration, time, i, j] that leaves its elements least correlated.
 
     χ² ignores those correlations. Where the levels make the noise, it is diagonal when the matrix is. Where the
@@ -82,9 +83,11 @@ def choose_basis(samples: np.ndarray, like: Dataset, time: int, settings: Settin
         row = rotated(mean[like.window()], vectors)[:, 0]
         reference = np.sum(row / np.abs(row[:, :1]), axis=0)
         bases.append(vectors * np.where(reference == 0, 1.0, reference.conj() / np.abs(reference)))
-    return min(
-        bases, key=lambda v: redundancy(Observations(element_datasets(rotated(samples, v), like), settings))
+    fitted = samples[:, : like.window().stop]
+    scores = team.map(
+        lambda v: redundancy(Observations(element_datasets(rotated(fitted, v), like), settings)), bases
     )
+    return bases[int(np.argmin(scores))]
 
 
 def projections(bins: np.ndarray, like: Dataset, kind: Kind, energy: float | None) -> list[Projection]:
@@ -93,8 +96,10 @@ def projections(bins: np.ndarray, like: Dataset, kind: Kind, energy: float | Non
     The eigenproblem is solved between a third and two thirds of the time for which all its levels last.
     """
     own = one_kind(bins[:, like.window()], kind, energy)
-    own = own * propagator(np.array(0.0), np.array(kind), np.arange(own.shape[1]))[:, None, None]
-    own = own * np.sign(np.trace(own[:, 0].mean(axis=0)).real)
+    signs = propagator(np.array(0.0), np.array(kind), np.arange(own.shape[1]))
+    signs = signs * np.sign(np.trace(own[:, 0].mean(axis=0)).real)
+    if (signs != 1).any():
+        own = own * signs[:, None, None]
     last = lasting(own)
     early, late = last // 3, max(last // 3 + 1, 2 * last // 3)
     vectors, found = solve(own, 0, early, late).vectors, []

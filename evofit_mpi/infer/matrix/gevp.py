@@ -47,7 +47,14 @@ class Variational:
 
 
 def rotated(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    return vectors.conj().T @ matrices @ vectors
+    """V† C V. Samples are taken one at a time, since a second copy of them all costs more than the products."""
+    left, vectors = np.ascontiguousarray(vectors.conj().T), np.ascontiguousarray(vectors)
+    if matrices.ndim < 4:
+        return left @ matrices @ vectors
+    result = np.empty((*matrices.shape[:-2], len(left), len(left)), np.result_type(matrices, vectors))
+    for sample, out in zip(matrices, result, strict=True):
+        np.matmul(left, sample @ vectors, out=out)
+    return result
 
 
 def signal_of(samples: np.ndarray, vectors: np.ndarray) -> np.ndarray:
@@ -116,10 +123,11 @@ def variational(
 
 def diagonal(samples: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """[..., level] of the rotated matrices."""
-    return np.sum(vectors.conj() * (samples @ vectors), axis=-2).real
+    pairs = (vectors.conj()[:, None] * vectors).reshape(len(vectors) ** 2, vectors.shape[1])
+    return (samples.reshape(-1, len(pairs)) @ pairs).real.reshape(*samples.shape[:-2], pairs.shape[1])
 
 
 def principal_correlators(bins: np.ndarray, rotation: Rotation) -> np.ndarray:
     """[level, bin, time]: at each time the eigenvalues of C(t) against C(t0), to first order in each bin."""
     vectors = rotation.vectors @ np.linalg.eigh(rotation.applied(bins.mean(axis=0)))[1]
-    return np.moveaxis(diagonal(bins, vectors), 2, 0)[::-1]
+    return np.stack([diagonal(bins[:, t], own).T for t, own in enumerate(vectors)], axis=2)[::-1]

@@ -13,7 +13,11 @@ from ...statistics.draws import Average
 from ...statistics.goodness import goodness
 from ...statistics.resampling import CHUNK, drawn_counts, spread
 from ..best_form import BestForm
+from .gevp import diagonal
 from .preparing import PreparedMatrix
+
+# Resamples whose amplitudes are found together. More would not stay in the cache.
+_AT_ONCE = 32
 
 
 class Listing:
@@ -34,11 +38,11 @@ class Listing:
         self.signs = model.signs * step_sign(model.spectrum.kind) ** model.origin
 
     def datasets(self, tmin: int) -> list[Dataset]:
-        prepared, combinations = self._prepared, self._combinations
-        listed = (
-            self._sign
-            * (combinations @ prepared.bins @ combinations.conj().T)[..., self._rows, self._columns].real
-        )
+        prepared = self._prepared
+        if self._settings.gevp:
+            listed = diagonal(prepared.bins, prepared.rotation.vectors)
+        else:
+            listed = self._sign * prepared.bins[..., self._rows, self._columns].real
         return [
             dataclasses.replace(
                 prepared.ground,
@@ -84,11 +88,9 @@ class Listing:
         energy, amplitude = self._terms(parameters, self._states)
         (shifts,) = response.shifts(response.held_out_noise())
         shifts = ensemble.stretches(shifts - shifts.mean(axis=0))
-        chunks = [
-            self._terms(parameters + counts[n : n + CHUNK] @ shifts, self._states)
-            for n in range(0, len(counts), CHUNK)
-        ]
-        energies, amplitudes = map(np.concatenate, zip(*chunks, strict=True))
+        energies, amplitudes = (np.empty((len(counts), *one.shape[1:])) for one in (energy, amplitude))
+        for own in (slice(n, n + _AT_ONCE) for n in range(0, len(counts), _AT_ONCE)):
+            energies[own], amplitudes[own] = self._terms(parameters + counts[own] @ shifts, self._states)
         return BestForm(
             Form(energy[0], self._model.spectrum.kind[self._states], amplitude[0]),
             spread(energies),

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 import numpy as np
 from numpy.lib import format as npy_format
@@ -26,9 +26,13 @@ _NUMPY_ERRORS = (ValueError, TypeError, SyntaxError, RuntimeError, tokenize.Toke
 def npy_datasets(path: Path, options: ReadOptions) -> list[StoredArray]:
     opener = partial(open_bytes, path)
     with reporting_damage(path, *_NUMPY_ERRORS), opener() as stream:
-        shape, _, dtype = _header(stream)
-    read = partial(_read, opener, str(path), options) if is_compressed(path) else partial(_read_mapped, path)
-    dataset = typed(stem_of(path), str(path), shape, dtype, read)
+        header = _header(stream)
+    read = (
+        partial(_read, opener, header, str(path), options)
+        if is_compressed(path)
+        else partial(_read_mapped, path)
+    )
+    dataset = typed(stem_of(path), str(path), header.shape, header.dtype, read)
     dataset.anonymous = True
     return [dataset]
 
@@ -60,10 +64,10 @@ def npz_datasets(file: File) -> list[StoredArray]:
         for member in archive.namelist():
             if member.endswith(".npy"):
                 with archive.open(member) as stream:
-                    shape, _, dtype = _header(stream)
-                name = member.removesuffix(".npy")
-                read = partial(_read, partial(archives.member, target, member), f"{path}, '{name}'", options)
-                datasets.append(typed(name, str(path), shape, dtype, read))
+                    header = _header(stream)
+                name, opener = member.removesuffix(".npy"), partial(archives.member, target, member)
+                read = partial(_read, opener, header, f"{path}, '{name}'", options)
+                datasets.append(typed(name, str(path), header.shape, header.dtype, read))
     if not datasets:
         raise InputError(
             f"{path}: is a zip archive without NumPy arrays; unpack it, or save a spreadsheet as CSV"
@@ -71,10 +75,18 @@ def npz_datasets(file: File) -> list[StoredArray]:
     return datasets
 
 
-def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
-    if npy_format.read_magic(stream) == (1, 0):
-        return npy_format.read_array_header_1_0(stream)
-    return npy_format.read_array_header_2_0(stream)
+class _Header(NamedTuple):
+    shape: tuple[int, ...]
+    fortran_order: bool
+    dtype: np.dtype
+    # Where the values begin.
+    start: int
+
+
+def _header(stream: IO[bytes]) -> _Header:
+    is_first = npy_format.read_magic(stream) == (1, 0)
+    read = npy_format.read_array_header_1_0 if is_first else npy_format.read_array_header_2_0
+    return _Header(*read(stream), stream.tell())
 
 
 def _read_mapped(path: Path, index: Index) -> np.ndarray:
@@ -82,10 +94,11 @@ def _read_mapped(path: Path, index: Index) -> np.ndarray:
         return np.array(np.load(path, mmap_mode="r", allow_pickle=False)[index])
 
 
-def _read(opener: Opener, place: str, options: ReadOptions, index: Index) -> np.ndarray:
+def _read(opener: Opener, header: _Header, place: str, options: ReadOptions, index: Index) -> np.ndarray:
     """A packed array is read from its start, and only as far as the index needs."""
     with reporting_damage(place, *_NUMPY_ERRORS), opener() as stream:
-        shape, fortran_order, dtype = _header(stream)
+        shape, fortran_order, dtype, start = header
+        stream.read(start)
         if index and isinstance(index[0], slice) and not fortran_order:
             shape = (min(shape[0], index[0].stop or shape[0]), *shape[1:])
         n_bytes = math.prod(shape) * dtype.itemsize
