@@ -37,7 +37,10 @@ def _norm(dataset: Dataset, form: Form, times: np.ndarray) -> np.ndarray:
 
 
 class VertexData:
-    """`problems` are the source's two-point function, and the sink's if that is another."""
+    """`problems` are the source's two-point function, and the sink's if that is another.
+
+    Every rank holds every element. So whatever takes time is found on first use, by the rank that fits it.
+    """
 
     def __init__(self, found: three_point.ThreePoint, problems: Sequence[Problem]) -> None:
         self.name, self._problems, self._settings = found.name, problems, problems[0].settings
@@ -59,23 +62,34 @@ class VertexData:
             )
             for end, one in found.functions.items()
         }
-        even, odd = map(np.hstack, zip(*map(_even_and_odd, self.functions.values()), strict=True))
-        # Averaged over t and T - t, so that half of the slices are copies.
-        self._mirrored = bool(np.all(odd.std(axis=0) < COPIES * even.std(axis=0)))
-        # Between one hadron and itself a current is even or odd. Oscillating states may have signs of their own.
-        of_even, of_odd = (np.sum(signal_to_noise(*mean_and_error(part)) ** 2) for part in (even, odd))
-        self._symmetric = len(sides) == 1 and (
-            self._mirrored or (not sides[0].oscillating and of_even > of_odd)
-        )
-        if not self._windows(0):
+        if sum(self.distances(0)) > max(self.functions):
             raise InputError(
                 f"--tmin {self._settings.tmin} leaves too few slices between source and sink, which are at most "
                 f"{max(self.functions)} apart. Lower it, or leave it out."
             )
 
     @functools.cached_property
+    def _parts(self) -> list[np.ndarray]:
+        """Even and odd, of all functions side by side."""
+        return list(map(np.hstack, zip(*map(_even_and_odd, self.functions.values()), strict=True)))
+
+    @functools.cached_property
+    def _mirrored(self) -> bool:
+        """Averaged over t and T - t, so that half of the slices are copies."""
+        even, odd = self._parts
+        return bool(np.all(odd.std(axis=0) < COPIES * even.std(axis=0)))
+
+    @functools.cached_property
+    def _symmetric(self) -> bool:
+        """Between one hadron and itself a current is even or odd. Oscillating states may have signs of their own."""
+        if len(self.sides) > 1:
+            return False
+        of_even, of_odd = (np.sum(signal_to_noise(*mean_and_error(part)) ** 2) for part in self._parts)
+        return self._mirrored or (not self.sides[0].oscillating and bool(of_even > of_odd))
+
+    @functools.cached_property
     def _cancelled(self) -> dict[int, Cancelled]:
-        """Left to the rank that fits this element. A plain fit has one covariance, in which shared noise cancels."""
+        """A plain fit has one covariance, in which shared noise cancels."""
         regressors = [] if self._settings.states else self.sides
         return {end: cancelled(function, regressors) for end, function in self.functions.items()}
 
