@@ -1,4 +1,4 @@
-"""The configurations behind a set of correlators: their labels, their bins and their resamples."""
+"""The configurations behind a set of correlators: their labels, their bins, and the stretches that a resample draws."""
 
 import dataclasses
 import math

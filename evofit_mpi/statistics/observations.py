@@ -2,95 +2,15 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from ..data.ensemble import Ensemble
-from ..data.signal import EXACT
-from ..errors import InputError
-from ..model.linear_algebra import block_diagonal
 from ..settings import Settings
-from .covariance import Whitening, chi2_scale, merging, whiten
+from .blocks import block_of, joined
 from .dataset import Dataset
 
-MOST_SLICES_IN_A_BLOCK = 4096
 # Far above rounding, and far below anything that matters to a p-value.
 _LIFT = 1e-11
-
-
-@dataclass(frozen=True)
-class Block:
-    """Datasets under one covariance matrix."""
-
-    members: range
-    rows: slice
-    ensemble: Ensemble
-    # Square and lower triangular, with a row of zeros for each slice that was merged into a later one.
-    matrix: np.ndarray
-    # How the points were whitened, and the factor that corrects χ² for the noise in their covariance.
-    whitening: Whitening
-    chi2_scale: float
-
-    @property
-    def n_points(self) -> int:
-        return len(self.whitening.matrix)
-
-    @property
-    def used(self) -> np.ndarray:
-        """Which rows are points."""
-        return np.count_nonzero(self.matrix, axis=1) > 0
-
-
-def _side_by_side(arrays: Sequence[np.ndarray]) -> np.ndarray:
-    return np.hstack(arrays) if len(arrays) > 1 else arrays[0]
-
-
-def _merging(dataset: Dataset, cut: int, settings: Settings) -> np.ndarray:
-    """[point, slice]. A slice that is exact by its normalisation says nothing, and is left out."""
-    error = dataset.error[dataset.window(cut)]
-    measured = np.eye(len(error))[error > EXACT * np.abs(dataset.mean[dataset.window(cut)])]
-    runs = merging(len(measured), dataset.ensemble.n_independent, settings)
-    return measured if runs is None else runs / (measured @ error) @ measured
-
-
-def _whitening(parts: Sequence[Dataset], cut: int, settings: Settings) -> tuple[np.ndarray, Whitening]:
-    """Also as a block's matrix."""
-    merged = block_diagonal([_merging(part, cut, settings) for part in parts])
-    deviations = _side_by_side([part.deviations[:, part.window(cut)] for part in parts]) @ merged.T
-    ensemble, diagonal, size = parts[0].ensemble, settings.covariance == "diagonal", merged.shape[1]
-    whitening = whiten(deviations, ensemble.n_independent, diagonal, settings.svdcut, settings.shrinkage)
-    matrix = np.zeros((size, size))
-    matrix[size - 1 - (merged[:, ::-1] != 0).argmax(axis=1)] = whitening.matrix @ merged
-    return matrix, whitening
-
-
-def _remembered_whitening(
-    parts: Sequence[Dataset], cut: int, settings: Settings
-) -> tuple[np.ndarray, Whitening]:
-    """A correlator's own window comes up again and again. Later starts are seen once."""
-    if cut or len(parts) > 1:
-        return _whitening(parts, cut, settings)
-    derived, window = parts[0].derived, parts[0].window()
-    rules = settings.covariance, settings.svdcut, settings.shrinkage, settings.finite_sample, settings.tmax
-    if (key := (window.start, window.stop, *rules)) not in derived.whitened:
-        derived.whitened = {key: _whitening(parts, cut, settings)}
-    return derived.whitened[key]
-
-
-def _block(
-    datasets: Sequence[Dataset], members: range, cut: int, first_row: int, settings: Settings
-) -> Block:
-    parts = [datasets[d] for d in members]
-    if (n_slices := sum(part.n_slices for part in parts)) > MOST_SLICES_IN_A_BLOCK:
-        fix = "Use --covariance block, or --select fewer" if len(parts) > 1 else "Set --tmax"
-        raise InputError(
-            f"{parts[0].name}: one covariance would span {n_slices} time slices, and the limit is "
-            f"{MOST_SLICES_IN_A_BLOCK}. {fix}."
-        )
-    ensemble, (matrix, whitening) = parts[0].ensemble, _remembered_whitening(parts, cut, settings)
-    scale = chi2_scale(ensemble.n_independent, whitening.n_adapting) if settings.finite_sample else 1.0
-    return Block(members, slice(first_row, first_row + len(matrix)), ensemble, matrix, whitening, scale)
 
 
 class Observations:
@@ -110,7 +30,7 @@ class Observations:
             d for d in range(len(labels)) if d == 0 or not joint or labels[d] != labels[d - 1]
         ]
         self.blocks = [
-            _block(datasets, range(start, end), cut, self.rows[start].start, settings)
+            block_of(datasets, range(start, end), cut, self.rows[start].start, settings)
             for start, end in zip(firsts, [*firsts[1:], len(datasets)], strict=True)
         ]
         # The blocks of each ensemble.
@@ -144,7 +64,7 @@ class Observations:
         raw = [
             part[:, dataset.window(self.cut)] for part, dataset in zip(deviations, self.datasets, strict=True)
         ]
-        return [_side_by_side([raw[d] for d in block.members]) @ block.matrix.T for block in self.blocks]
+        return [joined([raw[d] for d in block.members]) @ block.matrix.T for block in self.blocks]
 
     @functools.cached_property
     def noise(self) -> list[np.ndarray]:
@@ -162,10 +82,10 @@ class Observations:
         noise = list(self.stretched_noise)
         for group in self.groups:
             if len(noise[group[0]]) > sum(noise[b].shape[1] for b in group):
-                whole = _side_by_side([noise[b] for b in group])
+                whole = joined([noise[b] for b in group])
                 covariance = whole.T @ whole
                 # Copies, and rows that are no points, make it singular.
-                covariance += _LIFT * covariance.max() * np.eye(len(covariance))
+                covariance += _LIFT * max(covariance.max(), 1.0) * np.eye(len(covariance))
                 root = np.linalg.cholesky(covariance).T
                 for b in group:
                     noise[b], root = root[:, : noise[b].shape[1]], root[:, noise[b].shape[1] :]

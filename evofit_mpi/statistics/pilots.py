@@ -83,10 +83,8 @@ class Pilots:
         second, second_cost = fitted(best_of(first, cost)[sign])
         found, cost = np.where((cost <= second_cost)[:, None], first, second), np.minimum(cost, second_cost)
         scores = team.map(lambda own: _scores(model, modes, draws.take(own), found[own], cost[own]), batches)
-        chi2, self.scores = (
-            team.on_root(lambda: chi2_of(model, modes, found)),
-            np.concatenate(scores).reshape(n_signs, -1),
-        )
+        self.scores = np.concatenate(scores).reshape(n_signs, -1)
+        chi2 = team.on_root(lambda: chi2_of(model, modes, found))
         self.best = best_of(found, self.scores)
         closest, self.response = sound_response(model, modes, found, draws.precision, np.argsort(chi2))
         self.response.share_out(team)

@@ -21,14 +21,12 @@ MOST_SAMPLED_VALUES = 2**23
 @functools.lru_cache(maxsize=64)
 def _counts(n: int, number: int, seed: int, chunk: int, size: int) -> np.ndarray:
     """Kept, since each stage of a fit and each channel of a campaign draws the same. No count passes `n`."""
-    drawn = (
-        stream(seed, Purpose.RESAMPLE, number, chunk).integers(n, size=(size, n))
-        + n * np.arange(size)[:, None]
-    )
+    drawn = stream(seed, Purpose.RESAMPLE, number, chunk).integers(n, size=(size, n))
+    drawn += n * np.arange(size)[:, None]
     return np.bincount(drawn.ravel(), minlength=size * n).reshape(size, n).astype(np.min_scalar_type(n))
 
 
-def chunk_counts(ensemble: Ensemble, number: int, seed: int, chunk: int, size: int) -> np.ndarray:
+def _chunk_counts(ensemble: Ensemble, number: int, seed: int, chunk: int, size: int) -> np.ndarray:
     """[resample, stretch] of the ensemble with that number: how often each stretch is drawn.
 
     Times the deviations' `stretches`, it is the shift of the mean.
@@ -38,7 +36,7 @@ def chunk_counts(ensemble: Ensemble, number: int, seed: int, chunk: int, size: i
 
 def _chunks(ensemble: Ensemble, number: int, seed: int, n_resamples: int) -> Iterator[np.ndarray]:
     for chunk, first in enumerate(range(0, n_resamples, CHUNK)):
-        yield chunk_counts(ensemble, number, seed, chunk, min(CHUNK, n_resamples - first))
+        yield _chunk_counts(ensemble, number, seed, chunk, min(CHUNK, n_resamples - first))
 
 
 class Resampler:
@@ -68,7 +66,7 @@ class NoiseToResample:
         """For each block, that chunk of [resample, row]."""
         shifts = {}
         for number, (ensemble, group) in enumerate(zip(self._ensembles, self._groups, strict=True)):
-            rest = chunk_counts(ensemble, number, self._seed, chunk, size) @ self._stretches[number]
+            rest = _chunk_counts(ensemble, number, self._seed, chunk, size) @ self._stretches[number]
             for b in group:
                 shifts[b], rest = rest[:, : self._widths[b]], rest[:, self._widths[b] :]
         return [shifts[b] for b in range(len(shifts))]

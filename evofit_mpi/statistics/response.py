@@ -8,9 +8,10 @@ import numpy as np
 
 from ..model.interface import Jacobian
 from ..parallel import Team
+from .blocks import Block
 from .covariance import variance_scale
 from .modes import Modes
-from .observations import Block, Observations
+from .observations import Observations
 
 # No bin is taken to fix more of the covariance than this, so that one wild bin cannot divide by zero.
 MOST_LEVERAGE = 0.9
@@ -135,8 +136,6 @@ class Response:
     def residual_products(self) -> list[np.ndarray]:
         """Of the compact noise. They have the eigenvalues of the covariance that the fit leaves."""
         compact, stretched = self.observations.compact_noise, self.observations.stretched_noise
-        return (
-            self.stretch_products
-            if all(map(operator.is_, compact, stretched))
-            else self._products_left(compact)
-        )
+        if all(map(operator.is_, compact, stretched)):
+            return self.stretch_products
+        return self._products_left(compact)

@@ -107,9 +107,8 @@ def signs_of_another_layout(samples: np.ndarray) -> Iterator[str]:
             f"the values start again after {start} columns, so each row seems to hold several correlators side by "
             "side, and only the first is fitted; give each its own tag, array or file"
         )
-    if (variation := variation_along(samples[:128], 0)) > 0.2 and variation > 3 * variation_along(
-        samples[:128], 1
-    ):
+    variation = variation_along(samples[:128], 0)
+    if variation > 0.2 and variation > 3 * variation_along(samples[:128], 1):
         yield "the values vary far more between configurations than in time; check the axes (--time-axis)"
     if _alternates_with_zero(samples):
         yield "every second value is consistent with zero; if those are imaginary parts, remove them"

@@ -1,4 +1,4 @@
-"""The errors of many plain fits at once, beside the full response of each."""
+"""What is done together, on fewer vectors or only once, beside the long way to the same numbers."""
 
 from dataclasses import replace
 
@@ -22,7 +22,7 @@ def on_two_ensembles(problem, **last):
 
 @pytest.mark.parametrize("options", COVARIANCES, ids=str)
 @pytest.mark.parametrize("ordered", [True, False])
-def test_they_are_those_of_the_response(options, ordered):
+def test_the_errors_of_many_plain_fits_are_those_of_each_response(options, ordered):
     for seed in range(5):
         whole = make_problem(RECIPE, seed, **options)
         problem = Problem(on_two_ensembles(whole, ordered=ordered), whole.settings, cut=seed % 3)
