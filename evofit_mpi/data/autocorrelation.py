@@ -49,10 +49,11 @@ def measure_autocorrelation(series: np.ndarray, replicas: Sequence[int] = ()) ->
         pairs = sum(max(len(chain) - lag, 0) for chain in parts)
         return total * n / max(pairs, 1) / centred.shape[1] + 1 / (n - 1)
 
-    # Columns that are correlated with each other average out less noise.
-    some = centred[:, :: max(1, centred.shape[1] // 200)]
+    rho, some = [at(1)], centred[:, :: max(1, centred.shape[1] // 200)]
+    # Independent columns have the least noise. Those that are correlated with each other average out less of it.
+    if rho[0] < DETECTION / math.sqrt(some.size):
+        return Autocorrelation(np.zeros(0))
     noise = math.sqrt(float(np.mean((some.T @ some) ** 2)) / n)
-    rho = [at(1)]
     if rho[0] < DETECTION * noise:
         return Autocorrelation(np.zeros(0))
     while len(rho) < min(n // 4, LONGEST_LAG) and not _window_is_wide_enough(rho, noise):

@@ -38,7 +38,7 @@ def _write_arrays(file: Any, arrays: Mapping[str, np.ndarray]) -> None:
     layout.set_obj_track_times(False)
     for name, array in arrays.items():
         # Noise does not compress; organisms, which are mostly zeros, do.
-        if array.size > _COMPRESS_ABOVE and np.count_nonzero(array) < 0.7 * array.size:
+        if array.size > _COMPRESS_ABOVE and np.count_nonzero(array) < array.size / 2:
             file.create_dataset(name, data=array, compression=1)
         else:
             kind, space = h5t.py_create(array.dtype, logical=True), h5s.create_simple(array.shape)

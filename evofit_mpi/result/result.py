@@ -1,7 +1,6 @@
 """The result object and its file."""
 
 import copy
-import json
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,7 +12,7 @@ from ..errors import InputError
 from ..files.container import encoded, read_file, require_replaceable
 from ..files.keeping import write_keeping_earlier
 from .queries import ordinary_levels
-from .summary import LevelEntry, Provenance, Summary
+from .summary import LevelEntry, Provenance, Summary, plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,7 +47,7 @@ class Result:
 
     def to_dict(self) -> Summary:
         """The summary that `--json` prints."""
-        return json.loads(json.dumps(self._summary))
+        return plain(self._summary)
 
     @property
     def verdict(self) -> str:

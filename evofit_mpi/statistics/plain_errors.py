@@ -20,14 +20,14 @@ def errors_of_each(problem: Problem, forms: Sequence[Form]) -> list[np.ndarray]:
     modes, (basis, to_energies) = problem.modes, problem.jacobian(forms).orthonormal(FLAT)
     variance = np.zeros((len(forms), n := to_energies.shape[1]))
     for group in problem.groups:
-        moves = np.zeros(())
+        moves = np.zeros((len(forms), n, len(problem.noise[group[0]])))
         for b in group:
             block, z = problem.blocks[b], problem.noise[b]
             directions = basis[..., modes.places[b]] @ modes.modes[b]
             along = (directions.reshape(-1, z.shape[1]) @ z.T).reshape(len(forms), -1, len(z))
             left = np.einsum("br,br->b", z, z) - np.einsum("fkb,fkb->fb", along, along) / block.chi2_scale
             factor = held_out(problem, block, np.maximum(left, 0.0))
-            moves = moves + along[:, -n:] * factor[:, None]
+            moves += along[:, -n:] * factor[:, None]
         variance += np.sum((to_energies @ moves) ** 2, axis=2)
     return [np.sqrt(own[: form.n_states]) for own, form in zip(variance, forms, strict=True)]
 

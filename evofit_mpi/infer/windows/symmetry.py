@@ -14,6 +14,10 @@ NEGLIGIBLE_SHARE = 1e-3
 BLOCKS, AT_ONCE = 32, 128
 
 
+def _agree(mismatch: np.ndarray | float, largest_share: np.ndarray | float) -> np.ndarray:
+    return np.less(mismatch, AGREEMENT) | np.less(largest_share, NEGLIGIBLE_SHARE)
+
+
 @dataclass(frozen=True)
 class Mirror:
     time_form: TimeForm
@@ -24,7 +28,7 @@ class Mirror:
 
     @property
     def holds(self) -> bool:
-        return self.mismatch < AGREEMENT or self.largest_share < NEGLIGIBLE_SHARE
+        return bool(_agree(self.mismatch, self.largest_share))
 
 
 def coarse_blocks(samples: np.ndarray) -> np.ndarray:
@@ -33,7 +37,7 @@ def coarse_blocks(samples: np.ndarray) -> np.ndarray:
     return samples[: len(samples) // size * size].reshape(-1, size, samples.shape[1]).mean(axis=1)
 
 
-def _mirrors(blocks: np.ndarray, first_time: int, time_forms: list[TimeForm]) -> list[Mirror]:
+def _best_of(blocks: np.ndarray, first_time: int, time_forms: list[TimeForm]) -> Mirror | None:
     """Of those for which at least two pairs of mirror slices hold a signal."""
     mean, error = mean_and_error(blocks)
     strong = np.abs(signal_to_noise(mean, error)) > 3
@@ -54,14 +58,15 @@ def _mirrors(blocks: np.ndarray, first_time: int, time_forms: list[TimeForm]) ->
         np.bincount(which, own, len(time_forms))
         for own in ((gap / np.maximum(gap_error, least)) ** 2, gap_error < least)
     )
-    return [
-        Mirror(time_forms[n], float(squares[n] / counts[n]), float(shares[n]), bool(n_copies[n] == counts[n]))
-        for n in np.flatnonzero(counts > 1).tolist()
-    ]
+    if not len(usable := np.flatnonzero(counts > 1)):
+        return None
+    mismatch = squares / np.maximum(counts, 1)
+    n = usable[np.lexsort((mismatch[usable], ~_agree(mismatch, shares)[usable]))[0]]
+    return Mirror(time_forms[n], float(mismatch[n]), float(shares[n]), bool(n_copies[n] == counts[n]))
 
 
 def compare_halves(blocks: np.ndarray, first_time: int, time_form: TimeForm) -> Mirror | None:
-    return next(iter(_mirrors(blocks, first_time, [time_form])), None)
+    return _best_of(blocks, first_time, [time_form])
 
 
 def best_mirror(
@@ -76,10 +81,8 @@ def best_mirror(
         [period] if period else range(first_time + last - 2, 2 * last - 3 if rises else first_time + last + 2)
     )
     forms = [TimeForm(model, p) for model in models for p in periods]
-    found = (_mirrors(blocks, first_time, forms[n : n + AT_ONCE]) for n in range(0, len(forms), AT_ONCE))
-    return min(
-        (mirror for some in found for mirror in some), key=lambda m: (not m.holds, m.mismatch), default=None
-    )
+    found = (_best_of(blocks, first_time, forms[n : n + AT_ONCE]) for n in range(0, len(forms), AT_ONCE))
+    return min(filter(None, found), key=lambda m: (not m.holds, m.mismatch), default=None)
 
 
 def fold(samples: np.ndarray, first_time: int, time_form: TimeForm) -> tuple[np.ndarray, int]:
