@@ -1,4 +1,4 @@
-"""Nonblocking messages that are read a fixed number of generations after they are sent."""
+"""Nonblocking messages, which a rank reads later, between two pieces of work."""
 
 from collections import defaultdict
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 
 from .team import Team, wait
 
-MIGRANT_TAG = 7
+MIGRANT_TAG, ROUND_TAG = 7, 8
 
 
 class MigrantPost:
@@ -75,3 +75,24 @@ class LaggedMinimum:
     def settle(self) -> None:
         for generation in sorted(self._open):
             self.read(generation)
+
+
+class EndOfRound:
+    """Word that some rank has stopped working, passed round the ring. Every rank makes one, and closes it."""
+
+    def __init__(self, team: Team) -> None:
+        self._team, self._buffers = team, np.zeros((2, 1))
+        self._word = None
+        if team.size > 1:
+            self._word = team.comm.Irecv(self._buffers[0], (team.rank - 1) % team.size, ROUND_TAG)
+
+    @property
+    def has_come(self) -> bool:
+        return self._word is not None and self._word.Test()
+
+    def close(self) -> None:
+        if self._word is not None:
+            team = self._team
+            sent = team.comm.Isend(self._buffers[1], (team.rank + 1) % team.size, ROUND_TAG)
+            wait(self._word)
+            wait(sent)

@@ -15,6 +15,7 @@ from ..errors import InputError, Interrupted
 from ..evolve.archipelago import Archipelago, Snapshot
 from ..monitor import Demand, Monitor
 from ..parallel import Team
+from ..parallel.messages import EndOfRound
 from ..parallel.team import Value, attempt, unwrap
 from ..settings import Settings
 from .checkpoint import Progress, checkpoint_paths, save_checkpoint
@@ -100,16 +101,19 @@ class Job:
         self, task: Callable[[int], Any], todo: list[int], seconds: float, keep: Callable[[int, Any], bool]
     ) -> tuple[list[int], bool, Demand, float]:
         """What is left to do, whether the checkpoint gained, the strongest demand, and the slowest pace."""
-        mine, start = {}, time.monotonic()
+        # A rank that has run out of work ends the round, so that what is left is dealt anew.
+        mine, start, end = {}, time.monotonic(), EndOfRound(self._team)
         for n in todo[self._team.rank :: self._team.size]:
             mine[n] = attempt(task, n)
             if (
                 isinstance(mine[n], InputError)
                 or self._monitor.demand()
                 or time.monotonic() > start + seconds
+                or end.has_come
             ):
                 break
         pace = (time.monotonic() - start) / max(len(mine), 1)
+        end.close()
         reports = self._team.gather((mine, self._monitor.demand(), pace))
 
         def agreed() -> tuple[list[int], bool, Demand, float]:
