@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.form import Form
+from ..statistics.blocks import joined
 from ..statistics.problem import Problem
 from ..statistics.resampling import Resampler
 
@@ -40,11 +41,11 @@ class Bootstrap:
 
     def __init__(self, problem: Problem, form: Form, n_resamples: int) -> None:
         self._problem, self._form, self._scale = problem, form, problem.response(form).variance_scale ** 0.5
-        self.resampler = Resampler(problem, n_resamples)
+        self.resampler = Resampler(problem, problem.noise, n_resamples)
 
     def run_chunk(self, chunk: int) -> np.ndarray:
         problem, form = self._problem, self._form
-        noise = self._scale * self.resampler.shifts(chunk)
+        noise = self._scale * joined(self.resampler.shifts(chunk))
         fits = problem.solver.fit(problem.data + noise, [form], MOST_STEPS, TOLERANCE)
         order = _in_order(form, fits.energy)
         amplitude = np.take_along_axis(fits.amplitude, order[:, None], axis=2).reshape(len(order), -1)

@@ -12,6 +12,7 @@ from ..kernels import layout
 from ..kernels.organisms import to_form, to_organism
 from ..model.form import Form
 from ..seeds import Purpose, key
+from ..statistics.blocks import joined
 from ..statistics.problem import Problem
 from ..statistics.resampling import CHUNK, Resampler, spread
 from .level import Level
@@ -34,7 +35,7 @@ class Rerun:
 
     def __init__(self, problem: Problem, rates: np.ndarray, resampler: Resampler) -> None:
         self._problem, self._rates = problem, rates
-        self._shifts = functools.lru_cache(1)(resampler.shifts)
+        self._shifts = functools.lru_cache(1)(lambda chunk: joined(resampler.shifts(chunk)))
 
     def run_chunk(self, resample: int) -> np.ndarray:
         problem = self._problem

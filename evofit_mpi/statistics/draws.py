@@ -15,7 +15,7 @@ from .goodness import Goodness, goodness
 from .minimiser import TOLERANCE, minimise
 from .modes import Modes
 from .pilots import Pilots, chi2_of, sound_response
-from .resampling import NoiseToResample, drawn_counts
+from .resampling import Resampler, drawn_counts
 from .response import Response
 
 # The noise of the systematic error is 1/√(2 draws) of it. Fits of more parameters than this get the fewer draws.
@@ -107,25 +107,21 @@ class PriorBootstrap:
         noise, blocks = self._team.on_root(response.held_out_noise), range(len(modes.modes))
         self._data = modes.data + modes.stacked([z.sum(axis=0, keepdims=True) for z in noise], blocks)
         self._noise = [z - z.mean(axis=0) for z in noise]
-        self._resampling = NoiseToResample(modes.observations, self._noise)
-        self._known: dict[int, _Chunk] = {}
-
-    def _drawn(self, chunk: int) -> _Chunk:
-        if chunk not in self._known:
-            self._known[chunk] = self._draw(chunk)
-        return self._known[chunk]
+        self._resampler = Resampler(modes.observations, self._noise, self.n_chunks * self._chunk, self._chunk)
+        # The chunks that this rank has fitted, which the average need not draw again.
+        self._fitted: dict[int, _Chunk] = {}
 
     def _draw(self, chunk: int) -> _Chunk:
-        noise = self._resampling.resampled(chunk, self._chunk)
         # Evenly spaced quantiles stand for the posterior better than random ones.
         quantiles = (np.arange(self._chunk) * self.n_chunks + chunk + 0.5) / (self._chunk * self.n_chunks)
         irregularity, negative = self.pilots.posterior_at(quantiles)
         draws = self.model.prior.draw(stream(0, Purpose.DRAW, chunk), irregularity, negative)
-        return _Chunk(draws, self.pilots.best[negative.astype(int)], noise)
+        return _Chunk(draws, self.pilots.best[negative.astype(int)], self._resampler.shifts(chunk))
 
     def run_chunk(self, chunk: int) -> np.ndarray:
         """A row for each draw: its member's χ², infinite if it broke down; that member; and its refit."""
-        model, modes, (draws, pilots, noise) = self.model, self.modes, self._drawn(chunk)
+        model, modes = self.model, self.modes
+        draws, pilots, noise = self._fitted[chunk] = self._draw(chunk)
         # Sums of exponentials have many minima. Fits begin in turn at the draw and at a pilot, which fits the data.
         at_draw = (chunk + np.arange(self._chunk)) % 2 == 0
         starts = np.where(at_draw[:, None], draws.start, pilots)
@@ -154,7 +150,7 @@ class PriorBootstrap:
         energy = model.quantities(members, members[0])["energy"][:, seen]
         distance = np.abs(energy - median(energy))
         order = np.argsort(np.sum(distance / (distance.mean(axis=0) + np.finfo(float).tiny), axis=1))
-        drawn = [self._drawn(chunk) for chunk in range(self.n_chunks)]
+        drawn = [self._fitted.get(chunk) or self._draw(chunk) for chunk in range(self.n_chunks)]
         precision = np.concatenate([one.draws.precision for one in drawn])[kept]
         central, response = sound_response(model, self.modes, members, precision, self._team.broadcast(order))
         response.share_out(self._team)

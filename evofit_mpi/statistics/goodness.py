@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .blocks import joined
 from .covariance import FEWEST_SPARE
 from .distributions import chi2_tail, f_tail
 from .observations import Observations
@@ -65,7 +66,7 @@ def _traces(observations: Observations) -> np.ndarray:
 
 def redundancy(observations: Observations) -> float:
     """How many times χ² counts one fluctuation, tr C² / tr C: 1 for independent points, n for n copies of them."""
-    roots = [np.hstack([observations.compact_noise[b] for b in group]) for group in observations.groups]
+    roots = [joined([observations.compact_noise[b] for b in group]) for group in observations.groups]
     products = [root @ root.T for root in roots]
     traces = _traces(observations)
     return _second_moment(observations, products, traces) / float(traces.sum())

@@ -9,6 +9,7 @@ from ..data.ensemble import Ensemble
 from ..data.quantiles import quantiles
 from ..seeds import Purpose, stream
 from ..settings import Settings
+from .blocks import joined
 from .influence import Quantity
 from .observations import Observations
 
@@ -26,6 +27,10 @@ def _counts(n: int, number: int, seed: int, chunk: int, size: int) -> np.ndarray
     return np.bincount(drawn.ravel(), minlength=size * n).reshape(size, n).astype(np.min_scalar_type(n))
 
 
+def _chunk_sizes(n_resamples: int, size: int = CHUNK) -> list[int]:
+    return [min(size, n_resamples - first) for first in range(0, n_resamples, size)]
+
+
 def _chunk_counts(ensemble: Ensemble, number: int, seed: int, chunk: int, size: int) -> np.ndarray:
     """[resample, stretch] of the ensemble with that number: how often each stretch is drawn.
 
@@ -35,40 +40,33 @@ def _chunk_counts(ensemble: Ensemble, number: int, seed: int, chunk: int, size: 
 
 
 def _chunks(ensemble: Ensemble, number: int, seed: int, n_resamples: int) -> Iterator[np.ndarray]:
-    for chunk, first in enumerate(range(0, n_resamples, CHUNK)):
-        yield _chunk_counts(ensemble, number, seed, chunk, min(CHUNK, n_resamples - first))
+    for chunk, size in enumerate(_chunk_sizes(n_resamples)):
+        yield _chunk_counts(ensemble, number, seed, chunk, size)
 
 
 class Resampler:
-    """The datasets of an ensemble share their configuration indices."""
+    """Resamples each block's deviations [bin, row]. The blocks of an ensemble share their configurations."""
 
-    def __init__(self, observations: Observations, n_resamples: int) -> None:
-        self.n_resamples, self.n_chunks = n_resamples, -(-n_resamples // CHUNK)
-        self._noise = NoiseToResample(observations, observations.noise)
+    def __init__(
+        self, observations: Observations, noise: Sequence[np.ndarray], n_resamples: int, size: int = CHUNK
+    ) -> None:
+        self._observations, self._noise, self._sizes = observations, noise, _chunk_sizes(n_resamples, size)
+        self.n_chunks = len(self._sizes)
 
-    def shifts(self, chunk: int) -> np.ndarray:
-        """[resample, row]: the resampled mean minus the mean, whitened."""
-        return np.hstack(self._noise.resampled(chunk, min(CHUNK, self.n_resamples - chunk * CHUNK)))
+    @functools.cached_property
+    def _stretches(self) -> list[np.ndarray]:
+        """For each ensemble. Its blocks lie side by side, so that one product resamples them all."""
+        pairs = zip(self._observations.ensembles, self._observations.groups, strict=True)
+        return [ensemble.stretches(joined([self._noise[b] for b in group])) for ensemble, group in pairs]
 
-
-class NoiseToResample:
-    """Each block's deviations [bin, row]. Those of an ensemble lie side by side, so one product resamples them."""
-
-    def __init__(self, observations: Observations, noise: Sequence[np.ndarray]) -> None:
-        self._seed, self._groups = observations.settings.seed or 0, observations.groups
-        self._ensembles, self._widths = observations.ensembles, [own.shape[1] for own in noise]
-        self._stretches = [
-            ensemble.stretches(np.hstack([noise[b] for b in group]))
-            for ensemble, group in zip(self._ensembles, self._groups, strict=True)
-        ]
-
-    def resampled(self, chunk: int, size: int) -> list[np.ndarray]:
-        """For each block, that chunk of [resample, row]."""
-        shifts = {}
-        for number, (ensemble, group) in enumerate(zip(self._ensembles, self._groups, strict=True)):
-            rest = _chunk_counts(ensemble, number, self._seed, chunk, size) @ self._stretches[number]
+    def shifts(self, chunk: int) -> list[np.ndarray]:
+        """For each block, [resample, row]: the resampled mean minus the mean."""
+        observations, shifts = self._observations, {}
+        for n, (ensemble, group) in enumerate(zip(observations.ensembles, observations.groups, strict=True)):
+            counts = _chunk_counts(ensemble, n, observations.settings.seed or 0, chunk, self._sizes[chunk])
+            rest = counts @ self._stretches[n]
             for b in group:
-                shifts[b], rest = rest[:, : self._widths[b]], rest[:, self._widths[b] :]
+                shifts[b], rest = rest[:, : self._noise[b].shape[1]], rest[:, self._noise[b].shape[1] :]
         return [shifts[b] for b in range(len(shifts))]
 
 
