@@ -45,12 +45,10 @@ def add_prior(curvature: np.ndarray, precision: np.ndarray, weight: np.ndarray) 
 
 
 class _BlockCholesky:
-    """Each block's own parameters are eliminated first, which leaves the Schur complement of the shared ones."""
+    """From what `BlockJacobian._eliminated` gives."""
 
-    def __init__(self, shared: np.ndarray, own: np.ndarray, mixed: np.ndarray) -> None:
-        self._roots = inverse_root(own)
-        self._mixed = (self._roots @ mixed).reshape(len(own), own.shape[1] * own.shape[2], shared.shape[1])
-        self._schur = Cholesky(shared - self._mixed.swapaxes(1, 2) @ self._mixed)
+    def __init__(self, roots: np.ndarray, mixed: np.ndarray, schur: np.ndarray) -> None:
+        self._roots, self._mixed, self._schur = roots, mixed, Cholesky(schur)
 
     @property
     def log_determinant(self) -> np.ndarray:
@@ -89,25 +87,29 @@ class BlockJacobian:
         own = (residuals.swapaxes(1, 2) @ self._own).swapaxes(1, 2)
         return np.concatenate([residuals.reshape(*shape, -1) @ self._shared, own.reshape(*shape, -1)], axis=2)
 
-    def factorised(self, precision: np.ndarray, weight: np.ndarray) -> Factorised:
+    def _eliminated(
+        self, precision: np.ndarray, weight: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """With L Lᵀ the curvature in a block's own parameters, and M that between them and the shared ones.
+
+        Each block's L⁻¹; all L⁻¹ M, one above the other; and the Schur complement of the shared parameters.
+        """
         shared, own = self._squares
-        return _BlockCholesky(
-            add_prior(shared.copy(), precision, weight),
-            add_prior(own.copy(), np.zeros(0), weight),
-            self._mixed,
-        )
+        roots = inverse_root(add_prior(own.copy(), np.zeros(0), weight))
+        mixed = (roots @ self._mixed).reshape(len(own), own.shape[1] * own.shape[2], shared.shape[1])
+        return roots, mixed, add_prior(shared.copy(), precision, weight) - mixed.swapaxes(1, 2) @ mixed
+
+    def factorised(self, precision: np.ndarray, weight: np.ndarray) -> Factorised:
+        return _BlockCholesky(*self._eliminated(precision, weight))
 
     def orthonormal(self, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of J = Q R, with `weight` added to the diagonal of JᵀJ: Qᵀ, and the shared parameters' corner of R⁻¹.
 
         Qᵀ is [fit, column, block × row]. Each block has its own columns first, and its part of the shared ones last.
         """
-        (shared, own), none = self._squares, np.zeros(0)
-        roots = inverse_root(add_prior(own.copy(), none, weight))
-        of_own, mixed = self._own @ roots.swapaxes(2, 3), roots @ self._mixed
-        schur = add_prior(shared.copy(), none, weight) - np.sum(mixed.swapaxes(2, 3) @ mixed, axis=1)
-        corner = inverse_root(schur).swapaxes(1, 2)
-        rest = self._shared - (of_own @ mixed).reshape(self._shared.shape)
+        roots, mixed, schur = self._eliminated(np.zeros(0), weight)
+        of_own, corner = self._own @ roots.swapaxes(2, 3), inverse_root(schur).swapaxes(1, 2)
+        rest = self._shared - (of_own @ mixed.reshape(self._mixed.shape)).reshape(self._shared.shape)
         basis = np.concatenate([of_own.reshape(*rest.shape[:2], -1), rest @ corner], axis=2)
         return basis.swapaxes(1, 2), corner
 
