@@ -2,6 +2,7 @@
 
 import dataclasses
 import logging
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -122,8 +123,8 @@ def run_fit(data: Any, settings: Settings, team: Team, monitor: Monitor) -> Resu
     clock = Stopwatch()
     # Once glibc has freed so large a block, it keeps smaller ones instead of asking the system for them every time.
     np.empty(31 * 2**20, np.uint8)
-    if settings.matrix or settings.three_point:
-        # SciPy brings a BLAS of its own, and only a library that is loaded can be limited.
+    if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
+        # SciPy brings a BLAS of its own. Unless it starts with one thread, it must be loaded before it can be limited.
         wrappers("lapack")
     # One thread: ranks do not compete for cores, and sums come out the same on any number of them.
     with threadpool_limits(1), np.errstate(all="ignore"):
