@@ -21,8 +21,8 @@ from ..settings import Settings
 from .checkpoint import Progress, checkpoint_paths, save_checkpoint
 
 log = logging.getLogger("evofit_mpi")
-# Ranks compare notes this often while they work through chunks. Each round waits for its last chunk, so
-# slow chunks get longer rounds.
+# Ranks compare notes between rounds of chunks. Each round waits for its last chunk, so it lasts for many
+# chunks, unless they are very slow. Until it ends, the progress that is shown counts only the root's.
 ROUND_SECONDS, LONGEST_ROUND_SECONDS = 0.25, 10.0
 CHUNKS_PER_ROUND = 20
 
@@ -98,13 +98,21 @@ class Job:
         return snapshot
 
     def _round(
-        self, task: Callable[[int], Any], todo: list[int], seconds: float, keep: Callable[[int, Any], bool]
-    ) -> tuple[list[int], bool, Demand, float]:
-        """What is left to do, whether the checkpoint gained, the strongest demand, and the slowest pace."""
-        # A rank that has run out of work ends the round, so that what is left is dealt anew.
-        mine, start, end = {}, time.monotonic(), EndOfRound(self._team)
+        self,
+        stage: str,
+        task: Callable[[int], Any],
+        todo: list[int],
+        total: int,
+        keep: Callable[[int, Any], bool],
+    ) -> tuple[list[int], bool, Demand]:
+        """What is left to do, whether the checkpoint gained, and the strongest demand."""
+        # A rank that has run out of work or time ends the round, so that what is left is dealt anew.
+        mine, start, end = dict[int, Any](), time.monotonic(), EndOfRound(self._team)
         for n in todo[self._team.rank :: self._team.size]:
+            if mine:
+                self._monitor.progress(stage, total - len(todo) + len(mine), total)
             mine[n] = attempt(task, n)
+            seconds = LONGEST_ROUND_SECONDS if len(mine) < CHUNKS_PER_ROUND else ROUND_SECONDS
             if (
                 isinstance(mine[n], InputError)
                 or self._monitor.demand()
@@ -112,15 +120,14 @@ class Job:
                 or end.has_come
             ):
                 break
-        pace = (time.monotonic() - start) / max(len(mine), 1)
         end.close()
-        reports = self._team.gather((mine, self._monitor.demand(), pace))
+        reports = self._team.gather((mine, self._monitor.demand()))
 
-        def agreed() -> tuple[list[int], bool, Demand, float]:
-            shares, demands, paces = zip(*reports, strict=True)
+        def agreed() -> tuple[list[int], bool, Demand]:
+            shares, demands = zip(*reports, strict=True)
             done = dict(ChainMap(*shares))
             gains = [keep(n, unwrap(done[n])) for n in sorted(done)]
-            return [n for n in todo if n not in done], any(gains), max(demands), max(paces)
+            return [n for n in todo if n not in done], any(gains), max(demands)
 
         return self._team.on_root(agreed)
 
@@ -133,13 +140,12 @@ class Job:
         keep: Callable[[int, Any], bool],
     ) -> None:
         """`keep` takes each number and its value on the root, and says whether the checkpoint gained by it."""
-        seconds, todo = ROUND_SECONDS, self._team.broadcast(todo)
+        todo = self._team.broadcast(todo)
         # A run that stopped before it had gained anything would stop at the same place for ever.
         self._has_gained = False
         while todo:
-            todo, gained, demand, pace = self._round(task, todo, seconds, keep)
+            todo, gained, demand = self._round(stage, task, todo, total, keep)
             self._has_gained |= gained
-            seconds = min(max(ROUND_SECONDS, CHUNKS_PER_ROUND * pace), LONGEST_ROUND_SECONDS)
             self._monitor.progress(stage, total - len(todo), total)
             if demand == Demand.STOP and self._has_gained and (todo or self._is_overdue):
                 raise self._stop(f"at {1 - len(todo) / total:.0%} of the {stage}")

@@ -55,6 +55,15 @@ def test_a_fit_stopped_at_every_chance_equals_an_unbroken_one(tmp_path, options)
     assert os.listdir(tmp_path) == ["r.h5"]
 
 
+def test_progress_is_shown_within_a_round():
+    shown = []
+    job = Job(
+        Team(), make_settings({}), Monitor(None, lambda *state: shown.append(state[1])), Progress({}, {})
+    )
+    job.scatter("draws", "", lambda n: np.array([[n]]), 5)
+    assert shown == [1, 2, 3, 4, 5]
+
+
 def test_stages_that_each_end_in_one_round_still_show_progress_and_stop():
     """As those of many matrix elements do, where there are as many ranks as chunks."""
     shown, progress = [], Progress({}, {})
