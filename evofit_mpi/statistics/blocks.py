@@ -53,10 +53,13 @@ def _merging(dataset: Dataset, cut: int, settings: Settings) -> np.ndarray:
 def _whitening(parts: Sequence[Dataset], cut: int, settings: Settings) -> tuple[np.ndarray, Whitening]:
     """Also as a block's matrix."""
     merged = block_diagonal([_merging(part, cut, settings) for part in parts])
-    deviations = joined([part.deviations[:, part.window(cut)] for part in parts]) @ merged.T
+    deviations = joined([part.deviations[:, part.window(cut)] for part in parts])
     ensemble, diagonal, size = parts[0].ensemble, settings.covariance == "diagonal", merged.shape[1]
-    whitening = whiten(deviations, ensemble.n_independent, diagonal, settings.svdcut, settings.shrinkage)
-    matrix = np.zeros((size, size))
+    rules = ensemble.n_independent, diagonal, settings.svdcut, settings.shrinkage
+    if len(merged) == size:
+        whitening = whiten(deviations, *rules)
+        return whitening.matrix, whitening
+    whitening, matrix = whiten(deviations @ merged.T, *rules), np.zeros((size, size))
     matrix[size - 1 - (merged[:, ::-1] != 0).argmax(axis=1)] = whitening.matrix @ merged
     return matrix, whitening
 

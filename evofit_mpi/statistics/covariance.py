@@ -62,13 +62,14 @@ def merged_slices(n_slices: int, n_points: int) -> np.ndarray:
 def merging(n_slices: int, n_independent: float, settings: Settings) -> np.ndarray | None:
     """[point, slice]: 1 where late slices are averaged together, as there are more than the samples support.
 
-    Unlike a regulated covariance, this keeps Hotelling's distribution exact. None if the settings forbid it.
+    Unlike a regulated covariance, this keeps Hotelling's distribution exact. None if the settings forbid it,
+    or if there is no need.
     """
     users_choice = settings.svdcut or settings.shrinkage or settings.covariance == "diagonal"
     if users_choice or settings.tmax is not None or not settings.finite_sample:
         return None
-    edges = merged_slices(n_slices, int(min(n_slices, point_budget(n_independent))))
-    return np.repeat(np.eye(len(edges) - 1), np.diff(edges), axis=1)
+    runs = np.diff(merged_slices(n_slices, int(min(n_slices, point_budget(n_independent)))))
+    return np.repeat(np.eye(len(runs)), runs, axis=1) if len(runs) < n_slices else None
 
 
 def chi2_scale(n_independent: float, n_adapting: float) -> float:
@@ -99,10 +100,10 @@ def whiten(
     shrinkage: float | None,
 ) -> Whitening:
     """A lower triangular W with W C Wᵀ = 1, for the regulated covariance C of `deviations`."""
-    error = np.sqrt(np.einsum("br,br->r", deviations, deviations))
+    error = np.sqrt(np.diagonal(covariance := deviations.T @ deviations))
     if diagonal:
         return Whitening(np.diag(1 / error), 1.0, 1.0, diagonal=True)
-    correlation, size, raised = deviations.T @ deviations / np.outer(error, error), len(error), 0.0
+    correlation, size, raised = covariance / np.outer(error, error), len(error), 0.0
     if not svdcut and not shrinkage and size > MOST_POINTS_PER_SAMPLE * n_independent - 2:
         shrinkage = _optimal_shrinkage(deviations / error, correlation)
     eigenvalues = np.maximum(np.linalg.eigvalsh(correlation), 0.0)
