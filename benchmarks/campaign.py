@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -20,7 +21,7 @@ import numpy as np
 from evofit_mpi.errors import EXIT_FITTED, EXIT_NO_FIT
 from evofit_mpi.synthetic import Recipe, synthesise
 
-from .measuring import checked_out, require_agreement
+from .measuring import checked_out, median_runs, require_agreement
 
 N_CONFIG, N_TIME = 600, 48
 EARLIER = "9580655"
@@ -97,13 +98,8 @@ def run(quick: bool) -> dict:
     sizes, repeats = channel_sizes(quick), 1 if quick else 3
     with tempfile.TemporaryDirectory() as name, checked_out(EARLIER) as earlier:
         truth = write_ensemble((folder := Path(name)) / "ensemble.h5", sizes)
-        runs = [
-            [timed_campaign(folder, N_CONFIG, 2, release) for release in (earlier, None)]
-            for _ in range(repeats)
-        ]
-    before, now = (
-        sorted(own, key=lambda one: one["seconds"])[repeats // 2] for own in zip(*runs, strict=True)
-    )
+        tasks = [partial(timed_campaign, folder, N_CONFIG, 2, release) for release in (earlier, None)]
+        (_, before), (_, now) = median_runs(tasks, repeats)
     for ours, theirs in zip(now["channels"], before["channels"], strict=True):
         both = ours["E0"] and theirs["E0"]
         allowed = both and 3 * max(ours["E0_error"], theirs["E0_error"])

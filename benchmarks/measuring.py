@@ -3,12 +3,11 @@
 import contextlib
 import json
 import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -39,15 +38,19 @@ def checked_out(commit: str) -> Iterator[Path]:
         yield Path(folder)
 
 
-def median_seconds(tasks: dict[str, Callable[[], Any]], repeats: int) -> dict[str, float]:
-    """The tasks take turns, so that a change in the machine's load hits all alike."""
-    seconds: dict[str, list[float]] = {name: [] for name in tasks}
+def median_runs(tasks: Sequence[Callable[[], Any]], repeats: int) -> list[tuple[float, Any]]:
+    """The seconds and the value of each task's median run. They take turns, so that a change of load hits all alike."""
+    runs: list[list[tuple[float, Any]]] = [[] for _ in tasks]
     for _ in range(repeats):
-        for name, task in tasks.items():
-            start = time.perf_counter()
-            task()
-            seconds[name].append(time.perf_counter() - start)
-    return {name: statistics.median(values) for name, values in seconds.items()}
+        for task, own in zip(tasks, runs, strict=True):
+            start, value = time.perf_counter(), task()
+            own.append((time.perf_counter() - start, value))
+    return [sorted(own, key=lambda run: run[0])[repeats // 2] for own in runs]
+
+
+def median_seconds(tasks: dict[str, Callable[[], Any]], repeats: int) -> dict[str, float]:
+    runs = median_runs(list(tasks.values()), repeats)
+    return {name: seconds for name, (seconds, _) in zip(tasks, runs, strict=True)}
 
 
 def prepared_problem(data: Any, **options: Any) -> Problem:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 from .calibration import FIRST_SEED
 from .costs import Costs, measured_fit
 from .ensembles import form_factors, scattering
-from .measuring import require_agreement, saved
+from .measuring import median_runs, require_agreement, saved
 
 # Of the largest matrix, only so many chunks of draws are fitted. `large_matrix` fits them all.
 SAMPLED = 4
@@ -23,9 +24,9 @@ def matrix_words(folder: Path, size: int) -> tuple[list[Any], float]:
 
 
 def _one_and_two(name: str, words: list[Any], repeats: int) -> tuple[dict[str, Any], Costs]:
-    """Both have one island, so that they must agree to the last bit. They take turns, and the median runs count."""
-    runs = [[measured_fit(*words, "--islands=1", ranks=ranks) for ranks in (1, 2)] for _ in range(repeats)]
-    one, two = (sorted(own, key=lambda run: run.seconds)[repeats // 2] for own in zip(*runs, strict=True))
+    """Both have one island, so that they must agree to the last bit."""
+    tasks = [partial(measured_fit, *words, "--islands=1", ranks=ranks) for ranks in (1, 2)]
+    (_, one), (_, two) = median_runs(tasks, repeats)
     require_agreement(one.summary | {"run": None} == two.summary | {"run": None}, name)
     return {
         "fit": name,
