@@ -137,7 +137,7 @@ def _correlators(summary: Summary) -> Iterator[Part]:
     yield line(
         f"Search: {run['generations']} generations on {run['islands']} "
         f"island{'s' + agree if run['islands'] > 1 else ''}"
-        f", seed {run['seed']}, {sum(run['seconds'].values()):.2f} s."
+        f", seed {run['seed']}. The whole fit took {sum(run['seconds'].values()):.2f} s."
     )
 
 
