@@ -16,7 +16,9 @@ def without_merged_ends(outcome: Outcome) -> Outcome:
     """`joined_elements` merges the ends anew, so one element's own merger need not travel to the root."""
     if not outcome.ends:
         return outcome
-    return dataclasses.replace(outcome.ends[0], vertices=outcome.vertices, ends=outcome.ends)
+    return dataclasses.replace(
+        outcome.ends[0], vertices=outcome.vertices, ends=outcome.ends, is_plain=outcome.is_plain
+    )
 
 
 def joined_elements(fits: Sequence[tuple[Outcome, Findings]], findings: Findings) -> Outcome:
@@ -38,7 +40,7 @@ def joined_elements(fits: Sequence[tuple[Outcome, Findings]], findings: Findings
         return fits[0][0]
     used = dict.fromkeys(name for vertex in vertices for name in (vertex.source, vertex.sink))
     merged = ends_side_by_side([ends[name] for name in used], {vertex.source for vertex in vertices})
-    return dataclasses.replace(merged, vertices=vertices)
+    return dataclasses.replace(merged, vertices=vertices, is_plain=fits[0][0].is_plain)
 
 
 def judge_elements(vertices: Sequence[VertexFacts], names: Collection[str], findings: Findings) -> None:

@@ -106,3 +106,8 @@ def test_a_campaign_on_two_ranks_takes_the_placeholders_that_its_names_lack(resu
         all(abs(one["value"] - TRUTH[f"J1/{q}"]) < 3 * one["error"] for q, one in found.items())
         and len(found) == 2
     )
+
+
+def test_plain_fits_of_several_elements_say_that_they_are_plain():
+    data, options, _ = form_factors(np.random.default_rng(0), 2, 1, (8, 11))
+    assert evofit_mpi.fit(data, seed=1, states=2, bootstrap=0, **options).to_dict()["fit"]["plain"]
