@@ -14,33 +14,14 @@ from evofit_mpi.kernels.machine import host
 from .measuring import RESULTS
 from .tables import markdown, plot_calibration
 
-NAMES = [
-    "whole_process",
-    "starting",
-    "refit",
-    "generations",
-    "time_to_best",
-    "kernel_rate",
-    "ranks",
-    "large_matrix",
-    "growth",
-    "matrices",
-    "many_elements",
-    "reading",
-    "ablation",
-    "evolution",
-    "final_answers",
-    "tuner",
-    "calibration",
-    "families",
-    "quantities",
-    "excited",
-    "rivals",
-    "campaign",
-    "sample_sizes",
-    "large_plan",
-    "scaling",
-]
+PACKAGES = {
+    "benchmarks": "whole_process starting refit kernel_rate ranks large_matrix growth matrices many_elements reading "
+    "campaign sample_sizes large_plan scaling",
+    "benchmarks.search": "generations time_to_best ablation evolution final_answers tuner",
+    "benchmarks.errors": "calibration families quantities excited rivals",
+}
+# Each benchmark's module, by its name.
+NAMES = {name: f"{package}.{name}" for package, names in PACKAGES.items() for name in names.split()}
 
 
 def main() -> None:
@@ -57,7 +38,7 @@ def main() -> None:
     compileall.compile_dir(RESULTS.parents[1] / "evofit_mpi", quiet=1)
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     for name in arguments.names or NAMES:
-        figures = importlib.import_module(f"benchmarks.{name}").run(arguments.quick)
+        figures = importlib.import_module(NAMES[name]).run(arguments.quick)
         (folder / f"{name}.json").write_text(json.dumps(figures, indent=1))
         print(markdown(name, figures), flush=True)
     stored: dict[str, Any] = {

@@ -9,9 +9,9 @@ import numpy as np
 
 import evofit_mpi
 
-from .calibration import FIRST_SEED
 from .costs import measured_fit
 from .ensembles import form_factors
+from .errors.calibration import FIRST_SEED
 from .measuring import saved
 
 

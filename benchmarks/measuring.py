@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from evofit_mpi.findings import Findings
-from evofit_mpi.infer.windows.datasets import prepare
+from evofit_mpi.infer.preparing.datasets import prepare
 from evofit_mpi.parallel import Team
 from evofit_mpi.read import read_correlators
 from evofit_mpi.settings import make_settings

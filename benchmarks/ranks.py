@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .calibration import FIRST_SEED
 from .costs import Costs, measured_fit
 from .ensembles import form_factors, scattering
+from .errors.calibration import FIRST_SEED
 from .measuring import median_runs, require_agreement, saved
 
 # Of the largest matrix, only so many chunks of draws are fitted. `large_matrix` fits them all.

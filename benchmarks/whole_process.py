@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from .calibration import FIRST_SEED
 from .ensembles import form_factors, scattering
+from .errors.calibration import FIRST_SEED
 from .measuring import ETAS, evofit_json, median_seconds, python_output, require_agreement, saved
 from .peers import corrfitter_fits
 

@@ -6,7 +6,7 @@ import time
 import numpy as np
 from scipy.optimize import differential_evolution, least_squares, nnls
 
-from ..searching import Search
+from ..search.searching import Search
 
 # Log-energies; generous bounds, and two more states than there are, as someone who cannot know would choose.
 LOW, HIGH, N_START = math.log(0.05), math.log(4.0), 10

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ..findings import Verdict
-from ..infer.hadrons import TOO_LARGE
+from ..infer.channels.hadrons import TOO_LARGE
 from ..notation import grouped, number, with_error
 from ..result.rows import headline
 from ..terminal import Part, line, table

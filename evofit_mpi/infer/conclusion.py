@@ -8,11 +8,11 @@ from ..findings import Findings
 from ..model.form import Form
 from ..parallel import Team
 from ..statistics.draws import Average, PriorBootstrap
-from . import verdict
 from .channels.interface import Channel
+from .estimators.textbook import describe_plain
+from .judging import verdict
 from .outcome import Outcome
-from .plain import describe_plain
-from .windows.last_slice import CLEAN
+from .preparing.last_slice import CLEAN
 
 
 def prepared_bootstrap(channel: Channel, forms: Sequence[Form], team: Team) -> PriorBootstrap | None:

@@ -11,14 +11,14 @@ from ..statistics.dataset import Dataset
 from ..statistics.goodness import redundancy
 from ..statistics.influence import Quantity
 from ..statistics.response import Response
-from .agreement import Agreement
-from .best_form import BestForm
-from .constrained import ConstrainedFit
-from .given import GivenFacts
+from .channels.three_point.ratios import VertexFacts
+from .judging.given import GivenFacts
 from .level import Level
-from .listed_fit import ListedFit
-from .recurrence import Recurrence
-from .vertex import VertexFacts
+from .searching.agreement import Agreement
+from .searching.best_form import BestForm
+from .searching.constrained import ConstrainedFit
+from .searching.listed_fit import ListedFit
+from .searching.recurrence import Recurrence
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from ..model.terms import Kind
 from ..statistics.dataset import Dataset
 from ..statistics.draws import Average
 from ..statistics.resampling import resampled
-from .best_form import BestForm
 from .level import Level
 from .outcome import CovarianceUsed, Outcome
+from .searching.best_form import BestForm
 
 
 def _as_best_form(states: Sequence[Level], datasets: Sequence[Dataset], average: Average) -> BestForm:

@@ -7,12 +7,12 @@ import numpy as np
 
 from ..data.exceptional import Chain
 from ..findings import Findings
-from ..infer.agreement import Agreement
+from ..infer.channels.matrix.gevp import Variational
+from ..infer.channels.three_point.ratios import VertexFacts
 from ..infer.level import Overlaps
-from ..infer.listed_fit import ListedFit
-from ..infer.matrix.gevp import Variational
 from ..infer.outcome import Outcome
-from ..infer.vertex import VertexFacts
+from ..infer.searching.agreement import Agreement
+from ..infer.searching.listed_fit import ListedFit
 from ..model.spin import assign_spin
 from ..model.terms import Kind
 from . import summary as entries

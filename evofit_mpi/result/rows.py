@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..findings import Verdict
-from ..infer.hadrons import TOO_LARGE
+from ..infer.channels.hadrons import TOO_LARGE
 from ..notation import number, with_error
 from .queries import amplitude_names, elements_of, level_numbers, ordinary_levels
 from .summary import LevelEntry, OverlapEntry, PriorEntry, Quantity, RivalEntry, Summary

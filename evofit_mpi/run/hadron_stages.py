@@ -8,7 +8,7 @@ from ..data.correlator import Correlator, named, require_same_configurations
 from ..errors import InputError
 from ..findings import Findings, Verdict
 from ..infer.channels.correlators import SharedEnergies
-from ..infer.hadrons import (
+from ..infer.channels.hadrons import (
     Hadron,
     first_gap,
     ground_correlator,
@@ -17,11 +17,11 @@ from ..infer.hadrons import (
     with_shifts,
     wrap_energies,
 )
+from ..infer.channels.operators import Operators
 from ..infer.level import ground_state
-from ..infer.operators import Operators
 from ..infer.outcome import Outcome
-from ..infer.windows.datasets import prepare
-from ..infer.windows.folding import fold_if_periodic
+from ..infer.preparing.datasets import prepare
+from ..infer.preparing.folding import fold_if_periodic
 from ..monitor import Monitor
 from ..parallel import Team
 from ..settings import Settings

@@ -14,13 +14,13 @@ from ..data.correlator import Correlator
 from ..data.exceptional import Chain, chains_of, without_exceptional
 from ..errors import InputError
 from ..findings import Findings, Verdict
-from ..infer.elements import joined_elements, judge_elements
-from ..infer.exceptional import judge_exceptional
-from ..infer.given import judge_given
-from ..infer.operators import Operators, choose_channels, choose_operators
+from ..infer.channels.operators import Operators, choose_channels, choose_operators
+from ..infer.channels.principal import combined
+from ..infer.channels.rising import judge_rising, lowered, raised
+from ..infer.channels.three_point.elements import joined_elements, judge_elements
+from ..infer.judging.exceptional import judge_exceptional
+from ..infer.judging.given import judge_given
 from ..infer.outcome import Outcome
-from ..infer.principal import combined
-from ..infer.rising import judge_rising, lowered, raised
 from ..kernels.library import library
 from ..model.lapack import wrappers
 from ..monitor import Monitor

@@ -9,16 +9,16 @@ from ..evolve.archipelago import Archipelago, Snapshot
 from ..evolve.partition import merged_settlers
 from ..evolve.rates import make_rates
 from ..findings import Findings
-from ..infer.bootstrap import Bootstrap
 from ..infer.channels.interface import Channel
+from ..infer.channels.three_point.elements import without_merged_ends
 from ..infer.conclusion import conclude, prepared_bootstrap
-from ..infer.elements import without_merged_ends
-from ..infer.final_fit import final_fit
-from ..infer.listed_fit import ListedFit
+from ..infer.estimators.textbook import plain_average
 from ..infer.outcome import Outcome
-from ..infer.plain import plain_average
-from ..infer.recurrence import Rerun
-from ..infer.search import conclude_search
+from ..infer.searching.bootstrap import Bootstrap
+from ..infer.searching.final_fit import final_fit
+from ..infer.searching.listed_fit import ListedFit
+from ..infer.searching.recurrence import Rerun
+from ..infer.searching.search import conclude_search
 from ..model.form import Form
 from ..monitor import Monitor
 from ..parallel import Team

@@ -5,7 +5,7 @@ import pytest
 
 import evofit_mpi
 from benchmarks.cases import many_correlators
-from benchmarks.searching import make_search, seconds_to_target
+from benchmarks.search.searching import make_search, seconds_to_target
 from evofit_mpi.evolve.partition import stitch
 from evofit_mpi.model.form import Form
 from evofit_mpi.synthetic import PAPER_TESTS, synthesise

@@ -6,8 +6,8 @@ from scipy.special import softmax
 from spectra import PATTERN, elements, fitted, matrix_samples, overlaps_for, samples_of, terms
 
 import evofit_mpi
-from benchmarks.calibration import coverage, pulls
 from benchmarks.cases import CASES, THREE
+from benchmarks.errors.calibration import coverage, pulls
 from evofit_mpi.synthetic import synthesise
 
 

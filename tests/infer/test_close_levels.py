@@ -5,8 +5,8 @@ import pytest
 from spectra import PATTERN, assert_right, elements, fitted, matrix_samples, overlaps_for, says, terms
 
 from evofit_mpi import InputError
+from evofit_mpi.infer.judging.resolution import with_degeneracies
 from evofit_mpi.infer.level import Level
-from evofit_mpi.infer.resolution import with_degeneracies
 from evofit_mpi.model.terms import Kind
 from evofit_mpi.settings import make_settings
 from evofit_mpi.statistics.influence import Quantity

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from evofit_mpi.infer.windows.symmetry import fold
+from evofit_mpi.infer.preparing.symmetry import fold
 from evofit_mpi.model.terms import TimeForm
 
 

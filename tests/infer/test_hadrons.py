@@ -12,7 +12,7 @@ from benchmarks import ensembles
 from evofit_mpi import InputError
 from evofit_mpi.campaign.summary_csv import result_row
 from evofit_mpi.campaign.table import printed_rows
-from evofit_mpi.infer.hadrons import TOO_LARGE, shift_warning, wrap_energies
+from evofit_mpi.infer.channels.hadrons import TOO_LARGE, shift_warning, wrap_energies
 from evofit_mpi.statistics.influence import Quantity
 
 

@@ -19,11 +19,11 @@ from spectra import (
 from benchmarks import ensembles
 from benchmarks.cases import many_correlators
 from evofit_mpi.findings import Findings
-from evofit_mpi.infer import verdict
+from evofit_mpi.infer.channels.principal import _numbered
+from evofit_mpi.infer.judging import verdict
+from evofit_mpi.infer.judging.resolution import matrix_levels, shared_levels
 from evofit_mpi.infer.level import Flaw, Level
-from evofit_mpi.infer.principal import _numbered
-from evofit_mpi.infer.resolution import matrix_levels, shared_levels
-from evofit_mpi.infer.windows.datasets import prepare
+from evofit_mpi.infer.preparing.datasets import prepare
 from evofit_mpi.model.form import Form
 from evofit_mpi.model.terms import Kind
 from evofit_mpi.parallel import Team
@@ -124,21 +124,21 @@ def two_states(seed):
 
 # The constant, the value that turns its rule off, the case, and how many seeds show the difference.
 RULES = [
-    ("infer.wrap_around.CONSTANT", 0.0, vacuum, 8),
-    ("infer.wrap_around.WEAK", 1e-9, declined("kaon_pion_unsaid"), 6),
-    ("infer.verdict.FLOOR_GAP", np.inf, doubted("More states", two_states, max_states=1, tmin=6), 6),
-    ("infer.windows.window.BETTER_COST", -np.inf, plain(0.995), 60),
-    ("infer.windows.window.ARTEFACT_SLICES", -1, plain(0.993), 40),
-    ("infer.windows.window.MUCH_BETTER_SCORE", 0.0, plain(0.993), 40),
-    ("infer.windows.last_slice.LEAST_KEPT", 0.3, no_sum_of_states, 6),
-    ("infer.windows.time_form.DECISIVE_FOR_EXPECTED", 9.0, settled_as_exp("own_levels", "level0"), 30),
-    ("infer.windows.time_form.DECISIVE_FOR_ODD_PERIOD", 0.0, settled_as_exp("skewed", "c"), 16),
-    ("infer.windows.time_form.DESCRIBED", 0.0, settled_as_exp("wall", "c"), 8),
-    ("infer.windows.symmetry.NEGLIGIBLE_SHARE", 0.0, nearly_mirrored, 6),
-    ("infer.windows.symmetry.COPIES", 0.0, rounded_copies, 6),
-    ("infer.wrap_around.OVERTAKES", 0.0, weak_ground_state, 6),
-    ("infer.sharing.DISTINCT", 0.0, missing_states, 6),
-    ("infer.sharing._fit_better_alone", lambda *_: False, degenerate_own_levels, 8),
+    ("infer.searching.wrap_around.CONSTANT", 0.0, vacuum, 8),
+    ("infer.searching.wrap_around.WEAK", 1e-9, declined("kaon_pion_unsaid"), 6),
+    ("infer.judging.verdict.FLOOR_GAP", np.inf, doubted("More states", two_states, max_states=1, tmin=6), 6),
+    ("infer.preparing.window.BETTER_COST", -np.inf, plain(0.995), 60),
+    ("infer.preparing.window.ARTEFACT_SLICES", -1, plain(0.993), 40),
+    ("infer.preparing.window.MUCH_BETTER_SCORE", 0.0, plain(0.993), 40),
+    ("infer.preparing.last_slice.LEAST_KEPT", 0.3, no_sum_of_states, 6),
+    ("infer.preparing.time_form.DECISIVE_FOR_EXPECTED", 9.0, settled_as_exp("own_levels", "level0"), 30),
+    ("infer.preparing.time_form.DECISIVE_FOR_ODD_PERIOD", 0.0, settled_as_exp("skewed", "c"), 16),
+    ("infer.preparing.time_form.DESCRIBED", 0.0, settled_as_exp("wall", "c"), 8),
+    ("infer.preparing.symmetry.NEGLIGIBLE_SHARE", 0.0, nearly_mirrored, 6),
+    ("infer.preparing.symmetry.COPIES", 0.0, rounded_copies, 6),
+    ("infer.searching.wrap_around.OVERTAKES", 0.0, weak_ground_state, 6),
+    ("infer.judging.sharing.DISTINCT", 0.0, missing_states, 6),
+    ("infer.judging.sharing._fit_better_alone", lambda *_: False, degenerate_own_levels, 8),
 ]
 
 
@@ -168,7 +168,7 @@ def test_the_window_ends_well_before_a_boundary_shows(monkeypatch):
         return np.median(0.8 * np.exp(-0.35 * (47 - ends))) / (0.03 / np.sqrt(300))
 
     assert bend_in_errors() < 0.3
-    monkeypatch.setattr("evofit_mpi.infer.windows.last_slice.MARGIN", 0.0)
+    monkeypatch.setattr("evofit_mpi.infer.preparing.last_slice.MARGIN", 0.0)
     assert bend_in_errors() > 1
 
 
@@ -178,7 +178,7 @@ def test_cancelling_states_do_not_pass_for_a_clean_end(monkeypatch):
         return sum(fitted(c.data, **QUICK)["verdict"] == "good" for c in cases)
 
     with_rule = good()
-    monkeypatch.setattr("evofit_mpi.infer.windows.last_slice.CANCELLING", np.inf)
+    monkeypatch.setattr("evofit_mpi.infer.preparing.last_slice.CANCELLING", np.inf)
     assert good() < with_rule - 1
 
 
@@ -200,7 +200,7 @@ def test_a_weak_term_is_a_constant_unless_it_clearly_decays(monkeypatch):
         return sum(fitted(case.data, bootstrap=0)["thermal"] == [{"energy": 0, "error": 0}] for case in cases)
 
     assert good() >= 9
-    monkeypatch.setattr("evofit_mpi.infer.wrap_around.DECAYS", 0.0)
+    monkeypatch.setattr("evofit_mpi.infer.searching.wrap_around.DECAYS", 0.0)
     assert good() < 7
 
 

@@ -9,7 +9,7 @@ import evofit_mpi
 from benchmarks import ensembles
 from evofit_mpi import InputError
 from evofit_mpi.data.ensemble import Ensemble
-from evofit_mpi.infer.shared_noise import cancelled
+from evofit_mpi.infer.channels.three_point.shared_noise import cancelled
 from evofit_mpi.model.three_point import FREE
 from evofit_mpi.statistics.dataset import Dataset
 from evofit_mpi.synthetic import Recipe, synthesise
@@ -129,7 +129,7 @@ def test_allowing_for_a_conserved_charge_narrows_its_prior_and_no_other(monkeypa
         )
 
     allowing = spreads()
-    monkeypatch.setattr("evofit_mpi.infer.vertex_prior.CONSERVED", 0.0)
+    monkeypatch.setattr("evofit_mpi.infer.channels.three_point.prior.CONSERVED", 0.0)
     charges, others = allowing / spreads()
     assert np.all(charges < 0.7) and others == pytest.approx(1, abs=1e-3)
 
@@ -145,7 +145,7 @@ def test_shared_noise_cancels_with_few_configurations(monkeypatch):
         return np.median([one["error"] for one in found])
 
     cancelling = errors()
-    monkeypatch.setattr("evofit_mpi.infer.shared_noise.ROUNDING", 0.999)
+    monkeypatch.setattr("evofit_mpi.infer.channels.three_point.shared_noise.ROUNDING", 0.999)
     assert cancelling < 0.5 * errors()
 
 

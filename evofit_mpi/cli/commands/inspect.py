@@ -5,7 +5,7 @@ import numpy as np
 
 from ...errors import EXIT_FITTED
 from ...findings import Findings
-from ...infer.overview import Overview, mass_groups, overview
+from ...infer.preparing.overview import Overview, mass_groups, overview
 from ...notation import grouped, listed_groups, number, with_error
 from ...read import survey
 from ...result.summary import JSON_FORMAT, plain

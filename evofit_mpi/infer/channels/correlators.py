@@ -20,14 +20,14 @@ from ...statistics.observations import Observations
 from ...statistics.plain_errors import energy_errors
 from ...statistics.problem import Problem
 from ...statistics.resampling import count_resamples, resampled
-from ..given import given_facts, with_users_marked
-from ..ladders import ladder_of, wanted_states
+from ..estimators.ladders import ladder_of, wanted_states
+from ..judging.given import given_facts, with_users_marked
+from ..judging.resolution import shared_levels
 from ..level import Level
 from ..outcome import Outcome
 from ..plain_outcome import as_plain
-from ..resolution import shared_levels
-from ..windows.window import latest_start
-from ..wrap_around import wrap_around_of
+from ..preparing.window import latest_start
+from ..searching.wrap_around import wrap_around_of
 from .interface import Channel, ladder_facts, rivals
 
 

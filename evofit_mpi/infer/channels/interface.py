@@ -17,11 +17,11 @@ from ...statistics.goodness import Goodness
 from ...statistics.modes import Modes
 from ...statistics.problem import Problem
 from ...statistics.response import Response
-from .. import verdict
-from ..given import given_facts
-from ..listed_fit import ListedFit, Members
+from ..judging import verdict
+from ..judging.given import given_facts
 from ..outcome import LadderFacts, Outcome
-from ..stability import stability
+from ..searching.listed_fit import ListedFit, Members
+from ..searching.stability import stability
 
 
 class Channel(ABC):

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...errors import InputError
-from ...infer.verdict import POOR_FIT
+from ...infer.judging.verdict import POOR_FIT
 from ...notation import with_error
 from ...result.queries import Element, elements_of
 from ...result.rows import quoted

@@ -1,0 +1,1 @@
+"""Whether the errors cover the truth, and how wide they are."""

@@ -1,0 +1,133 @@
+"""The variational method: the generalised eigenvectors of C(t_d) against C(t0), and what they leave unmixed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....data.signal import mean_and_error, signal_to_noise
+from ....errors import InputError
+from ....settings import Settings
+
+# A direction of C(t0) is kept if it stands this many errors above zero, and above rounding.
+SIGNIFICANT, ROUNDING = 4.0, 1e-10
+# Times are moved later, where fewer states remain, while every level keeps this signal-to-noise ratio at t_d.
+STRONG = 10.0
+LATEST_START = 4
+
+
+@dataclass(frozen=True)
+class Mixing:
+    levels: tuple[int, int]
+    time: int
+    value: float
+    error: float
+
+
+@dataclass(frozen=True)
+class Rotation:
+    t0: int
+    td: int
+    # [operator, level], lowest energy first, and normalised to C(t0).
+    vectors: np.ndarray
+    # Directions of C(t0) that are clearly negative, which no sum over states can give.
+    n_negative: int
+
+    def applied(self, matrices: np.ndarray) -> np.ndarray:
+        """To the last two axes."""
+        return rotated(matrices, self.vectors)
+
+
+@dataclass(frozen=True)
+class Variational:
+    """The rotation that --gevp reports."""
+
+    rotation: Rotation
+    operators: list[str]
+    mixing: list[Mixing]
+
+
+def rotated(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """V† C V. Samples are taken one at a time, since a second copy of them all costs more than the products."""
+    left, vectors = np.ascontiguousarray(vectors.conj().T), np.ascontiguousarray(vectors)
+    if matrices.ndim < 4:
+        return left @ matrices @ vectors
+    result = np.empty((*matrices.shape[:-2], len(left), len(left)), np.result_type(matrices, vectors))
+    for sample, out in zip(matrices, result, strict=True):
+        np.matmul(left, sample @ vectors, out=out)
+    return result
+
+
+def signal_of(samples: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return signal_to_noise(*mean_and_error(diagonal(samples, vectors)))
+
+
+def solve(samples: np.ndarray, first_time: int, t0: int, td: int) -> Rotation:
+    at_t0, at_td = samples[:, t0 - first_time], samples[:, td - first_time]
+    reference = at_t0.mean(axis=0)
+    norms = np.sqrt(np.abs(np.diag(reference)))
+    norms = np.where(norms > 0, norms, 1.0)
+    values, vectors = np.linalg.eigh(reference / np.outer(norms, norms))
+    vectors = vectors / norms[:, None]
+    signal = signal_of(at_t0, vectors) * (np.abs(values) > ROUNDING * values[-1])
+    basis = vectors[:, signal > SIGNIFICANT] / np.sqrt(values[signal > SIGNIFICANT])
+    vectors = basis @ np.linalg.eigh(rotated(at_td.mean(axis=0), basis))[1][:, ::-1]
+    return Rotation(t0, td, vectors, int(np.sum(signal < -SIGNIFICANT)))
+
+
+def rotations(samples: np.ndarray, first_time: int, settings: Settings) -> list[Rotation]:
+    """Of [configuration, time, i, j]: from the earliest times, for as long as every level stays strong."""
+    earliest, last = max(first_time, 1), first_time + samples.shape[1] - 1
+    starts = range(earliest, earliest + LATEST_START) if settings.t0 is None else [settings.t0]
+    times = [(t0, td) for t0 in starts if first_time <= t0 < (td := settings.td or t0 + 1) <= last]
+    if not times:
+        raise InputError(
+            f"--t0 and --td must lie in the data's times, {first_time} to {last}, with --t0 first."
+        )
+    found = [solve(samples, first_time, *times[0])]
+    for t0, td in times[1:]:
+        rotation = solve(samples, first_time, t0, td)
+        n_levels = rotation.vectors.shape[1]
+        if (
+            n_levels < max(found[0].vectors.shape[1], 1)
+            or signal_of(samples[:, td - first_time], rotation.vectors).min() < STRONG
+        ):
+            break
+        found.append(rotation)
+    return found
+
+
+def _mixing(principal: np.ndarray, times: np.ndarray, t0: int) -> list[Mixing]:
+    """For each pair, the largest |C_mn| / sqrt(C_mm C_nn) from t0 on, while both levels keep a strong signal."""
+    mean = principal.mean(axis=0)
+    error = principal.std(axis=0, ddof=1) / np.sqrt(len(principal))
+    diagonal = np.einsum("tnn->tn", mean).real
+    strong = np.logical_and.accumulate(
+        (diagonal > STRONG * np.einsum("tnn->tn", error)) | (times <= t0)[:, None]
+    )
+    mean, result = np.abs(mean) if np.iscomplexobj(mean) else mean, []
+    for m, n in zip(*np.triu_indices(mean.shape[1], 1), strict=True):
+        usable = np.flatnonzero(strong[:, m] & strong[:, n] & (times >= t0))
+        norm = np.sqrt(diagonal[usable, m] * diagonal[usable, n])
+        worst = int(np.abs(mean[usable, m, n] / norm).argmax())
+        at = usable[worst]
+        size, uncertainty = mean[at, m, n] / norm[worst], error[at, m, n] / norm[worst]
+        result.append(Mixing((int(m), int(n)), times[at], size, uncertainty))
+    return result
+
+
+def variational(
+    samples: np.ndarray, times: np.ndarray, rotation: Rotation, operators: list[str]
+) -> Variational:
+    return Variational(rotation, operators, _mixing(rotation.applied(samples), times, rotation.t0))
+
+
+def diagonal(samples: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """[..., level] of the rotated matrices."""
+    pairs = (vectors.conj()[:, None] * vectors).reshape(len(vectors) ** 2, vectors.shape[1])
+    return (samples.reshape(-1, len(pairs)) @ pairs).real.reshape(*samples.shape[:-2], pairs.shape[1])
+
+
+def principal_correlators(bins: np.ndarray, rotation: Rotation) -> np.ndarray:
+    """[level, bin, time]: at each time the eigenvalues of C(t) against C(t0), to first order in each bin."""
+    vectors = rotation.vectors @ np.linalg.eigh(rotation.applied(bins.mean(axis=0)))[1]
+    return np.stack([diagonal(bins[:, t], own).T for t, own in enumerate(vectors)], axis=2)[::-1]

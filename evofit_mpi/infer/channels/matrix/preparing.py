@@ -1,0 +1,186 @@
+"""From a matrix as read to its principal operators, with one time form, bin size and window for all."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....data.correlator import Correlator
+from ....data.ensemble import Ensemble
+from ....data.matrix import Matrix
+from ....data.signal import CLEAR_SIGNAL, SIGNAL, mean_and_error, signal_to_noise
+from ....errors import InputError
+from ....findings import Findings
+from ....model.terms import Kind, TimeForm
+from ....settings import Settings
+from ....statistics.dataset import Dataset
+from ...preparing.datasets import binned_ensemble, widest_dataset, with_time_form
+from ...preparing.folding import Folded, fold_if_periodic
+from ...preparing.symmetry import coarse_blocks, compare_halves, fold
+from ...preparing.time_form import infer_time_form
+from ...preparing.window import choose_window
+from .bases import one_kind
+from .gevp import Rotation, diagonal, rotations
+
+# The time grows with the sixth power of this, and the memory with the fourth.
+MOST_OPERATORS = 64
+
+
+class NotFactorisable(Exception):
+    """The message says why the matrix is no sum of Z Z† over states."""
+
+
+class UnlikeEnds(NotFactorisable):
+    """It may still be a sum of A B: its sinks differ from its sources, or some operators are odd in time."""
+
+
+@dataclass(frozen=True)
+class PreparedMatrix:
+    matrix: Matrix
+    # The eigenproblem that --gevp reports, and the time at which the principal operators' matrix is 1.
+    rotation: Rotation
+    origin: int
+    # [operator, level]: takes overlaps with the principal operators to those with the user's.
+    to_operators: np.ndarray
+    # -1 if the whole matrix is negative.
+    sign: float
+    # Folded and binned [bin, time, i, j], and the ground state's principal correlator, which has its window.
+    bins: np.ndarray
+    ground: Dataset
+    # [configuration, time, i, j] of the principal operators; and a rough energy, if there are oscillating states.
+    principal: np.ndarray
+    fall: float | None
+
+    def names(self, settings: Settings) -> list[str]:
+        """Of the correlators that the result lists."""
+        if settings.gevp:
+            return [f"gevp/{n}" for n in range(self.rotation.vectors.shape[1])]
+        return [element.name for element in self.matrix.elements.values()]
+
+
+def _trace(matrix: Matrix, samples: np.ndarray, name: str) -> Correlator:
+    """The operators' own correlators, each of size 1 at the start, so that their norms do not matter."""
+    diagonal = np.einsum("ctii->cti", samples).real
+    first = 1 if matrix.first.first_time == 0 else 0
+    norms = np.abs(diagonal[:, first : first + 2].mean(axis=0)).sum(axis=0)
+    return dataclasses.replace(
+        matrix.first, name=name, samples=diagonal[..., norms > 0] @ (1 / norms[norms > 0])
+    )
+
+
+def _folded(matrix: Matrix, samples: np.ndarray, time_form: TimeForm) -> np.ndarray:
+    first_time = matrix.first.first_time
+    for element in matrix.elements.values():
+        blocks = coarse_blocks(element.samples)
+        mirror = compare_halves(blocks, first_time, time_form)
+        opposite = TimeForm("sinh" if time_form.backward > 0 else "cosh", time_form.period)
+        if (
+            mirror
+            and not mirror.holds
+            and (other := compare_halves(blocks, first_time, opposite))
+            and other.holds
+        ):
+            raise UnlikeEnds(f"{element.name} is a {opposite.name} in a matrix that is a {time_form.name}")
+    return fold(samples, first_time, time_form)[0]
+
+
+def _odd_about_the_end(matrix: Matrix) -> str | None:
+    """In data stored up to T/2: an element that ends at zero, where falling as the diagonal does it would not."""
+    for (i, j), element in matrix.elements.items():
+        diagonal, error = mean_and_error(matrix.elements[i, i].samples[:, -2:])
+        if i == j or element.samples.shape[1] < 2 or not np.all(np.abs(diagonal) > CLEAR_SIGNAL * error):
+            continue
+        before, last = element.samples[:, -2:].T
+        pulls = signal_to_noise(*mean_and_error(np.c_[last, last - before * diagonal[1] / diagonal[0]]))
+        if abs(pulls[0]) < SIGNAL and abs(pulls[1]) > 2 * SIGNAL:
+            return element.name
+    return None
+
+
+def rotated_correlators(like: Correlator, samples: np.ndarray, rotation: Rotation) -> list[Correlator]:
+    return [
+        dataclasses.replace(like, name=f"gevp/{n}", samples=np.ascontiguousarray(one))
+        for n, one in enumerate(np.moveaxis(diagonal(samples, rotation.vectors), 2, 0))
+    ]
+
+
+def _oscillates(trace: Folded, ensemble: Ensemble, settings: Settings, findings: Findings) -> bool:
+    if settings.oscillating is not None:
+        return settings.oscillating
+    dataset = widest_dataset(trace, ensemble, settings, Findings())
+    if dataset is None:
+        return False
+    # The first half, where neither an unknown time form nor the end of the lattice matters.
+    early = dataclasses.replace(
+        dataset, tmax=min(dataset.tmax, dataset.tmin + max(11, dataset.n_slices // 2))
+    )
+    if oscillates := choose_window(early, settings, None)[0].oscillating:
+        findings.notes.append(f"{dataset.name}: needs oscillating states (--oscillating)")
+    return oscillates
+
+
+def _fall(correlator: Correlator) -> float:
+    """A rough energy, over two slices so that oscillating states do not matter."""
+    mean = np.abs(correlator.samples.mean(axis=0))[int(correlator.first_time == 0) :]
+    return float(np.log(mean[: len(mean) - 2][:4].sum() / mean[2:6].sum()) / 2)
+
+
+def prepare_matrix(matrix: Matrix, settings: Settings, findings: Findings) -> PreparedMatrix | None:
+    """None if it holds no signal. Raises NotFactorisable."""
+    name, n_operators = settings.matrix or "", len(matrix.labels)
+    if n_operators > MOST_OPERATORS:
+        raise InputError(
+            f"{matrix.first.source}: --matrix {name!r} has {n_operators} operators, and the limit is "
+            f"{MOST_OPERATORS}. Leave some out with --select."
+        )
+    if matrix.asymmetry:
+        raise UnlikeEnds("it is not Hermitian")
+    if settings.preset or settings.constrained or settings.evolve_bootstrap:
+        raise NotFactorisable("--preset paper, --constrained and --evolve-bootstrap belong to that fit")
+    samples = matrix.samples()
+    trace = fold_if_periodic(_trace(matrix, samples, name), settings, findings)
+    like = trace.correlator
+    if trace.time_form and trace.time_form.period:
+        samples = _folded(matrix, samples, trace.time_form)
+    elif odd := _odd_about_the_end(matrix):
+        raise UnlikeEnds(f"{odd} ends at zero, as a sinh does, and the diagonal does not")
+    sign = float(np.sign(like.samples[:, int(like.first_time == 0) :][:, :2].mean())) or 1.0
+    samples *= sign
+    unbinned = binned_ensemble([like], settings.bin, Findings())
+    fall = _fall(like) if _oscillates(trace, unbinned, settings, findings) else None
+    ordinary = one_kind(samples, Kind.ORDINARY, fall)
+    # The earliest times separate most operators, and the latest strong ones leave the least mixing.
+    found = rotations(ordinary, like.first_time, settings)
+    rotation = found[0]
+    if rotation.n_negative:
+        raise NotFactorisable(f"it is not positive at t = {rotation.t0}")
+    if not rotation.vectors.size:
+        return None
+    correlators = rotated_correlators(like, samples, rotation)
+    ensemble = binned_ensemble(correlators, settings.bin, findings, name)
+    ground = widest_dataset(
+        dataclasses.replace(trace, correlator=dataclasses.replace(correlators[0], name=name)),
+        ensemble,
+        settings,
+        findings,
+    )
+    if ground is None:
+        return None
+    if trace.time_form is None:
+        ground = with_time_form(ground, infer_time_form(ground, settings), set(), findings)
+    ground, reasons = choose_window(
+        ground, dataclasses.replace(settings, oscillating=fall is not None), False
+    )
+    findings.notes += [f"{name}: {reason}" for reason in reasons]
+    n_levels = rotation.vectors.shape[1]
+    findings.notes.append(
+        f"{name}: fitted as Σ Z Z† exp(-E t), from the eigenproblem at t0 = {rotation.t0}, t_d = {rotation.td}; "
+        f"{n_operators - n_levels} near-null direction(s) pruned (--t0, --td)"
+    )
+    if settings.covariance == "joint" and not settings.states:
+        findings.notes.append(
+            f"{name}: each element has its own covariance; the errors allow for their correlations"
+        )
+    to_operators = ordinary[:, rotation.t0 - like.first_time].mean(axis=0) @ rotation.vectors
+    bins, principal = ensemble.bin_means(samples), rotation.applied(samples)
+    return PreparedMatrix(matrix, found[-1], rotation.t0, to_operators, sign, bins, ground, principal, fall)

@@ -1,0 +1,1 @@
+"""Three-point functions, which give matrix elements."""

@@ -1,0 +1,1 @@
+"""The ways from a channel to its `Fit`."""

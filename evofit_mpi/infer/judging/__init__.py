@@ -1,0 +1,1 @@
+"""Which levels are resolved, and whether a result can be published."""

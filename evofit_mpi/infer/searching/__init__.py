@@ -1,0 +1,1 @@
+"""What the islands found in a problem: its best form, and the checks on that."""

@@ -1,0 +1,73 @@
+"""The paper's expensive error estimate: a whole evolution on each resample."""
+
+import functools
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...evolve.archipelago import evolve_alone
+from ...kernels import layout
+from ...kernels.organisms import to_form, to_organism
+from ...model.form import Form
+from ...seeds import Purpose, key
+from ...statistics.blocks import joined
+from ...statistics.problem import Problem
+from ...statistics.resampling import CHUNK, Resampler, spread
+from ..level import Level
+
+MOST_FORMS_LISTED = 10
+
+
+@dataclass(frozen=True)
+class Recurrence:
+    n_resamples: int
+    # For each level: the share of the resamples in which it came back, and its scatter over those.
+    frequency: np.ndarray
+    error: np.ndarray
+    # The commonest forms and their shares. Amplitudes are 1 where a dataset holds a state.
+    forms: list[tuple[float, Form]]
+
+
+class Rerun:
+    """Each chunk is one resample, the same as in the fixed-form bootstrap."""
+
+    def __init__(self, problem: Problem, rates: np.ndarray, resampler: Resampler) -> None:
+        self._problem, self._rates = problem, rates
+        self._shifts = functools.lru_cache(1)(lambda chunk: joined(resampler.shifts(chunk)))
+
+    def run_chunk(self, resample: int) -> np.ndarray:
+        problem = self._problem
+        data = problem.data + self._shifts(resample // CHUNK)[resample % CHUNK]
+        best = evolve_alone(
+            problem, self._rates, key(problem.settings.seed or 0, Purpose.RERUN, resample), data
+        )
+        start = [to_form(best).reduced()]
+        fits = problem.solver.fit(data, start)
+        organism = to_organism(fits.forms(start)[0])
+        organism[layout.CHI2] = fits.chi2[0]
+        return organism[None]
+
+
+def recurrence(organisms: np.ndarray, levels: Sequence[Level]) -> Recurrence:
+    """How often each level and each form came back. A state counts for the level that it is nearest to."""
+    forms = [to_form(organism) for organism in organisms]
+    energies = np.array([level.energy for level in levels])
+    kinds = np.array([level.kind for level in levels])
+    found = np.full((len(forms), len(levels)), np.nan)
+    for row, form in zip(found, forms, strict=True):
+        distance = np.abs(np.log(form.energy[:, None] / energies))
+        distance[form.kind[:, None] != kinds] = np.inf
+        for n, level in enumerate(levels if form.n_states else ()):
+            state = distance[:, n].argmin()
+            near = abs(form.energy[state] - level.energy) < 5 * level.error
+            if distance[state].argmin() == n and np.isfinite(distance[state, n]) and near:
+                row[n] = form.energy[state]
+    counts = Counter((tuple(form.kind), tuple(map(tuple, form.amplitude != 0))) for form in forms)
+    commonest = [
+        (count / len(forms), Form(np.full(len(kind), np.nan), np.array(kind), np.array(held, float)))
+        for (kind, held), count in counts.most_common(MOST_FORMS_LISTED)
+    ]
+    errors = np.array([spread(column) for column in found.T])
+    return Recurrence(len(forms), np.isfinite(found).mean(axis=0), errors, commonest)
