@@ -76,7 +76,7 @@ class _Recorder:
 def _record(folder: Path, n_chunks: int, words: list[str]) -> None:
     from evofit_mpi.cli import main
     from evofit_mpi.parallel import Team
-    from evofit_mpi.run.job import Job
+    from evofit_mpi.resuming.job import Job
 
     recorder, world = _Recorder(), main.join_world()
     scatter, share_out = Job.scatter, Job.share_out

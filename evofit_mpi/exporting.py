@@ -10,7 +10,7 @@ from ._version import VERSION
 from .combining import Joined
 from .errors import InputError
 from .files.keeping import write_keeping_earlier
-from .result.queries import elements_of
+from .result.queries import named_quantities
 from .result.resamples import resamples
 from .result.rows import level_names
 from .result.summary import Summary
@@ -20,13 +20,10 @@ KIND, FORMAT = "samples", 1
 
 def _description(summary: Summary, key: str, scalar: bool) -> dict[str, Any]:
     """What tells a reader which numbers may be quoted. `key` is the result's own."""
-    verdicts = {f"matrix_elements:{one.name}": one.verdict for one in elements_of(summary)}
-    facts: dict[str, Any] = {"verdict": verdicts.get(key, summary["verdict"])}
+    named = list(named_quantities(summary))
+    facts: dict[str, Any] = {"verdict": next((q.verdict for q in named if key in q.keys), summary["verdict"])}
     if key == "excited_elements":
-        facts["columns"] = [
-            f"{one['name']}: " * bool(one["name"]) + f"V{one['source']}{one['sink']}"
-            for one in summary["excited_elements"]
-        ]
+        facts["columns"] = [f"{q.name}: " * bool(q.name) + f"V{q.levels}" for q in named if q.array == key]
     elif not scalar:
         facts["columns"] = level_names(summary["spectrum"])
     return facts

@@ -8,7 +8,7 @@ from ..errors import InputError
 from ..files.keeping import set_aside
 from ..result import Result, load_result
 from ..result.summary import METHOD
-from ..run.checkpoint import remove_checkpoints
+from ..resuming.checkpoint import remove_checkpoints
 from ..run.identity import changes, fingerprints
 from ..run.start import read_input
 from .expansion import Channel

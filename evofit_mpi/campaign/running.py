@@ -13,7 +13,7 @@ from ..parallel import Team
 from ..parallel.groups import split
 from ..parallel.tickets import TicketDesk
 from ..result import Result
-from ..run.checkpoint import checkpoint_paths, remove_checkpoints
+from ..resuming.checkpoint import checkpoint_paths, remove_checkpoints
 from ..run.pipeline import load_kernels, run_fit
 from ..run.start import StaleCheckpoint
 from .checking import Task

@@ -1,7 +1,7 @@
 """One row for each channel, and summary.csv."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
 from typing import Any
@@ -52,6 +52,11 @@ class Row:
     n_matrix_elements: int | None = None
     n_good_matrix_elements: int | None = None
     bin: int | None = None
+    # The named quantities and the lowest shift, each with its error. Those with no column above get one of their own.
+    numbers: dict[str, Any] = field(default_factory=dict)
+
+    def cells(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "numbers"} | self.numbers
 
 
 def result_row(name: str, result: Result) -> Row:
@@ -69,7 +74,7 @@ def result_row(name: str, result: Result) -> Row:
         Status.DONE,
         result.verdict,
         **levels,
-        **headline_numbers(summary),
+        numbers=headline_numbers(summary),
         n_resolved=len(resolved),
         chi2=summary["fit"]["chi2"],
         dof=summary["fit"]["dof"],
@@ -97,5 +102,7 @@ def is_summary(path: Path) -> bool:
 
 
 def write_summary(folder: Path, rows: Sequence[Row]) -> None:
-    text = as_csv([[field.name for field in fields(Row)], *(vars(row).values() for row in rows)])
+    table = [row.cells() for row in rows]
+    columns = list(dict.fromkeys(name for cells in table for name in cells))
+    text = as_csv([columns, *(map(cells.get, columns) for cells in table)])
     write_atomically(summary_path(folder), text.encode())

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ..findings import Verdict
-from ..infer.channels.hadrons import TOO_LARGE
+from ..infer.channels.shifts import TOO_LARGE
 from ..notation import grouped, number, with_error
 from ..result.rows import headline
 from ..terminal import Part, line, table
@@ -22,7 +22,7 @@ def _cells(row: Row) -> dict[str, str]:
         "E1": with_error(row.E1, row.E1_error),
         "χ²/n_dof": number(None if row.chi2 is None or not row.dof else row.chi2 / row.dof, 3),
         "p": number(row.p_value, 2),
-        "shift or V": headline(vars(row), row.message) or "-",
+        "shift or V": headline(row.numbers, row.message) or "-",
     }
 
 

@@ -28,11 +28,9 @@ class ThreePoint:
 
 def _checked(correlator: Correlator, separation: int, padded: Collection[int]) -> Correlator:
     """`padded` are the last times to which a function may be stored beyond its sink."""
-    place, first, last = (
-        f"{correlator.source}: {correlator.name}",
-        correlator.first_time,
-        correlator.times[-1],
-    )
+    place = f"{correlator.source}: {correlator.name}"
+    first = correlator.first_time
+    last = correlator.times[-1]
     if separation < SHORTEST_SEPARATION:
         raise InputError(
             f"{place}: a separation of {separation} is too short to fit. Leave it out with --select."

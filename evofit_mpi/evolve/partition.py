@@ -21,10 +21,8 @@ MATCHING_TOLERANCES = (0.01, 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.3)
 
 def stitch(parts: Sequence[Form], tolerance: float, max_states: int) -> Form:
     """One form for all datasets. The closest states merge first, as far as the tolerance or the limit demand."""
-    energy, kind = (
-        np.concatenate([p.energy for p in parts]),
-        np.concatenate([p.kind for p in parts]),
-    )
+    energy = np.concatenate([p.energy for p in parts])
+    kind = np.concatenate([p.kind for p in parts])
     amplitude = np.zeros((sum(len(part.amplitude) for part in parts), len(energy)))
     row = column = 0
     for part in parts:

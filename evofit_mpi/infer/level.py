@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,32 +22,29 @@ class Flaw(StrEnum):
     FAILED_FIT = "belongs to a failed fit"
 
 
-@dataclass(frozen=True)
-class Overlaps:
-    """Of one level with each operator."""
-
-    size: list[Quantity]
+class Overlap(NamedTuple):
+    size: Quantity
     # Against the operator that the level dominates most: a sign, or a complex number of unit size.
-    phase: np.ndarray
+    phase: Any
 
 
 @dataclass(frozen=True)
 class Level:
-    # Its place in the best single form; -1 if it has none.
-    state: int
     quantity: Quantity
     kind: Kind
     # Of the energy; they scatter by its statistical error.
     samples: np.ndarray
     flaw: Flaw | None = None
-    overlaps: Overlaps | None = None
+    # By operator.
+    overlaps: Mapping[str, Overlap] = field(default_factory=dict)
     # Places in the spectrum of the levels whose energy agrees with its own.
     degenerate_with: tuple[int, ...] = ()
     # By correlator, in the input's units.
     amplitudes: Mapping[str, Quantity] = field(default_factory=dict)
     # From the free hadrons.
     shift: Quantity | None = None
-    # "source" or "sink", beside a three-point function whose two ends differ.
+    # In a fit that rests on two-point functions: its own one's name, and "source" or "sink" if the ends differ.
+    hadron: str | None = None
     side: str | None = None
     # Of a level that the user gave: whether the data improve on that, and whether the search had missed it.
     is_measured: bool = True

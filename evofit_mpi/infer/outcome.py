@@ -1,105 +1,114 @@
-"""Everything that a fit found, whatever its kind. The result describes it, and computes nothing more."""
+"""What is told of a fit, whatever its kind. The result describes it, and computes nothing more."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any, TypedDict
 
 import numpy as np
 
 from ..data.ensemble import Ensemble
-from ..evolve.history import History
+from ..findings import Findings
 from ..statistics.dataset import Dataset
-from ..statistics.goodness import redundancy
+from ..statistics.goodness import Goodness
 from ..statistics.influence import Quantity
-from ..statistics.response import Response
-from .channels.three_point.ratios import VertexFacts
 from .judging.given import GivenFacts
 from .level import Level
-from .searching.agreement import Agreement
-from .searching.best_form import BestForm
-from .searching.constrained import ConstrainedFit
-from .searching.listed_fit import ListedFit
-from .searching.recurrence import Recurrence
+from .searching.best_form import BestForm, CovarianceEntry
+from .searching.listed_fit import ListedFit, Members
+from .searching.search import Search
 
 
-@dataclass(frozen=True)
-class CovarianceUsed:
-    kind: str
-    methods: list[str]
-    condition: float
-    chi2_scale: float
-    variance_scale: float
-    redundancy: float
-
-    @classmethod
-    def of(cls, response: Response) -> "CovarianceUsed":
-        observations = response.observations
-        return cls(
-            observations.settings.covariance,
-            list(dict.fromkeys(block.whitening.method for block in observations.blocks)),
-            max(block.whitening.condition for block in observations.blocks),
-            observations.chi2_scale,
-            response.variance_scale,
-            redundancy(observations),
-        )
-
-
-@dataclass(frozen=True)
-class LadderFacts:
-    """A ladder of states, and the draws of its prior."""
+class LadderEntry(TypedDict):
+    """A ladder of states and the draws of its prior, as the JSON has them."""
 
     name: str
     oscillating: bool
-    n_seen: int
-    n_unseen: int
-    typical_gap: float
-    n_draws: int
-    n_failed: int
-    # The share of the average in which a negative amplitude hides above the ground state.
-    negative_share: float
-    given: Sequence[GivenFacts]
+    seen: int
+    unseen: int
+    typical_gap: float | None
+    draws: int
+    failed: int
+    negative_share: float | None
 
 
 @dataclass(frozen=True)
-class MatrixFacts:
-    operators: list[str]
-    is_complex: bool
-    n_independent: int
-    # Where the central fit's unseen states begin, and what they add to each dataset at each of its times.
-    threshold: float
-    tower: list[np.ndarray]
-    # The eigenvalues of C(t) against C(t0), for the report.
-    t0: int
-    principal: list[Dataset]
+class Part:
+    """Correlators that share one spectrum, as they were fitted."""
+
+    datasets: list[Dataset]
+    # For each dataset; fewer than its slices where late ones were averaged together.
+    n_points: np.ndarray
+    covariance: CovarianceEntry
+    # The wrap-around terms, which are no levels.
+    thermal: list[Level]
+    # What the errors assume. A fit with no prior has none.
+    ladders: list[LadderEntry]
+    search: Search
+    # The released keys show one fit with no unseen states, and the members of the average if there are any.
+    single_form: BestForm
+    members: Members | None = None
+    given: Sequence[GivenFacts] = ()
+    is_plain: bool = False
+    # Where it stands among the parts when their members are listed.
+    place: int = 0
+
+    @property
+    def listed_members(self) -> Iterable[tuple[float, ListedFit]]:
+        """Each with its weight."""
+        return self.members or [(1.0, self.search.listed)]
+
+
+@dataclass(frozen=True)
+class Named:
+    """A quantity that is no level's own. It reaches every output under its name."""
+
+    name: str
+    quantity: Quantity
+    # What messages call it, if it is an answer of the fit and no by-product.
+    symbol: str = ""
+    # Kinds of quantity that were released with a key of their own name it here, with what else it holds.
+    group: str = "quantities"
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    arrays: Mapping[str, np.ndarray] = field(default_factory=dict)
+    # For one that has a verdict of its own: its fit's findings, and the correlators that it rests on.
+    findings: Findings | None = None
+    correlators: Collection[str] = ()
 
 
 @dataclass(frozen=True)
 class Outcome:
-    datasets: list[Dataset]
-    # For each dataset; fewer than its slices where late ones were averaged together.
-    n_points: np.ndarray
-    covariance: CovarianceUsed
-    levels: list[Level]
-    best: BestForm
-    # The fits in the average with their weights, heaviest first; and the best of each window and size.
-    rivals: Iterable[tuple[float, ListedFit]]
-    stability: list[ListedFit]
-    history: History
-    agreement: Agreement
-    recurrence: Recurrence | None = None
-    constrained: ConstrainedFit | None = None
-    # The wrap-around terms, which are no levels.
-    thermal: list[Level] = field(default_factory=list)
-    matrix: MatrixFacts | None = None
-    # What the errors assume, for each ladder; empty without an average, and for a plain fit.
-    priors: list[LadderFacts] = field(default_factory=list)
-    # Each single hadron's energy, and how many of it the channel holds.
-    hadrons: Mapping[str, tuple[Quantity, int]] = field(default_factory=dict)
-    # The ratio of a channel to its hadrons, without its wrap-around terms.
-    shift_ratio: Dataset | None = None
-    # The matrix elements, and what the fit of one found of each of its two-point functions.
-    vertices: Sequence[VertexFacts] = ()
-    ends: Sequence["Outcome"] = ()
-    is_plain: bool = False
+    """It is empty where nothing was fitted, and on every rank but the root."""
+
+    parts: Sequence[Part] = ()
+    levels: Sequence[Level] = ()
+    named: Sequence[Named] = ()
+    # What the verdict judged.
+    goodness: Goodness | None = None
+    # What only this kind of fit has to tell: keys of the JSON, and arrays of the file.
+    entries: Mapping[str, Any] = field(default_factory=dict)
+    arrays: Mapping[str, np.ndarray] = field(default_factory=dict)
+    # Each correlator's irrep, where the user has named them.
+    irreps: Mapping[str, str] = field(default_factory=dict)
+    # Whether it was joined from several fits.
+    is_joined: bool = False
+    # The search saw every energy raised by this, so that data which rise would decay.
+    offset: float = 0.0
+
+    @property
+    def datasets(self) -> list[Dataset]:
+        return [dataset for part in self.parts for dataset in part.datasets]
+
+    @property
+    def ladders(self) -> list[LadderEntry]:
+        return [ladder for part in self.parts for ladder in part.ladders]
+
+    @property
+    def given(self) -> list[GivenFacts]:
+        return [facts for part in self.parts for facts in part.given]
+
+    @property
+    def thermal(self) -> list[Level]:
+        return [term for part in self.parts for term in part.thermal]
 
     @property
     def ensembles(self) -> list[Ensemble]:

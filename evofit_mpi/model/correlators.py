@@ -107,9 +107,7 @@ class Correlators(Model):
     def quantities(self, parameters: np.ndarray, reference: np.ndarray) -> dict[str, np.ndarray]:
         """The amplitudes are those of the seen states, at t = 0."""
         (energy, amplitude, _), order = self.states(parameters), self.spectrum.order(parameters)
-        energy, amplitude = (
-            np.take_along_axis(energy, order, 1),
-            np.take_along_axis(amplitude, order[:, None], 2),
-        )
+        energy = np.take_along_axis(energy, order, 1)
+        amplitude = np.take_along_axis(amplitude, order[:, None], 2)
         at_zero = amplitude * self.spectrum.at_zero(energy, self.origin)[:, None]
         return {"energy": energy, "amplitude": at_zero[..., self.spectrum.seen]}

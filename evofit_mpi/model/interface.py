@@ -2,6 +2,7 @@
 
 import functools
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
@@ -129,7 +130,7 @@ class Model(ABC):
     """Correlators as functions of parameters [fit, parameter], which begin with those of its spectra."""
 
     prior: Prior
-    spectra: list[Spectrum]
+    spectra: Sequence[Spectrum] = ()
 
     @abstractmethod
     def curves(self, parameters: np.ndarray) -> np.ndarray:
@@ -155,6 +156,11 @@ class Model(ABC):
         """The parameters of the nth spectrum."""
         first = sum(spectrum.size for spectrum in self.spectra[:n])
         return parameters[:, first : first + self.spectra[n].size]
+
+    def states_of(self, n: int) -> slice:
+        """Where the nth spectrum's states lie among those of all spectra."""
+        first = sum(spectrum.n_states for spectrum in self.spectra[:n])
+        return slice(first, first + self.spectra[n].n_states)
 
     def strengths(self, parameters: np.ndarray, n: int) -> np.ndarray:
         """[fit, state]: how strongly each state of the nth spectrum shows in the curves."""

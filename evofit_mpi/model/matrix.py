@@ -100,12 +100,10 @@ class Matrix(Model):
         times: np.ndarray,
         origin: int,
     ) -> None:
-        self.spectrum, self.spectra, self.signs, self._to_operators = (
-            spectrum,
-            [spectrum],
-            signs,
-            to_operators,
-        )
+        self.spectrum = spectrum
+        self.spectra = [spectrum]
+        self.signs = signs
+        self._to_operators = to_operators
         self.time_form, self.origin, self._times = time_form, origin, times
         self.elements = Elements(len(first_overlaps), np.iscomplexobj(first_overlaps))
         self._n_components = self.elements.n_operators * self.elements.n_parts

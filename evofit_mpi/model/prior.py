@@ -114,11 +114,9 @@ class Prior:
         def joined(key: str) -> np.ndarray:
             return np.concatenate([getattr(part, key) for part in parts])
 
-        self._mean, self._ceiling, self._start = (
-            joined("mean"),
-            joined("ceiling"),
-            np.r_[joined("start"), start],
-        )
+        self._mean = joined("mean")
+        self._ceiling = joined("ceiling")
+        self._start = np.r_[joined("start"), start]
         self._fixed = block_diagonal([part.fixed for part in parts])
         self._irregular = block_diagonal([part.irregular for part in parts])
         self.size, self._n_directions = len(self._start), 0 if absorbing is None else len(absorbing)

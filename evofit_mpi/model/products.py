@@ -24,10 +24,8 @@ class _ProductPrior(Prior):
         if isinstance(ladder, Ladder) and ladder.found[:2].sum() == 2 and ladder.n_states > ladder.n_seen:
             n, moved = ladder.n_states, directions.copy()
             moved[:, 2:n] = directions[:, 1 : n - 1]
-            self._hidden[: 2 * n], self._hidden[spectrum.size :] = (
-                ladder.start_with_hidden_state(),
-                moved.ravel(),
-            )
+            self._hidden[: 2 * n] = ladder.start_with_hidden_state()
+            self._hidden[spectrum.size :] = moved.ravel()
 
     def _starts(self, typical: bool) -> tuple[np.ndarray, np.ndarray]:
         return super()._starts(typical) if typical else (self._hidden, self._hidden)

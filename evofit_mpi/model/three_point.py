@@ -114,11 +114,9 @@ class ThreePoint(Model):
         return np.hstack([two, three.sum(axis=3) - self.shared.of(two[..., None])[..., 0]])
 
     def jacobian(self, parameters: np.ndarray, weights: np.ndarray) -> Jacobian:
-        legs, vertex, n_sides = (
-            [self._leg(parameters, end) for end in (0, -1)],
-            self.vertex(parameters),
-            len(self.sides),
-        )
+        legs = [self._leg(parameters, end) for end in (0, -1)]
+        vertex = self.vertex(parameters)
+        n_sides = len(self.sides)
         (source, _), (sink, _) = legs
         derivatives = np.zeros((len(parameters), n_sides + source.shape[1], source.shape[2], self.prior.size))
         for n, (side, own) in enumerate(zip(self.sides, self.places, strict=True)):

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..data.correlator import Correlator
+from ..findings import Doubt
 
 
 class Entry(NamedTuple):
@@ -22,5 +23,5 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     # Those of the warnings which say that the errors are wrong; and which say so unless a good fit shows otherwise.
-    doubts: list[str] = field(default_factory=list)
-    suspicions: list[str] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
+    suspicions: list[Doubt] = field(default_factory=list)

@@ -110,10 +110,8 @@ def _read(data: Any, options: ReadOptions, tolerant: bool, keep_imaginary: bool 
     with closing(Catalogue(options, remarks)) as catalogue:
         datasets = catalogue.datasets(data)
         weights = {} if options.reweight is None else take_weights(datasets, options)
-        converter, elements = (
-            Converter(options, remarks, keep_imaginary, weights),
-            select(datasets, options, remarks),
-        )
+        converter = Converter(options, remarks, keep_imaginary, weights)
+        elements = select(datasets, options, remarks)
         for element in elements:
             if element.axes is None:
                 others_remain = not element.dataset.whole_file and any(other.axes for other in elements)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+from ..findings import Cause, Doubt
 from .naming import listed
 
 
@@ -23,13 +24,18 @@ class Remarks:
         self.warn(subject, text)
         (self._suspicions if unless_fitted else self._doubts).add(text)
 
-    @property
-    def doubts(self) -> list[str]:
-        return _sentences({text: own for text, own in self._warnings.items() if text in self._doubts})
+    def _typed(self, texts: set[str]) -> list[Doubt]:
+        found = {text: subjects for text, subjects in self._warnings.items() if text in texts}
+        pairs = zip(_sentences(found), found.values(), strict=True)
+        return [Doubt(Cause.SAMPLES, sentence, tuple(subjects)) for sentence, subjects in pairs]
 
     @property
-    def suspicions(self) -> list[str]:
-        return _sentences({text: own for text, own in self._warnings.items() if text in self._suspicions})
+    def doubts(self) -> list[Doubt]:
+        return self._typed(self._doubts)
+
+    @property
+    def suspicions(self) -> list[Doubt]:
+        return self._typed(self._suspicions)
 
     @property
     def notes(self) -> list[str]:

@@ -4,21 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..model.spin import Spin
 from ..notation import number, with_error
-from ..result.given_rows import GIVEN_HEADINGS, given_rows
+from ..result import rows
 from ..result.queries import leading_fits
-from ..result.rows import (
-    MEMBER_HEADINGS,
-    amplitudes,
-    derived,
-    draws,
-    level_names,
-    member,
-    overlaps,
-    remarks,
-    wrap_around,
-)
 from ..result.summary import FitEntry, LevelEntry, Provenance, Summary
 
 MOST_DRAWS = 12
@@ -38,21 +26,11 @@ def percent(share: float | None) -> str:
     return "-" if share is None else f"{100 * share:.3g}%"
 
 
-def _spin(spin: Spin) -> str:
-    spins = " or ".join(f"{j}{spin['pc']}" for j in spin["spins"]) or "?"
-    return f"J = {spins}, seen in {', '.join(spin['irreps'])}" + f" ({spin['note']})" * spin["ambiguous"]
-
-
 def spectrum(levels: list[LevelEntry], remark: str = "") -> Table:
-    rows, names = [], level_names(levels)
-    for name, level in zip(names, levels, strict=True):
-        said = remarks(level, names) + ([_spin(spin)] if (spin := level.get("spin")) else [])
-        errors = number(level["stat_error"], 2), number(level["sys_error"], 2)
-        rows.append([name, with_error(level["energy"], level["error"]), *errors, "; ".join(said)])
     faint = [n for n, level in enumerate(levels) if not level["resolved"]]
     headings = "level", "energy", "statistical", "systematic", "remarks"
     note = f"In lattice units. The error in brackets is the total. {remark}"
-    return Table("Spectrum", headings, rows, note.rstrip(), faint)
+    return Table("Spectrum", headings, rows.spectrum_rows(levels), note.rstrip(), faint)
 
 
 def quality(fit: FitEntry) -> str:
@@ -72,7 +50,7 @@ def best_form(summary: Summary) -> Table:
         + " wrap-around" * s.get("thermal", False)
         for s in states
     ]
-    rows = [
+    cells = [
         [
             name,
             *(with_error(z["value"], z["error"]) if (z := s["amplitudes"].get(name)) else "" for s in states),
@@ -83,7 +61,7 @@ def best_form(summary: Summary) -> Table:
     return Table(
         "Plain fit" if summary["fit"].get("plain") else "Best single form",
         ["correlator", *headings],
-        rows,
+        cells,
         note,
     )
 
@@ -92,87 +70,68 @@ def _rivals(summary: Summary) -> Table:
     fits, note = summary["rivals"], ""
     if "prior" in summary:
         fits = leading_fits(fits, MOST_DRAWS)
-        note = f"The {len(fits)} of {len(summary['rivals'])} that fit best; all weigh alike. {draws(summary['prior'])}"
-    rows = [[percent(fit["weight"]), *member(fit, " osc.")] for fit in fits]
-    return Table("Forms in the average", ("weight", *MEMBER_HEADINGS), rows, note)
+        note = f"The {len(fits)} of {len(summary['rivals'])} that fit best; all weigh alike. "
+        note += rows.draws(summary["prior"])
+    cells = [[percent(fit["weight"]), *rows.member(fit, " osc.")] for fit in fits]
+    return Table("Forms in the average", ("weight", *rows.MEMBER_HEADINGS), cells, note)
 
 
 def _overlaps(summary: Summary) -> Table:
-    names, rows = overlaps(summary)
-    return Table("Overlaps", ("operator", *names), rows, "Z, in the units of the input, with total errors.")
+    names, cells = rows.overlaps(summary)
+    return Table("Overlaps", ("operator", *names), cells, "Z, in the units of the input, with total errors.")
 
 
 def _amplitudes(summary: Summary) -> Table:
-    names, rows = amplitudes(summary)
+    names, cells = rows.amplitudes(summary)
     return Table(
-        "Amplitudes", ("correlator", *names), rows, "Averaged, in the units of the input, with total errors."
+        "Amplitudes", ("correlator", *names), cells, "Averaged, in the units of the input, with total errors."
     )
 
 
 def answers(summary: Summary) -> list[Table]:
     """The spectrum, any shifts or matrix elements, and any given values."""
-    title, rows = derived(summary)
-    more = [Table(title, ("", "value", "statistical", "systematic", ""), rows)] * bool(rows)
-    more += [Table("Given values", GIVEN_HEADINGS, given)] if (given := given_rows(summary)) else []
-    notes = wrap_around(summary), summary["prior"]["statement"] if "prior" in summary else ""
+    title, cells = rows.derived(summary)
+    more = [Table(title, ("", "value", "statistical", "systematic", ""), cells)] * bool(cells)
+    more += [Table("Given values", rows.GIVEN_HEADINGS, given)] if (given := rows.given_rows(summary)) else []
+    notes = rows.wrap_around(summary), summary["prior"]["statement"] if "prior" in summary else ""
     return [spectrum(summary["spectrum"], " ".join(filter(None, notes))), *more]
 
 
 def _correlators(summary: Summary) -> Table:
-    rows = [
-        [
-            name,
-            c["model"],
-            c["period"] or "-",
-            f"{c['tmin']} to {c['tmax']}",
-            c["n_points"],
-            c["n_config"],
-            c["bin"],
-        ]
-        for name, c in summary["correlators"].items()
-    ]
-    covariance, bootstrap = summary["covariance"], summary["bootstrap"]
-    note = (
-        f"Covariance: {covariance['kind']} ({', '.join(covariance['methods'][:3])}), condition number "
-        f"{number(covariance['condition'], 2)}. Bootstrap: {bootstrap['resamples']} resamples, "
-        f"{bootstrap['failed']} failed."
+    bootstrap = summary["bootstrap"]
+    note = f"{rows.covariance(summary)} Bootstrap: {bootstrap['resamples']} resamples, {bootstrap['failed']} failed."
+    return Table(
+        "Correlators", rows.CORRELATOR_HEADINGS, rows.correlator_rows(summary["correlators"], " to "), note
     )
-    headings = "correlator", "model", "period", "window", "points", "configurations", "bin"
-    return Table("Correlators", headings, rows, note)
 
 
 def _gevp(summary: Summary) -> Table:
     gevp = summary["gevp"]
-    rows = [
-        ["{}, {}".format(*m["levels"]), with_error(m["value"], m["error"]), m["t"]] for m in gevp["mixing"]
-    ]
     note = (
         f"The largest C_mn / √(C_mm C_nn) after rotating {len(gevp['operators'])} operators "
         f"at t0 = {gevp['t0']}, t_d = {gevp['td']}, with {gevp['pruned']} pruned."
     )
-    return Table("Mixing left by the rotation", ("m, n", "mixing", "at t"), rows, note)
+    return Table(
+        "Mixing left by the rotation", ("m, n", "mixing", "at t"), rows.mixing_rows(gevp["mixing"]), note
+    )
 
 
 def _recurrence(summary: Summary) -> Table:
     recurrence = summary["recurrence"]
-    rows = [[with_error(s["energy"], s["error"]), percent(s["frequency"])] for s in recurrence["states"]]
+    cells = [[with_error(s["energy"], s["error"]), percent(s["frequency"])] for s in recurrence["states"]]
     note = f"How often each level came back in whole evolutions on {recurrence['resamples']} resamples."
-    return Table("Recurrence", ("level", "recurs"), rows, note)
+    return Table("Recurrence", ("level", "recurs"), cells, note)
 
 
 def _constrained(summary: Summary) -> Table:
-    rows = [
-        [with_error(s["energy"], s["error"]), with_error(s["prior"], s["prior_width"])]
-        for s in summary["constrained"]["states"]
-    ]
     note = "Its priors come from the same data, so its errors are too small to quote."
-    return Table("Constrained fit", ("energy", "prior"), rows, note)
+    return Table("Constrained fit", ("energy", "prior"), rows.constrained_rows(summary), note)
 
 
 def details(summary: Summary) -> list[Table]:
     makers = (
         (_overlaps, summary.get("matrix")),
-        (_amplitudes, "matrix" not in summary and amplitudes(summary)[1]),
+        (_amplitudes, "matrix" not in summary and rows.amplitudes(summary)[1]),
         (best_form, summary["fit"]["states"]),
         (_rivals, summary["rivals"]),
         (_correlators, summary["correlators"]),
@@ -192,14 +151,14 @@ def _setting(value: Any) -> str:
 def record(summary: Summary, settings: dict[str, Any], provenance: Provenance) -> list[Table]:
     """What it takes to repeat the fit."""
     run, files = summary["run"], provenance["files"]
-    rows = [[key.replace("_", " "), _setting(value)] for key, value in run.items() if key != "seconds"]
-    rows += [
+    cells = [[key.replace("_", " "), _setting(value)] for key, value in run.items() if key != "seconds"]
+    cells += [
         ["seconds", ", ".join(f"{phase} {number(seconds, 2)}" for phase, seconds in run["seconds"].items())],
         ["created", provenance["created"]],
         ["versions", ", ".join(f"{name} {version}" for name, version in provenance["versions"].items())],
         ["data fingerprint", provenance["fingerprint"]],
     ]
-    tables = [Table("Run", (), rows)]
+    tables = [Table("Run", (), cells)]
     tables += [Table("Input files", (), [[file] for file in files])] if files else []
     chosen = [[name, _setting(value)] for name, value in sorted(settings.items())]
     return [

@@ -53,25 +53,12 @@ class DrawnLevel:
 def levels_of(spectrum: list[LevelEntry]) -> list[DrawnLevel]:
     """Those that have an energy."""
     levels = []
-    for index, (number, name, entry) in enumerate(
-        zip(level_numbers(spectrum), level_names(spectrum), spectrum, strict=True)
-    ):
+    for index, (number, name) in enumerate(zip(level_numbers(spectrum), level_names(spectrum), strict=True)):
+        entry = spectrum[index]
         energy, error, stat_error = numbers([entry["energy"], entry["error"], entry["stat_error"]])
+        facts = entry["oscillating"], entry["resolved"], entry["correlators"], entry.get("side")
         if np.isfinite(energy):
-            flags = entry["oscillating"], entry["resolved"]
-            levels.append(
-                DrawnLevel(
-                    index,
-                    number,
-                    name,
-                    energy,
-                    error,
-                    stat_error,
-                    *flags,
-                    entry["correlators"],
-                    entry.get("side"),
-                )
-            )
+            levels.append(DrawnLevel(index, number, name, energy, error, stat_error, *facts))
     return levels
 
 

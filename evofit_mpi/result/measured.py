@@ -13,7 +13,7 @@ from ..data.ensemble import Ensemble
 from ..data.labels import with_chain_numbers
 from ..errors import InputError
 from ..findings import Verdict
-from .queries import amplitude_names, elements_of
+from .queries import amplitude_names, energy_of, named_quantities
 from .result import Result
 from .summary import EnsembleEntry
 
@@ -97,7 +97,7 @@ def measured(result: Result) -> dict[str, Measured]:
         return Measured(signs * value, stat_error, sys_error, influence, systematic, origin, **flags)
 
     entries: list[Any]
-    found = {"spectrum": group("spectrum", [{**level, "value": level["energy"]} for level in levels])}
+    found = {"spectrum": group("spectrum", list(map(energy_of, levels)))}
     for d, name in enumerate(amplitude_names(level["amplitudes"] for level in levels)):
         entries = [level["amplitudes"].get(name) or {} for level in levels]
         found[f"amplitudes:{name}"] = group(f"amplitudes/{d}", entries, by_correlator=True)
@@ -106,18 +106,13 @@ def measured(result: Result) -> dict[str, Measured]:
         found[f"overlaps:{name}"] = group(f"overlaps/{i}", entries, by_correlator=True)
     if "hadrons" in summary:
         found["shift"] = group("shift", [level.get("shift") or {} for level in levels])
-        for h, (name, hadron) in enumerate(summary["hadrons"].items()):
-            found[f"hadrons:{name}"] = group("hadrons", [hadron], slice(h, h + 1), scalar=True)
-    if "matrix_element" in summary:
-        found["matrix_element"] = group("matrix_element", [summary["matrix_element"]], scalar=True)
-    several = "matrix_elements" if "three_points" in summary else "matrix_element"
-    for n, element in enumerate(elements_of(summary)):
+    for named in named_quantities(summary):
         # Among others that hold, one that failed must not pass for a number.
-        entry: Any = (
-            {} if "three_points" in summary and element.verdict == Verdict.FAILED else element.quantity
-        )
-        if element.name:
-            found[f"matrix_elements:{element.name}"] = group(several, [entry], slice(n, n + 1), scalar=True)
+        entries = [
+            {} if named.array == "matrix_elements" and named.verdict == Verdict.FAILED else named.quantity
+        ]
+        for key in named.keys:
+            found[key] = group(named.array, entries, slice(named.column, named.column + 1), scalar=True)
     if excited := summary.get("excited_elements"):
         found["excited_elements"] = group("excited_elements", excited)
     return found

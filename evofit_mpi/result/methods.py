@@ -8,8 +8,8 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
-from ..infer.channels.hadrons import FROM_RATIO
 from ..infer.channels.matrix.unlike_ends import AS_PRODUCTS
+from ..infer.channels.shifts import FROM_RATIO
 from ..notation import number, with_error
 from .queries import elements_of
 from .result import Result

@@ -81,10 +81,8 @@ def _replicas(ensemble: Ensemble, given: str | Sequence[str] | None) -> dict[str
 
 def _systematic(pyerrors: Any, groups: Sequence[Measured]) -> Callable[[int], Any]:
     """Gives each of a result's numbers its systematic error, as an Obs of zero. All share one cov_Obs."""
-    errors, name = (
-        np.nan_to_num(np.concatenate([group.sys_error for group in groups])),
-        f"sys {groups[0].origin}",
-    )
+    errors = np.nan_to_num(np.concatenate([group.sys_error for group in groups]))
+    name = f"sys {groups[0].origin}"
     drawn = [group.systematic for group in groups if group.systematic is not None]
     if not drawn:
         return lambda n: pyerrors.cov_Obs(0.0, errors[n] ** 2, f"{name} {n}")
@@ -95,10 +93,8 @@ def _systematic(pyerrors: Any, groups: Sequence[Measured]) -> Callable[[int], An
 
 
 def as_observables(result: Result, name: str | Sequence[str] | None) -> dict[str, Any]:
-    pyerrors, ensembles = (
-        needed("pyerrors", "to_pyerrors()"),
-        ensembles_of(result, "to_pyerrors(): the result"),
-    )
+    pyerrors = needed("pyerrors", "to_pyerrors()")
+    ensembles = ensembles_of(result, "to_pyerrors(): the result")
     if name is not None and len(ensembles) > 1:
         raise InputError(
             "to_pyerrors(): `ensemble` names a single ensemble, and the result has several. Leave it out."

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..findings import Verdict
 from ..notation import as_csv, with_error
 from . import latex
-from .queries import Element, elements_of
+from .queries import Element, elements_of, energy_of, named_quantities
 from .rows import level_names
 from .summary import LevelEntry, Quantity, Summary
 
@@ -62,9 +62,7 @@ def _fit_of_element(element: Element) -> _Fit:
 
 
 def _of_level(summary: Summary, level: LevelEntry) -> Iterator[tuple[str, str, Quantity]]:
-    errors = level["error"], level["stat_error"], level["sys_error"]
-    energy = Quantity(value=level["energy"], error=errors[0], stat_error=errors[1], sys_error=errors[2])
-    yield "energy", level["correlators"][0] if "side" in level else "", energy
+    yield "energy", level["correlators"][0] if "side" in level else "", energy_of(level)
     if "shift" in level:
         yield "shift", "", level["shift"]
     for operator, z in level.get("overlaps", {}).items():
@@ -78,29 +76,16 @@ def _numbers(one: Quantity) -> tuple[float | None, float | None, float | None, f
 
 
 def _quantities(result: str, summary: Summary) -> Iterator[Row]:
-    verdict, elements = summary["verdict"], {one.name: one for one in elements_of(summary)}
     for level_name, level in zip(level_names(summary["spectrum"]), summary["spectrum"], strict=True):
         fit = _fit_of_level(summary, level)
-        for quantity, name, one in _of_level(summary, level) if level["resolved"] else ():
-            cells = (*_numbers(one), verdict, *fit)
-            yield Row(
-                result,
-                quantity,
-                level_name,
-                name,
-                *cells,
-                quantity != "energy" or level.get("measured", True),
-            )
-    for name, hadron in summary.get("hadrons", {}).items():
-        yield Row(result, "hadron", "", name, *_numbers(hadron), verdict)
-    vertices = [("matrix_element", "", one, one.quantity) for one in elements.values()] + [
-        ("excited_element", f"{one['source']}{one['sink']}", elements[one["name"]], one)
-        for one in summary.get("excited_elements", [])
-    ]
-    for quantity, levels, element, one in vertices:
-        if element.verdict != Verdict.FAILED:
-            cells = (*_numbers(one), element.verdict, *_fit_of_element(element))
-            yield Row(result, quantity, levels, element.name, *cells)
+        for kind, name, quantity in _of_level(summary, level) if level["resolved"] else ():
+            cells = (*_numbers(quantity), summary["verdict"], *fit)
+            yield Row(result, kind, level_name, name, *cells, kind != "energy" or level.get("measured", True))
+    fits = {element.name: _fit_of_element(element) for element in elements_of(summary)}
+    for named in named_quantities(summary):
+        if named.kind == "hadron" or named.verdict != Verdict.FAILED:
+            cells = (*_numbers(named.quantity), named.verdict, *fits.get(named.name, (None,) * 5))
+            yield Row(result, named.kind, named.levels, named.name, *cells)
 
 
 def _rows(summaries: Mapping[str, Summary]) -> Iterator[Row]:
@@ -111,8 +96,8 @@ def _rows(summaries: Mapping[str, Summary]) -> Iterator[Row]:
 
 
 def _symbol(row: Row) -> str:
-    if not row.quantity:
-        return ""
+    if row.quantity not in _SYMBOLS:
+        return latex.text(row.quantity)
     index = "00" if row.quantity == "matrix_element" else row.level.strip("Eo'")
     marks = r"\prime" * ("'" in row.level) + r"\,\mathrm{osc}" * ("o" in row.level)
     return f"${_SYMBOLS[row.quantity]}" + f"_{{{index}}}" * bool(index) + f"^{{{marks}}}" * bool(marks) + "$"
@@ -145,16 +130,17 @@ def _tabular(rows: Sequence[Row], numbers: _Columns) -> str:
 
 
 def as_latex(summaries: Mapping[str, Summary]) -> str:
-    """A table of the levels, one of any matrix elements, and one of the other numbers. They need no package."""
+    """A table of the levels, one of any named quantities, and one of the other numbers. They need no package."""
     rows = list(_rows(summaries))
     shifts = {(row.result, row.level): row for row in rows if row.quantity == "shift"}
+    others = {row.quantity for row in rows} - {*_SYMBOLS, ""}
     tables: dict[tuple[str, ...], _Columns] = {
         ("energy", ""): {
             "energy(stat)(sys)": _value,
             "shift(stat)(sys)": lambda row: _value(shifts.get((row.result, row.level))),
             **_FIT,
         },
-        ("matrix_element", "excited_element"): {"value(stat)(sys)": _value, **_FIT},
+        ("matrix_element", "excited_element", *others): {"value(stat)(sys)": _value, **_FIT},
         ("amplitude", "overlap", "hadron"): {"value(stat)(sys)": _value},
     }
     return "\n\\medskip\n".join(

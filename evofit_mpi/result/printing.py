@@ -2,44 +2,22 @@
 
 from collections.abc import Iterator
 
-from ..model.spin import Spin
 from ..notation import grouped, number, with_error
 from ..terminal import PLAIN_WIDTH, Part, laid_out, line, table
-from .given_rows import GIVEN_HEADINGS, given_rows
+from . import rows
 from .queries import leading_fits, ordinary_levels
-from .rows import (
-    MEMBER_HEADINGS,
-    amplitudes,
-    derived,
-    draws,
-    level_names,
-    member,
-    overlaps,
-    remarks,
-    wrap_around,
-)
 from .summary import Summary
 
 MOST_RIVALS, MOST_NOTES, MOST_COLUMNS, MOST_PAIRS, MOST_ROWS = 5, 24, 6, 10, 12
 _COLOURS = {"good": "green", "doubtful": "yellow", "failed": "red"}
 
 
-def _spin(spin: Spin) -> str:
-    spins = " or ".join(f"{j}{spin['pc']}" for j in spin["spins"]) or "?"
-    return f"in {', '.join(spin['irreps'])}: J = {spins}" + (
-        f", ambiguous: {spin['note']}" if spin["ambiguous"] else ""
-    )
-
-
 def _spectrum(summary: Summary) -> Iterator[Part]:
-    rows, names = [], level_names(summary["spectrum"])
-    for name, level in zip(names, summary["spectrum"], strict=True):
-        said = remarks(level, names) + ([_spin(spin)] if (spin := level.get("spin")) else [])
-        errors = number(level["stat_error"], 2), number(level["sys_error"], 2)
-        rows.append([name, with_error(level["energy"], level["error"]), *errors, "; ".join(said)])
     yield line("Spectrum", "bold")
-    yield table(["level", "energy", "stat", "sys", ""], rows, ends_in_prose=True)
-    if terms := wrap_around(summary):
+    yield table(
+        ["level", "energy", "stat", "sys", ""], rows.spectrum_rows(summary["spectrum"]), ends_in_prose=True
+    )
+    if terms := rows.wrap_around(summary):
         yield line(terms)
     if "prior" in summary:
         yield line(summary["prior"]["statement"])
@@ -47,7 +25,7 @@ def _spectrum(summary: Summary) -> Iterator[Part]:
 
 def _given(summary: Summary) -> Iterator[Part]:
     yield line("Given values", "bold")
-    yield table(GIVEN_HEADINGS, given_rows(summary), ends_in_prose=True)
+    yield table(rows.GIVEN_HEADINGS, rows.given_rows(summary), ends_in_prose=True)
 
 
 def _best_form(summary: Summary) -> Iterator[Part]:
@@ -61,9 +39,9 @@ def _best_form(summary: Summary) -> Iterator[Part]:
     )
     yield line(f"χ² = {chi2}{floor}, dof = {fit['dof']}, χ²/dof = {reduced}, p = {number(fit['p_value'], 2)}")
     # The averaged amplitudes are the ones to quote, where a result has them.
-    if "matrix" in summary or amplitudes(summary)[1]:
+    if "matrix" in summary or rows.amplitudes(summary)[1]:
         return
-    rows = [
+    cells = [
         [
             ("wrap-around" if state.get("thermal") else "(-1)^t" * state["oscillating"]) if i == 0 else "",
             with_error(state["energy"], state["error"]) if i == 0 else "",
@@ -73,33 +51,33 @@ def _best_form(summary: Summary) -> Iterator[Part]:
         for state in states
         for i, (name, amplitude) in enumerate(state["amplitudes"].items())
     ]
-    yield table(["energy", "", "correlator", "amplitude"], ([row[1], row[0], *row[2:]] for row in rows))
+    yield table(["energy", "", "correlator", "amplitude"], ([row[1], row[0], *row[2:]] for row in cells))
 
 
 def _rivals(summary: Summary) -> Iterator[Part]:
     yield line(f"Leading fits of the {len(summary['rivals'])} averaged", "bold")
     fits = leading_fits(summary["rivals"], MOST_RIVALS)
-    rows = ([f"{fit['weight']:.0%}", *member(fit, "o")] for fit in fits)
-    yield table(["weight", *MEMBER_HEADINGS], rows, ends_in_prose=True)
+    cells = ([f"{fit['weight']:.0%}", *rows.member(fit, "o")] for fit in fits)
+    yield table(["weight", *rows.MEMBER_HEADINGS], cells, ends_in_prose=True)
 
 
 def _overlaps(summary: Summary) -> Iterator[Part]:
-    names, rows = overlaps(summary)
+    names, cells = rows.overlaps(summary)
     yield line("Overlaps" + "; --json has those of the higher levels" * (len(names) > MOST_COLUMNS), "bold")
-    yield table(["operator", *names[:MOST_COLUMNS]], (row[: MOST_COLUMNS + 1] for row in rows))
+    yield table(["operator", *names[:MOST_COLUMNS]], (row[: MOST_COLUMNS + 1] for row in cells))
 
 
 def _amplitudes(summary: Summary) -> Iterator[Part]:
-    names, rows = amplitudes(summary)
-    more = len(names) > MOST_COLUMNS or len(rows) > MOST_ROWS
+    names, cells = rows.amplitudes(summary)
+    more = len(names) > MOST_COLUMNS or len(cells) > MOST_ROWS
     yield line("Amplitudes" + "; --json has the rest" * more, "bold")
-    yield table(["correlator", *names[:MOST_COLUMNS]], (row[: MOST_COLUMNS + 1] for row in rows[:MOST_ROWS]))
+    yield table(["correlator", *names[:MOST_COLUMNS]], (row[: MOST_COLUMNS + 1] for row in cells[:MOST_ROWS]))
 
 
 def _derived(summary: Summary) -> Iterator[Part]:
-    title, rows = derived(summary)
+    title, cells = rows.derived(summary)
     yield line(title, "bold")
-    yield table(["", "value", "stat", "sys", ""], rows, ends_in_prose=True)
+    yield table(["", "value", "stat", "sys", ""], cells, ends_in_prose=True)
 
 
 def _correlators(summary: Summary) -> Iterator[Part]:
@@ -107,29 +85,15 @@ def _correlators(summary: Summary) -> Iterator[Part]:
     if "matrix" in summary:
         # Its elements share all of this.
         listed = {f"{next(iter(listed))} and {len(listed) - 1} more": next(iter(listed.values()))}
-    rows = (
-        [
-            name,
-            c["model"],
-            c["period"] or "-",
-            f"{c['tmin']}..{c['tmax']}",
-            c["n_points"],
-            c["n_config"],
-            c["bin"],
-        ]
-        for name, c in listed.items()
-    )
-    yield table(["correlator", "model", "period", "window", "points", "configurations", "bin"], rows)
-    covariance, bootstrap, run = summary["covariance"], summary["bootstrap"], summary["run"]
-    yield line(
-        f"Covariance: {covariance['kind']} ({', '.join(covariance['methods'][:3])}), condition number "
-        f"{number(covariance['condition'], 2)}."
-    )
+    yield table(rows.CORRELATOR_HEADINGS, rows.correlator_rows(listed, ".."))
+    yield line(rows.covariance(summary))
+    bootstrap = summary["bootstrap"]
+    run = summary["run"]
     yield line(
         f"Bootstrap of the best form: {bootstrap['resamples']} resamples, {bootstrap['failed']} failed."
     )
     if "prior" in summary:
-        yield line(draws(summary["prior"]))
+        yield line(rows.draws(summary["prior"]))
     agreement = summary["agreement"]
     agree = (
         f" ({agreement['same_form']} agree on the form, {agreement['same_ground_state']} on the ground state)"
@@ -146,15 +110,14 @@ def _gevp(summary: Summary) -> Iterator[Part]:
     if len(mixing) > MOST_PAIRS:
         mixing = sorted(mixing, key=lambda m: -abs(m["value"] or 0))[:MOST_PAIRS]
     yield line("Mixing left by the rotation: the largest C_mn / sqrt(C_mm C_nn)", "bold")
-    rows = (["{}, {}".format(*m["levels"]), with_error(m["value"], m["error"]), m["t"]] for m in mixing)
-    yield table(["m, n", "mixing", "at t"], rows)
+    yield table(["m, n", "mixing", "at t"], rows.mixing_rows(mixing))
 
 
 def _recurrence(summary: Summary) -> Iterator[Part]:
     recurrence = summary["recurrence"]
     yield line(f"Whole evolutions on {recurrence['resamples']} resamples", "bold")
-    rows = ([with_error(s["energy"], s["error"]), f"{s['frequency']:.0%}"] for s in recurrence["states"])
-    yield table(["level", "recurs"], rows)
+    cells = ([with_error(s["energy"], s["error"]), f"{s['frequency']:.0%}"] for s in recurrence["states"])
+    yield table(["level", "recurs"], cells)
     forms = (
         f"{len(f['oscillating'])} states {f['frequency']:.0%}" for f in recurrence["forms"][:MOST_RIVALS]
     )
@@ -162,12 +125,10 @@ def _recurrence(summary: Summary) -> Iterator[Part]:
 
 
 def _constrained(summary: Summary) -> Iterator[Part]:
-    states = summary["constrained"]["states"]
     yield line(
         "Constrained fit. Its priors come from the same data, so its errors are too small to quote.", "bold"
     )
-    rows = ([with_error(s["energy"], s["error"]), with_error(s["prior"], s["prior_width"])] for s in states)
-    yield table(["energy", "prior"], rows)
+    yield table(["energy", "prior"], rows.constrained_rows(summary))
 
 
 def _notes(summary: Summary) -> Iterator[Part]:
@@ -197,10 +158,10 @@ def printed(summary: Summary) -> Iterator[Part]:
         (_constrained, summary.get("constrained")),
         (_recurrence, summary.get("recurrence")),
         (_overlaps, "matrix" in summary and ordinary_levels(summary["spectrum"])),
-        (_amplitudes, "matrix" not in summary and amplitudes(summary)[1]),
-        (_given, given_rows(summary)),
+        (_amplitudes, "matrix" not in summary and rows.amplitudes(summary)[1]),
+        (_given, rows.given_rows(summary)),
         (_spectrum, summary["spectrum"]),
-        (_derived, derived(summary)[1]),
+        (_derived, rows.derived(summary)[1]),
     ]
     for section, present in sections:
         if present:

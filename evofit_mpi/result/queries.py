@@ -1,7 +1,7 @@
-"""What is read off a summary: its levels with their numbers, its matrix elements, and its leading fits."""
+"""What is read off a summary: its levels with their numbers, its named quantities, and its leading fits."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from .summary import LevelEntry, Quantity, RivalEntry, Summary, ThreePointEntry
@@ -9,6 +9,15 @@ from .summary import LevelEntry, Quantity, RivalEntry, Summary, ThreePointEntry
 
 def _end(level: LevelEntry) -> str:
     return level["correlators"][0] if "side" in level else ""
+
+
+def energy_of(level: LevelEntry) -> Quantity:
+    return Quantity(
+        value=level["energy"],
+        error=level["error"],
+        stat_error=level["stat_error"],
+        sys_error=level["sys_error"],
+    )
 
 
 def level_numbers(spectrum: list[LevelEntry]) -> list[int | None]:
@@ -43,7 +52,7 @@ class Element(NamedTuple):
 
 def elements_of(summary: Summary) -> list[Element]:
     """The matrix elements of a result of any release."""
-    if "matrix_element" in summary:
+    if "three_point" in summary:
         name = next(iter(summary.get("matrix_elements", [""])))
         return [
             Element(
@@ -54,6 +63,38 @@ def elements_of(summary: Summary) -> list[Element]:
         Element(name, one, one["verdict"], summary["three_points"][name], f"three_points/{n}")
         for n, (name, one) in enumerate(summary.get("matrix_elements", {}).items())
     ]
+
+
+class Quoted(NamedTuple):
+    """A named quantity of a result of any release."""
+
+    # As the tables call it: what it is, between which levels, and whose.
+    kind: str
+    levels: str
+    name: str
+    quantity: Quantity
+    verdict: str
+    # Its keys in `combine`, and the name and the column of its arrays of influences.
+    keys: list[str]
+    array: str
+    column: int
+
+
+def named_quantities(summary: Summary) -> Iterator[Quoted]:
+    verdict = summary["verdict"]
+    for n, (name, quantity) in enumerate(summary.get("quantities", {}).items()):
+        yield Quoted(name, "", "", quantity, verdict, [name], "quantities", n)
+    for n, (name, hadron) in enumerate(summary.get("hadrons", {}).items()):
+        yield Quoted("hadron", "", name, hadron, verdict, [f"hadrons:{name}"], "hadrons", n)
+    elements = {element.name: element for element in elements_of(summary)}
+    array = "matrix_element" + "s" * (len(elements) > 1)
+    for n, (name, element) in enumerate(elements.items()):
+        keys = [array] * (len(elements) == 1) + [f"matrix_elements:{name}"] * bool(name)
+        yield Quoted("matrix_element", "", name, element.quantity, element.verdict, keys, array, n)
+    for n, excited in enumerate(summary.get("excited_elements", [])):
+        levels = f"{excited['source']}{excited['sink']}"
+        verdict = elements[excited["name"]].verdict
+        yield Quoted("excited_element", levels, excited["name"], excited, verdict, [], "excited_elements", n)
 
 
 def amplitude_names(by_level: Iterable[Iterable[str]]) -> list[str]:

@@ -4,12 +4,15 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..findings import Verdict
-from ..infer.channels.hadrons import TOO_LARGE
+from ..infer.channels.matrix.gevp import MixingEntry
+from ..infer.channels.shifts import TOO_LARGE
 from ..notation import number, with_error
-from .queries import amplitude_names, elements_of, level_numbers, ordinary_levels
-from .summary import LevelEntry, OverlapEntry, PriorEntry, Quantity, RivalEntry, Summary
+from .queries import amplitude_names, elements_of, energy_of, level_numbers, named_quantities, ordinary_levels
+from .summary import CorrelatorEntry, LevelEntry, OverlapEntry, PriorEntry, Quantity, RivalEntry, Summary
 
 MEMBER_HEADINGS = "window", "unseen gap", "χ²/dof", "energies"
+CORRELATOR_HEADINGS = "correlator", "model", "period", "window", "points", "configurations", "bin"
+GIVEN_HEADINGS = "", "given", "fitted", ""
 MOST_ENERGIES = 6
 
 
@@ -23,17 +26,63 @@ def level_names(levels: list[LevelEntry]) -> list[str]:
     ]
 
 
-def remarks(level: LevelEntry, names: list[str]) -> list[str]:
-    found = ["oscillating"] * level["oscillating"] + [f"unresolved: {level['flaw']}"] * (
-        not level["resolved"]
-    )
-    if not level.get("measured", True):
-        found.append("as given, not measured")
+def _remarks(level: LevelEntry, names: list[str]) -> Iterator[str]:
     if "side" in level:
-        found.insert(0, level["correlators"][0])
+        yield level["correlators"][0]
+    if level["oscillating"]:
+        yield "oscillating"
+    if not level["resolved"]:
+        yield f"unresolved: {level['flaw']}"
+    if not level.get("measured", True):
+        yield "as given, not measured"
     if twins := level.get("degenerate_with"):
-        found.append(f"degenerate with {', '.join(names[n] for n in twins)}")
-    return found
+        yield f"degenerate with {', '.join(names[n] for n in twins)}"
+    if spin := level.get("spin"):
+        spins = " or ".join(f"{j}{spin['pc']}" for j in spin["spins"]) or "?"
+        yield (
+            f"in {', '.join(spin['irreps'])}: J = {spins}"
+            + f", ambiguous: {spin['note']}" * spin["ambiguous"]
+        )
+
+
+def spectrum_rows(levels: list[LevelEntry]) -> list[list[str]]:
+    """Each level's name, energy, stat, sys and remarks."""
+    names = level_names(levels)
+    pairs = zip(names, levels, strict=True)
+    return [
+        [*_with_parts(name, energy_of(level)), "; ".join(_remarks(level, names))] for name, level in pairs
+    ]
+
+
+def correlator_rows(correlators: Mapping[str, CorrelatorEntry], to: str) -> list[list[object]]:
+    """Under CORRELATOR_HEADINGS. `to` stands between the ends of a window."""
+    return [
+        [
+            name,
+            c["model"],
+            c["period"] or "-",
+            f"{c['tmin']}{to}{c['tmax']}",
+            c["n_points"],
+            c["n_config"],
+            c["bin"],
+        ]
+        for name, c in correlators.items()
+    ]
+
+
+def covariance(summary: Summary) -> str:
+    used = summary["covariance"]
+    methods = ", ".join(used["methods"][:3])
+    return f"Covariance: {used['kind']} ({methods}), condition number {number(used['condition'], 2)}."
+
+
+def mixing_rows(mixing: list[MixingEntry]) -> list[list[object]]:
+    return [["{}, {}".format(*m["levels"]), with_error(m["value"], m["error"]), m["t"]] for m in mixing]
+
+
+def constrained_rows(summary: Summary) -> list[list[str]]:
+    states = summary["constrained"]["states"]
+    return [[with_error(s["energy"], s["error"]), with_error(s["prior"], s["prior_width"])] for s in states]
 
 
 def wrap_around(summary: Summary) -> str:
@@ -118,7 +167,9 @@ def _element_rows(summary: Summary) -> Iterator[list[str]]:
 
 
 def derived(summary: Summary) -> tuple[str, list[list[str]]]:
-    """A title, and rows of name, value, stat, sys and a remark: the shifts or the matrix elements, if there are any."""
+    """A title, and rows of name, value, stat, sys and a remark: the named quantities or shifts, if any."""
+    if "quantities" in summary:
+        return "Quantities", [[*_with_parts(*named), ""] for named in summary["quantities"].items()]
     if elements := elements_of(summary):
         ends = {(one.fit["source"], one.fit["sink"]) for one in elements}
         title = (
@@ -141,14 +192,19 @@ def derived(summary: Summary) -> tuple[str, list[list[str]]]:
 
 
 def headline_numbers(summary: Summary) -> dict[str, Any]:
-    """The lowest shift or the matrix element; of several elements, how many are good. Named as in summary.csv."""
+    """Named quantities and the lowest shift; of several elements, how many are good. Named as in summary.csv."""
     if len(elements := elements_of(summary)) > 1:
         n_good = sum(one.verdict == Verdict.GOOD for one in elements)
         return {"n_matrix_elements": len(elements), "n_good_matrix_elements": n_good}
     if not (levels := ordinary_levels(summary["spectrum"])):
         return {}
-    key, one = ("matrix_element", elements[0].quantity) if elements else ("shift", levels[0].get("shift"))
-    return {key: one["value"], f"{key}_error": one["error"]} if one else {}
+    named = {q.kind: q.quantity for q in named_quantities(summary) if q.kind in q.keys}
+    if "shift" in levels[0]:
+        named["shift"] = levels[0]["shift"]
+    numbers: dict[str, Any] = {}
+    for name, quantity in named.items():
+        numbers |= {name: quantity["value"], f"{name}_error": quantity["error"]}
+    return numbers
 
 
 def headline(numbers: Mapping[str, Any], warnings: str) -> str:
@@ -161,3 +217,23 @@ def headline(numbers: Mapping[str, Any], warnings: str) -> str:
                 TOO_LARGE in warnings
             )
     return ""
+
+
+def given_rows(summary: Summary) -> list[list[str]]:
+    """Under GIVEN_HEADINGS."""
+    if "prior" not in summary:
+        return []
+    several = len({ladder["name"] for ladder in summary["prior"]["ladders"]}) > 1
+    return [
+        [
+            f"{one['correlator']}: " * several + one["setting"],
+            with_error(one["value"], one["error"]),
+            quoted(one["fitted"]),
+            "contradicted by the data"
+            if one["contradicted"]
+            else "measured"
+            if one["measured"]
+            else "yours: the data do not improve it",
+        ]
+        for one in summary["prior"]["given"]
+    ]

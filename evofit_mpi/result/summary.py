@@ -6,7 +6,15 @@ from typing import Any, NotRequired, TypedDict, TypeVar
 
 import numpy as np
 
+from ..infer.channels.matrix.gevp import GevpEntry
+from ..infer.channels.three_point.entries import ThreePointEntry
+from ..infer.outcome import LadderEntry
+from ..infer.searching.agreement import AgreementEntry
+from ..infer.searching.best_form import CovarianceEntry
+from ..infer.searching.constrained import ConstrainedEntry
+from ..infer.searching.recurrence import RecurrenceEntry
 from ..model.spin import Spin
+from ..statistics import influence
 
 JSON_FORMAT = 1
 # Raised whenever stored results ought to be refitted. Those that name none are of method 1.
@@ -67,40 +75,6 @@ class HadronEntry(Quantity):
     count: int
 
 
-class VertexMemberEntry(TypedDict):
-    weight: Number
-    score: Number
-    value: Number
-    error: Number
-    distances: list[int]
-    n_states: list[int]
-    size: Number
-    symmetric: bool
-    chi2: Number
-    dof: int
-
-
-class DistanceEntry(TypedDict):
-    distances: list[int]
-    value: Number
-    error: Number
-    p_value: Number
-
-
-class ThreePointEntry(TypedDict):
-    source: str
-    sink: str
-    separations: list[int]
-    p_value: Number
-    members: list[VertexMemberEntry]
-    # Release 1.1.0 wrote none of these.
-    chi2: NotRequired[Number]
-    dof: NotRequired[int]
-    warnings: NotRequired[list[str]]
-    summed: NotRequired["AmplitudeEntry"]
-    scan: NotRequired[list[DistanceEntry]]
-
-
 class ElementEntry(Quantity):
     verdict: str
 
@@ -109,17 +83,6 @@ class ExcitedElementEntry(Quantity):
     name: str
     source: int
     sink: int
-
-
-class LadderEntry(TypedDict):
-    name: str
-    oscillating: bool
-    seen: int
-    unseen: int
-    typical_gap: Number
-    draws: int
-    failed: int
-    negative_share: Number
 
 
 class GivenEntry(TypedDict):
@@ -185,32 +148,9 @@ class CorrelatorEntry(TypedDict):
     oscillating: bool
 
 
-class CovarianceEntry(TypedDict):
-    kind: str
-    methods: list[str]
-    condition: Number
-    chi2_scale: Number
-    variance_scale: Number
-    redundancy: Number
-
-
 class BootstrapEntry(TypedDict):
     resamples: int
     failed: int
-
-
-class IslandEntry(TypedDict):
-    fitness: Number
-    chi2: Number
-    dof: int
-    energies: list[Number]
-    oscillating: list[bool]
-
-
-class AgreementEntry(TypedDict):
-    same_form: int
-    same_ground_state: int
-    best: list[IslandEntry]
 
 
 class RivalEntry(TypedDict):
@@ -232,55 +172,6 @@ class RivalEntry(TypedDict):
     states_of_each: NotRequired[int]
 
 
-class RecurringLevel(TypedDict):
-    energy: Number
-    frequency: float
-    error: Number
-
-
-class RecurringForm(TypedDict):
-    frequency: float
-    oscillating: list[bool]
-    holds: dict[str, list[int]]
-
-
-class RecurrenceEntry(TypedDict):
-    resamples: int
-    states: list[RecurringLevel]
-    forms: list[RecurringForm]
-
-
-class ConstrainedState(TypedDict):
-    energy: Number
-    error: Number
-    prior: Number
-    prior_width: Number
-    oscillating: bool
-
-
-class ConstrainedEntry(TypedDict):
-    chi2: Number
-    prior_chi2: Number
-    states: list[ConstrainedState]
-
-
-class MixingEntry(TypedDict):
-    levels: list[int]
-    t: int
-    value: Number
-    error: Number
-
-
-class GevpEntry(TypedDict):
-    t0: int
-    td: int
-    operators: list[str]
-    pruned: int
-    vectors: list[list[Number]]
-    vectors_imag: NotRequired[list[list[Number]]]
-    mixing: list[MixingEntry]
-
-
 class RunEntry(TypedDict):
     seed: int | None
     islands: int
@@ -300,6 +191,7 @@ class Summary(TypedDict):
     matrix_element: NotRequired[Quantity]
     matrix_elements: NotRequired[dict[str, ElementEntry]]
     excited_elements: NotRequired[list[ExcitedElementEntry]]
+    quantities: NotRequired[dict[str, Quantity]]
     three_point: NotRequired[ThreePointEntry]
     three_points: NotRequired[dict[str, ThreePointEntry]]
     prior: NotRequired[PriorEntry]
@@ -361,7 +253,7 @@ def plain(document: Document) -> Document:
     return _plain(document)
 
 
-def in_order(summary: Summary) -> Summary:
+def in_order(summary: dict[str, Any]) -> Summary:
     """With its keys as they are declared."""
     keys = list(Summary.__annotations__)
     ordered: Any = dict(sorted(summary.items(), key=lambda item: keys.index(item[0])))
@@ -370,3 +262,12 @@ def in_order(summary: Summary) -> Summary:
 
 def nothing_fitted() -> FitEntry:
     return {"chi2": None, "dof": None, "p_value": None, "chi2_floor": None, "states": []}
+
+
+def quantity_entry(quantity: influence.Quantity) -> Quantity:
+    return {
+        "value": quantity.value,
+        "error": quantity.error,
+        "stat_error": quantity.stat_error,
+        "sys_error": quantity.sys_error,
+    }

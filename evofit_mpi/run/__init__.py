@@ -1,1 +1,1 @@
-"""One fit from input to result, with its checkpoints."""
+"""One fit from input to result."""

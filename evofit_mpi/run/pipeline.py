@@ -1,7 +1,7 @@
 """read -> prepare -> evolve -> final fit -> bootstrap -> judge -> result."""
 
 import dataclasses
-import logging
+import functools
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,35 +10,28 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..data.correlator import Correlator
 from ..data.exceptional import Chain, chains_of, without_exceptional
 from ..errors import InputError
-from ..findings import Findings, Verdict
-from ..infer.channels.operators import Operators, choose_channels, choose_operators
-from ..infer.channels.principal import combined
-from ..infer.channels.rising import judge_rising, lowered, raised
-from ..infer.channels.three_point.elements import joined_elements, judge_elements
-from ..infer.judging.exceptional import judge_exceptional
-from ..infer.judging.given import judge_given
+from ..findings import Findings
+from ..infer.judging.whole import judge_whole
 from ..infer.outcome import Outcome
+from ..infer.stages import Stages, analyse
 from ..kernels.library import library
 from ..model.lapack import wrappers
 from ..monitor import Monitor
 from ..parallel import Team
+from ..read import Reading
 from ..result import Result
 from ..result.arrays import arrays_of
 from ..result.assemble import summarise
 from ..result.result import outline_of
 from ..result.summary import RunEntry
+from ..resuming.checkpoint import remove_checkpoints
+from ..resuming.job import Job, Stopwatch
 from ..settings import Settings
-from .checkpoint import Progress, remove_checkpoints
-from .hadron_stages import find_shifts, fit_hadrons
-from .job import Job, Stopwatch
 from .provenance import provenance
-from .stages import fit_channels
 from .start import begin, input_paths
 
-log = logging.getLogger("evofit_mpi")
 # Correlators, such as those of a 16×16 matrix.
 MOST_REFITTED = 256
 
@@ -51,68 +44,19 @@ def load_kernels(team: Team) -> None:
     library()
 
 
-def _fit(
-    operators: Operators, settings: Settings, team: Team, job: Job, clock: Stopwatch, findings: Findings
-) -> Outcome | None:
-    """The outcome, on the root alone; None there too if there is nothing to fit."""
-    with clock.phase("prepare"):
-        channels = choose_channels(operators, settings, team, findings)
-    if not channels:
-        return None
-    if team.is_root:
-        log.info(
-            "fitting %s on %s island(s)",
-            channels[0].name + " and more" * (len(channels) > 1),
-            settings.islands,
-        )
-    if len(channels) == 1 and not settings.principal:
-        return fit_channels(channels, team, job, clock, [findings])[0]
-    each = [Findings() for _ in channels]
-    fits = zip(fit_channels(channels, team, job, clock, each), each, strict=True)
-    join = combined if settings.principal else joined_elements
-    return join([(outcome, own) for outcome, own in fits if outcome], findings) if team.is_root else None
-
-
-def _analyse(
-    correlators: Sequence[Correlator],
-    settings: Settings,
-    team: Team,
-    job: Job,
-    clock: Stopwatch,
-    findings: Findings,
-) -> tuple[Outcome | None, Operators]:
-    if settings.min_energy <= 0:
-        decaying, positive, offset = raised(correlators, settings)
-        outcome, operators = _analyse(decaying, positive, team, job, clock, findings)
-        return outcome and lowered(outcome, offset), operators
-    with clock.phase("prepare"):
-        channel, own, hadrons = fit_hadrons(correlators, settings, team, findings)
-        operators = choose_operators(channel, own, findings)
-        # So that a wrong label is refused before the work.
-        operators.irreps(settings)
-    outcome = _fit(operators, own, team, job, clock, findings)
-    if outcome and hadrons:
-        with clock.phase("summarise"):
-            outcome = find_shifts(outcome, operators, hadrons, own, findings)
-    return outcome, operators
-
-
 def _without_exceptional(
-    correlators: Sequence[Correlator], chains: Sequence[Chain], settings: Settings, team: Team
-) -> Outcome | None:
+    reading: Reading, chains: Sequence[Chain], settings: Settings, team: Team
+) -> Outcome:
     """The same fit again, if it is short enough to need no checkpoint."""
-    if len(correlators) > MOST_REFITTED:
-        return None
-    brief = dataclasses.replace(
-        settings, islands=1, bootstrap=0, output=None, constrained=False, evolve_bootstrap=False
-    )
-    job = Job(team, brief, Monitor(), Progress({}, {}))
+    if len(reading.correlators) > MOST_REFITTED:
+        return Outcome()
+    brief = dataclasses.replace(settings, islands=1, bootstrap=0, constrained=False, evolve_bootstrap=False)
     try:
-        return _analyse(without_exceptional(correlators, chains), brief, team, job, Stopwatch(), Findings())[
-            0
-        ]
+        return analyse(
+            without_exceptional(reading.correlators, chains), brief, Stages.alone(brief, team), Findings()
+        )
     except InputError:
-        return None
+        return Outcome()
 
 
 def run_fit(data: Any, settings: Settings, team: Team, monitor: Monitor) -> Result:
@@ -135,28 +79,15 @@ def run_fit(data: Any, settings: Settings, team: Team, monitor: Monitor) -> Resu
             )
         with clock.phase("kernels"):
             load_kernels(team)
-        alarming = {*reading.doubts, *reading.suspicions}
+        alarming = {doubt.text for doubt in reading.doubts + reading.suspicions}
         warnings = [warning for warning in reading.warnings if warning not in alarming]
         findings = Findings(list(reading.notes), warnings, list(reading.doubts))
         job = Job(team, settings, monitor, progress)
-        outcome, operators = _analyse(reading.correlators, settings, team, job, clock, findings)
-        for ladder in outcome.priors if outcome else ():
-            judge_given(ladder.name, ladder.given, findings)
-        if findings.verdict == Verdict.GOOD:
-            findings.notes += ["the rows scatter very little, but χ² bears out their errors"] * bool(
-                reading.suspicions
-            )
-        else:
-            findings.doubts[:0] = reading.suspicions
-            if settings.min_energy > 0 and settings.may_rise:
-                judge_rising(reading.correlators, findings)
+        outcome = analyse(reading.correlators, settings, Stages(team, job, clock), findings)
         with clock.phase("summarise"):
             chains = team.on_root(lambda: chains_of(reading.correlators))
-            if any(chain.exceptional.any() for chain in chains):
-                without = _without_exceptional(reading.correlators, chains, settings, team)
-                judge_exceptional(chains, outcome, without, findings)
-            if outcome and any(vertex.findings is not findings for vertex in outcome.vertices):
-                judge_elements(outcome.vertices, {one.name for one in reading.correlators}, findings)
+            refit = functools.partial(_without_exceptional, reading, chains, settings, team)
+            judge_whole(outcome, reading, chains, refit, settings, findings)
 
         def finish() -> Result:
             run = RunEntry(
@@ -166,14 +97,16 @@ def run_fit(data: Any, settings: Settings, team: Team, monitor: Monitor) -> Resu
                 seconds=clock.seconds,
                 generations=0,
             )
-            if outcome:
-                run["generations"], run["stopped"] = outcome.history.n_generations, outcome.history.reason
+            if outcome.parts:
+                history = outcome.parts[0].search.history
+                run["generations"] = history.n_generations
+                run["stopped"] = history.reason
                 run["migrants_across_ranks"] = job.n_migrants_across_ranks
             result = Result(
-                summarise(outcome, operators.gevp, operators.irreps(settings), chains, findings, run),
+                summarise(outcome, chains, findings, run),
                 settings.decisive(),
-                provenance(input_paths(data), progress.fingerprints, outcome.ensembles if outcome else []),
-                arrays_of(outcome, chains),
+                provenance(input_paths(data), progress.fingerprints, outcome.ensembles),
+                arrays_of(outcome, chains, findings),
             )
             if settings.output is not None:
                 result.save(settings.output)

@@ -11,8 +11,8 @@ from ..errors import InputError
 from ..files.atomic import require_writable
 from ..files.container import require_replaceable
 from ..read import Reading, read_correlators
+from ..resuming.checkpoint import Progress, checkpoint_paths, load_checkpoint, remove_checkpoints
 from ..settings import Settings
-from .checkpoint import Progress, checkpoint_paths, load_checkpoint, remove_checkpoints
 from .identity import changes, fingerprints
 
 log = logging.getLogger("evofit_mpi")

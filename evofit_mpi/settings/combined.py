@@ -64,6 +64,15 @@ class Settings(
     ModelOptions,
     ReadOptions,
 ):
+    @property
+    def kind(self) -> str:
+        """The module of infer/channels/ that fits these data."""
+        if self.min_energy <= 0:
+            return "rising"
+        if self.three_point is not None:
+            return "three_point.elements"
+        return "hadrons" if self.hadron else "operators"
+
     def patterns(self) -> dict[str, str]:
         """Only a matrix's or a vertex's correlators are read, and hadrons whatever is selected."""
         wanted = super().patterns()

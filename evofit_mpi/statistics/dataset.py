@@ -1,11 +1,12 @@
 """A correlator as the fit sees it."""
 
 import functools
-from collections.abc import Hashable
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..data.correlator import Correlator
 from ..data.ensemble import Ensemble
 from ..data.signal import SIGNAL
 from ..kernels.solver import Shape
@@ -110,3 +111,23 @@ class Dataset:
     def at_zero(self, energy: np.ndarray, kind: np.ndarray) -> np.ndarray:
         """Turns a form's amplitudes into the Z of Z (±1)^t exp(-E t)."""
         return propagator(energy, kind, -self.origin)
+
+
+def binned(correlator: Correlator, ensemble: Ensemble, scale: float, tmin: int, tmax: int) -> Dataset:
+    """In the ensemble's bins and in units of `scale`, with the time form exp."""
+    scaled = correlator.samples / scale
+    dataset = Dataset(
+        correlator.name, ensemble.bin_means(scaled), correlator.first_time, scale, ensemble, tmin, tmax
+    )
+    return replace(dataset, within_bins=ensemble.within_bins(scaled), wrap_energies=correlator.wrap_energies)
+
+
+def as_arrays(folder: str, datasets: Sequence[Dataset]) -> dict[str, np.ndarray]:
+    """As a result file stores them, in the input's units."""
+    arrays = {}
+    for d, dataset in enumerate(datasets):
+        arrays[f"{folder}/{d}/times"] = dataset.times
+        arrays[f"{folder}/{d}/mean"] = dataset.scale * dataset.mean
+        arrays[f"{folder}/{d}/error"] = abs(dataset.scale) * dataset.error
+        arrays[f"{folder}/{d}/correlation"] = dataset.correlation
+    return arrays

@@ -1,6 +1,5 @@
 """The bootstrap that gives the errors. Each resample draws its own unseen states, and is fitted with them."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +10,12 @@ from ..model.prior import Draws, SharedPrior
 from ..parallel import Team
 from ..seeds import Purpose, stream
 from .errors import Influence, changes, estimate, flattened, unflattened
-from .goodness import Goodness, goodness
+from .fit import Fit
+from .goodness import goodness
 from .minimiser import TOLERANCE, minimise
 from .modes import Modes
 from .pilots import Pilots, chi2_of, sound_response
-from .resampling import Resampler, drawn_counts
-from .response import Response
+from .resampling import Resampler
 
 # The noise of the systematic error is 1/√(2 draws) of it. Fits of more parameters than this get the fewer draws.
 N_DRAWS, FEWER_DRAWS, MANY_PARAMETERS = 128, 64, 48
@@ -26,54 +25,6 @@ LARGEST_CHUNK, CHUNK_VALUES = 32, 2**20
 SHARED_CHUNK = 16
 # A member is left out if its χ² passes the least by more than this many standard deviations of what a prior adds.
 MISSED = 5.0
-
-
-@dataclass(frozen=True)
-class Average:
-    """The members are the fits of the data under each draw of the prior, without those that failed."""
-
-    model: Model
-    # Each is an array of Quantity, shaped as the model gives it.
-    quantities: dict[str, np.ndarray]
-    # [member, parameter], and each one's χ².
-    members: np.ndarray
-    chi2: np.ndarray
-    n_draws: int
-    # The member nearest to the quoted energies, and how it responds to noise.
-    central: int
-    response: Response
-    goodness: Goodness
-
-    @property
-    def negative_share(self) -> float:
-        """Of the members: those in which an open sign is negative."""
-        sign = self.model.prior.open_sign
-        return float(np.mean(self.members[:, sign.parameter] < 0)) if sign else 0.0
-
-    @property
-    def residuals(self) -> np.ndarray:
-        """Whitened, of the member that fits best."""
-        return self.response.observations.residuals_of(
-            self.model.curves(self.members[self.chi2.argmin(), None])
-        )[0]
-
-    @property
-    def parameters(self) -> np.ndarray:
-        """Of the central member, as a batch of one."""
-        return self.members[self.central, None]
-
-    def resampled_chi2(self, n_resamples: int) -> np.ndarray:
-        """Of the central member, refitted to first order: |r + P ε|², where P ε is the noise that the fit leaves."""
-        observations, chi2 = self.response.observations, np.full(n_resamples, self.chi2[self.central])
-        residuals = observations.residuals_of(self.model.curves(self.parameters))[0]
-        for n, (ensemble, group) in enumerate(zip(observations.ensembles, observations.groups, strict=True)):
-            counts = drawn_counts(ensemble, n, observations.settings.seed or 0, n_resamples)
-            along = np.sum(
-                [observations.noise[b] @ residuals[observations.blocks[b].rows] for b in group], axis=0
-            )
-            chi2 += np.sum((counts - 1) @ self.response.stretch_products[n] * (counts - 1), axis=1)
-            chi2 += 2 * counts @ ensemble.stretches(along)
-        return chi2
 
 
 class _Chunk(NamedTuple):
@@ -140,7 +91,7 @@ class PriorBootstrap:
         k = self._n_determined
         return self.modes.observations.chi2_scale * (chi2 - chi2.min()) < 2 * k + MISSED * np.sqrt(8 * k)
 
-    def average(self, rows: np.ndarray) -> Average | None:
+    def average(self, rows: np.ndarray) -> Fit | None:
         """From the rows of all chunks, on the root. None if too few fits are left to scatter."""
         model, kept = self.model, self._kept(rows[:, 0])
         if kept.sum() < 2:
@@ -172,6 +123,5 @@ class PriorBootstrap:
         )
         # The pilot may have stuck where a member did not.
         best = self.goodness if self.goodness.chi2 < chi2.min() else goodness(response, float(chi2.min()))
-        return Average(
-            model, unflattened(model, reference, found), members, chi2, len(rows), central, response, best
-        )
+        quantities = unflattened(model, reference, found)
+        return Fit(model, response, quantities, best, best, members, chi2, central, len(rows))

@@ -115,10 +115,8 @@ def goodness_of_part(response: Response, residuals: np.ndarray, first: int) -> G
     chi2 = float(np.sum(residuals[blocks[0].rows.start :] ** 2))
     if not response.is_sound:
         return Goodness(chi2, sum(block.n_points for block in blocks), math.nan, 0.0)
-    dof, n = (
-        max(sum(float(own.sum()) for own in response.leverage[first:]), 0.5),
-        blocks[0].ensemble.n_independent,
-    )
+    dof = max(sum(float(own.sum()) for own in response.leverage[first:]), 0.5)
+    n = blocks[0].ensemble.n_independent
     firsts = [block.members[0] - blocks[0].members[0] for block in blocks]
     copies = redundancy(
         Observations(observations.datasets[blocks[0].members[0] :], observations.settings, firsts=firsts)

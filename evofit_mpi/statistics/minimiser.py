@@ -47,10 +47,8 @@ class _Batch:
 
     def step(self, here: _Points, jacobian: Jacobian, damping: np.ndarray) -> tuple[_Points, np.ndarray]:
         """Where one damped Gauss-Newton step ends, and the fall in the cost that it predicts."""
-        solve, n = (
-            jacobian.factorised(self.draws.precision, 1 + damping).solve,
-            self.draws.precision.shape[-1],
-        )
+        solve = jacobian.factorised(self.draws.precision, 1 + damping).solve
+        n = self.draws.precision.shape[-1]
 
         def descent(points: _Points) -> np.ndarray:
             held = points.parameters - here.parameters

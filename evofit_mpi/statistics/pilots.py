@@ -61,10 +61,8 @@ class Pilots:
 
     def __init__(self, model: Model, modes: Modes, team: Team, batch: int) -> None:
         n_signs = 1 + bool(model.prior.open_sign)
-        sign, irregularity = (
-            np.repeat(range(n_signs), len(PILOTS)),
-            np.tile(np.exp(IRREGULARITY * PILOTS), n_signs),
-        )
+        sign = np.repeat(range(n_signs), len(PILOTS))
+        irregularity = np.tile(np.exp(IRREGULARITY * PILOTS), n_signs)
         draws = model.prior.draw(stream(0, Purpose.PILOT), irregularity, sign > 0, typical=True)
 
         def best_of(parameters: np.ndarray, scores: np.ndarray) -> np.ndarray:

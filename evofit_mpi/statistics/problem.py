@@ -7,7 +7,7 @@ import numpy as np
 
 from ..kernels.solver import Fits, Solver
 from ..model.form import Form
-from ..model.interface import BlockJacobian, whitened_jacobian
+from ..model.interface import BlockJacobian, Model, whitened_jacobian
 from ..model.terms import Kind
 from ..settings import Settings
 from .dataset import Dataset
@@ -58,3 +58,37 @@ class Problem(Observations):
 
     def response(self, form: Form) -> Response:
         return Response(self.modes, self.jacobian([form]), np.zeros(0), FLAT)
+
+
+class FormModel(Model):
+    """A form of the search as a model with no prior. Its parameters are the energies, then the amplitudes."""
+
+    def __init__(self, problem: Problem, form: Form) -> None:
+        self._problem = problem
+        self._form = form
+        self.fitted = np.r_[form.energy, form.amplitude.ravel()][None]
+
+    def _forms(self, parameters: np.ndarray) -> list[Form]:
+        tables = parameters.reshape(len(parameters), -1, self._form.n_states)
+        return [Form(table[0], self._form.kind, table[1:]) for table in tables]
+
+    def curves(self, parameters: np.ndarray) -> np.ndarray:
+        table = parameters.reshape(len(parameters), -1, self._form.n_states)
+        times = self._problem.times
+        terms = [
+            d.time_form.terms(table[:, 0], self._form.kind, times, d.origin)[0]
+            for d in self._problem.datasets
+        ]
+        return np.einsum("dftn,fdn->fdt", terms, table[:, 1:])
+
+    def jacobian(self, parameters: np.ndarray, weights: np.ndarray) -> BlockJacobian:
+        return self._problem.jacobian(self._forms(parameters))
+
+    def quantities(self, parameters: np.ndarray, reference: np.ndarray) -> dict[str, np.ndarray]:
+        """The amplitudes [fit, dataset, state] are those at t = 0."""
+        table = parameters.reshape(len(parameters), -1, self._form.n_states)
+        factors = np.stack([d.at_zero(table[:, 0], self._form.kind) for d in self._problem.datasets], axis=1)
+        return {
+            "energy": table[:, 0],
+            "amplitude": np.where(self._form.amplitude == 0, 0.0, table[:, 1:] * factors),
+        }

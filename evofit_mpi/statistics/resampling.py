@@ -111,8 +111,6 @@ def resampled(
         stretches = ensemble.stretches(ensemble.bin_means(influence))
         shifts += np.vstack([counts @ stretches for counts in _chunks(ensemble, number, seed, n_resamples)])
     shifts -= shifts.mean(axis=0)
-    scatter, (values, errors) = (
-        shifts.std(axis=0, ddof=1),
-        np.array([(q.value, q.stat_error) for q in quantities]).T,
-    )
+    scatter = shifts.std(axis=0, ddof=1)
+    values, errors = np.array([(q.value, q.stat_error) for q in quantities]).T
     return values + shifts * np.divide(errors, scatter, out=np.zeros_like(scatter), where=scatter > 0)

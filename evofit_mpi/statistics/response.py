@@ -70,10 +70,8 @@ class Response:
         first = places[0].start
         units = np.eye(places[-1].stop - first, self.modes.data.size, first)
         slopes = self._slopes(units.reshape(-1, *self.modes.shape))
-        solved, rows = (
-            self.solve(slopes[None])[0],
-            (slice(one.start - first, one.stop - first) for one in places),
-        )
+        solved = self.solve(slopes[None])[0]
+        rows = (slice(one.start - first, one.stop - first) for one in places)
         return [solved[own] @ slopes[own].T for own in rows]
 
     @functools.cached_property
@@ -129,7 +127,7 @@ class Response:
 
     @functools.cached_property
     def stretch_products(self) -> list[np.ndarray]:
-        """Of the stretches that a resample draws."""
+        """For each ensemble, the scalar products of the noise that the fit leaves of each stretch of bins."""
         return self._products_left(self.observations.stretched_noise)
 
     @functools.cached_property

@@ -7,8 +7,8 @@ import numpy as np
 from ..model.interface import Model
 from ..seeds import Purpose, stream
 from .distributions import chi2_tail
-from .draws import Average
 from .errors import Influence, flattened, hessian_errors, unflattened
+from .fit import Fit
 from .goodness import Goodness, goodness
 from .minimiser import minimise
 from .modes import Modes
@@ -31,8 +31,8 @@ def _goodness(response: Response, chi2: float, dof: int) -> Goodness:
     return Goodness(chi2, dof, dof, chi2_tail(dof, chi2))
 
 
-def textbook_fit(model: Model, modes: Modes) -> Average | None:
-    """As an average of one member. None if every start broke down.
+def textbook_fit(model: Model, modes: Modes) -> Fit | None:
+    """A fit of one member. None if every start broke down.
 
     Each start is a draw of the prior. That prior is then centred on the fit so far and weakened, round by round, until
     it only keeps the steps finite. The better half of the fits goes on to each next round.
@@ -60,6 +60,6 @@ def textbook_fit(model: Model, modes: Modes) -> Average | None:
         flat(fits[[best]])[0], np.where(np.isfinite(ratio), np.maximum(ratio, 1.0), 1.0)
     )
     judged = _goodness(response, float(chi2[best]), modes.observations.n_points - model.n_free)
-    return Average(
-        model, unflattened(model, fits[best], found), fits[[best]], chi2[[best]], 1, 0, response, judged
+    return Fit(
+        model, response, unflattened(model, fits[best], found), judged, judged, fits[[best]], chi2[[best]]
     )

@@ -75,7 +75,7 @@ def test_a_vague_level_is_not_degenerate_with_one_beyond_a_clear_gap():
         Quantity(e, s, {"": s * np.eye(3)[n]})
         for n, (e, s) in enumerate([(0.4, 0.002), (0.44, 0.005), (0.47, 0.03)])
     ]
-    levels = [Level(n, one, Kind.ORDINARY, np.zeros(0)) for n, one in enumerate(found)]
+    levels = [Level(one, Kind.ORDINARY, np.zeros(0)) for one in found]
     assert [level.degenerate_with for level in with_degeneracies(levels)] == [(), (2,), (1,)]
 
 

@@ -12,7 +12,7 @@ from benchmarks import ensembles
 from evofit_mpi import InputError
 from evofit_mpi.campaign.summary_csv import result_row
 from evofit_mpi.campaign.table import printed_rows
-from evofit_mpi.infer.channels.hadrons import TOO_LARGE, shift_warning, wrap_energies
+from evofit_mpi.infer.channels.shifts import TOO_LARGE, shift_warning, wrap_energies
 from evofit_mpi.statistics.influence import Quantity
 
 
@@ -25,7 +25,8 @@ def test_a_shift_is_right_and_more_precise_than_from_separate_fits(family):
     case = case_of(family)
     summary = fitted(case.data, **case.options)
     assert_right(summary, case.levels[: case.needed])
-    level, hadrons = summary["spectrum"][0], summary["hadrons"]
+    level = summary["spectrum"][0]
+    hadrons = summary["hadrons"]
     assert abs(level["shift"]["value"] - case.shifts[0]) < 3 * level["shift"]["error"]
     apart = math.hypot(level["error"], *(hadron["count"] * hadron["error"] for hadron in hadrons.values()))
     assert level["shift"]["error"] < 0.8 * apart
@@ -42,7 +43,8 @@ def test_a_shift_is_right_and_more_precise_than_from_separate_fits(family):
 def test_hadrons_that_share_no_noise_with_the_channel_add_their_errors():
     case = case_of("pion_shift")
     summary = fitted(case.data | {"pion": case.data["pion"][::-1]}, **case.options)
-    level, pion = summary["spectrum"][0], summary["hadrons"]["pion"]
+    level = summary["spectrum"][0]
+    pion = summary["hadrons"]["pion"]
     assert level["shift"]["stat_error"] > 2 * pion["stat_error"]
     assert abs(level["shift"]["value"] - case.shifts[0]) < 3 * level["shift"]["error"]
 
@@ -74,7 +76,8 @@ def test_no_shift_from_luschers_formula_is_too_large_but_a_missing_pion_is():
 
     for seed in range(500):
         random = np.random.default_rng(seed)
-        mass, count = 10 ** random.uniform(-2, 0.5), int(random.integers(2, 7))
+        mass = 10 ** random.uniform(-2, 0.5)
+        count = int(random.integers(2, 7))
         # To leading order each pair adds 4π a / (m L³). This is for m L from 4 to 8, and |a| up to L / 4.
         each = 4 * np.pi * random.uniform(-0.25, 0.25) * mass / random.uniform(4, 8) ** 2
         error = mass * 10 ** random.uniform(-4, 0)

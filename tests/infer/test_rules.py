@@ -20,7 +20,7 @@ from benchmarks import ensembles
 from benchmarks.cases import many_correlators
 from evofit_mpi.findings import Findings
 from evofit_mpi.infer.channels.principal import _numbered
-from evofit_mpi.infer.judging import verdict
+from evofit_mpi.infer.judging import search, verdict
 from evofit_mpi.infer.judging.resolution import matrix_levels, shared_levels
 from evofit_mpi.infer.level import Flaw, Level
 from evofit_mpi.infer.preparing.datasets import prepare
@@ -126,7 +126,7 @@ def two_states(seed):
 RULES = [
     ("infer.searching.wrap_around.CONSTANT", 0.0, vacuum, 8),
     ("infer.searching.wrap_around.WEAK", 1e-9, declined("kaon_pion_unsaid"), 6),
-    ("infer.judging.verdict.FLOOR_GAP", np.inf, doubted("More states", two_states, max_states=1, tmin=6), 6),
+    ("infer.judging.search.FLOOR_GAP", np.inf, doubted("More states", two_states, max_states=1, tmin=6), 6),
     ("infer.preparing.window.BETTER_COST", -np.inf, plain(0.995), 60),
     ("infer.preparing.window.ARTEFACT_SLICES", -1, plain(0.993), 40),
     ("infer.preparing.window.MUCH_BETTER_SCORE", 0.0, plain(0.993), 40),
@@ -137,8 +137,8 @@ RULES = [
     ("infer.preparing.symmetry.NEGLIGIBLE_SHARE", 0.0, nearly_mirrored, 6),
     ("infer.preparing.symmetry.COPIES", 0.0, rounded_copies, 6),
     ("infer.searching.wrap_around.OVERTAKES", 0.0, weak_ground_state, 6),
-    ("infer.judging.sharing.DISTINCT", 0.0, missing_states, 6),
-    ("infer.judging.sharing._fit_better_alone", lambda *_: False, degenerate_own_levels, 8),
+    ("infer.judging.search.DISTINCT", 0.0, missing_states, 6),
+    ("infer.judging.search._fit_better_alone", lambda *_: False, degenerate_own_levels, 8),
 ]
 
 
@@ -206,7 +206,7 @@ def test_a_weak_term_is_a_constant_unless_it_clearly_decays(monkeypatch):
 
 def levels_of(states):
     return [
-        Level(n, Quantity(energy, error, {"": error * np.eye(len(states))[n]}), Kind.ORDINARY, np.zeros(0))
+        Level(Quantity(energy, error, {"": error * np.eye(len(states))[n]}), Kind.ORDINARY, np.zeros(0))
         for n, (energy, error) in enumerate(states)
     ]
 
@@ -260,7 +260,7 @@ def test_correlators_that_repeat_each_other_are_doubted_in_a_joint_covariance():
 def test_failed_refits_are_a_doubt_only_where_the_spectrum_rests_on_them():
     verdicts = []
     for n_failed, averaged in [(4, False), (6, False), (6, True)]:
-        verdict.judge_refits(n_failed, 100, averaged, findings := Findings())
+        search.judge_refits(n_failed, 100, averaged, findings := Findings())
         verdicts.append((findings.verdict, len(findings.warnings)))
     assert verdicts == [("good", 0), ("doubtful", 0), ("good", 1)]
 
@@ -309,10 +309,7 @@ def test_the_upper_half_of_a_split_state_gets_no_number():
             ([found[0], found[1] - error, found[1] + 2 * error], Flaw.SPLIT),
             (found - error, None),
         ):
-            levels = [
-                Level(n, Quantity(energy, error, {}), Kind.ORDINARY, np.zeros(0))
-                for n, energy in enumerate(energies)
-            ]
+            levels = [Level(Quantity(energy, error, {}), Kind.ORDINARY, np.zeros(0)) for energy in energies]
             assert [level.flaw for level in shared_levels(levels, form, make_settings({}))] == [
                 None,
                 None,

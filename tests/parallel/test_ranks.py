@@ -163,8 +163,8 @@ from benchmarks.ensembles import scattering
 from evofit_mpi import InputError
 from evofit_mpi.monitor import Monitor
 from evofit_mpi.parallel.launch import join_world
-from evofit_mpi.run.checkpoint import Progress
-from evofit_mpi.run.job import Job
+from evofit_mpi.resuming.checkpoint import Progress
+from evofit_mpi.resuming.job import Job
 from evofit_mpi.settings import make_settings
 from evofit_mpi.statistics import draws
 

@@ -11,8 +11,8 @@ import json, math, pathlib, sys, time
 import numpy as np
 from evofit_mpi.monitor import Monitor
 from evofit_mpi.parallel.launch import join_world
-from evofit_mpi.run import job
-from evofit_mpi.run.checkpoint import Progress
+from evofit_mpi.resuming import job
+from evofit_mpi.resuming.checkpoint import Progress
 from evofit_mpi.settings import make_settings
 
 job.ROUND_SECONDS = job.LONGEST_ROUND_SECONDS = math.inf

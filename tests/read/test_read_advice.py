@@ -438,7 +438,7 @@ def test_following_the_advice_gives_the_right_samples(tmp_path, monkeypatch, adv
     reading = reading_of(mended, advice.then, tmp_path / "after", monkeypatch)
     found = reading.correlators[0].samples
     assert_allclose(found if np.ndim(advice.right) == 2 else found.mean(axis=0), advice.right, rtol=1e-9)
-    assert not [doubt for doubt in reading.doubts if advice.words in doubt]
+    assert not [doubt for doubt in reading.doubts if advice.words in doubt.text]
 
 
 def messages():

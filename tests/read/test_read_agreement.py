@@ -56,12 +56,12 @@ def test_averages_of_resamples_are_judged_by_their_true_errors(energy):
         doubts = read(
             dict(zip(("a1", "a2"), resampled, strict=True)), samples=kind, average_over=("a?",)
         ).doubts
-        assert [("a2 against a1" in doubt) for doubt in doubts] == [True] * (energy != 0.4)
+        assert [("a2 against a1" in doubt.text) for doubt in doubts] == [True] * (energy != 0.4)
 
 
 def test_parts_along_an_axis_that_disagree_are_named():
     cube = np.stack([ensemble(40), ensemble(40, seed=2), ensemble(40, energy=0.5, seed=3)], axis=1)
-    assert "data/2 against data/0" in read(cube, average_axis=1).doubts[0]
+    assert "data/2 against data/0" in read(cube, average_axis=1).doubts[0].text
 
 
 def test_logarithms_are_told_from_factors_of_any_usual_size():

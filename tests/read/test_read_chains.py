@@ -74,7 +74,7 @@ def test_weights_for_pyerrors_input(tmp_path):
         )
     with pytest.raises(InputError, match="--reweight the name of one"):
         read(both["pion"], reweight=str(tmp_path / "both.json.gz"))
-    assert "weighted twice" in read(both | {"pion": theirs}, reweight="rw").doubts[0]
+    assert "weighted twice" in read(both | {"pion": theirs}, reweight="rw").doubts[0].text
     assert_allclose(only(theirs).samples.mean(axis=0), WEIGHTED, rtol=1e-3)
 
 
@@ -170,4 +170,4 @@ def test_jobs_of_one_chain_agree_and_another_correlator_does_not():
         assert not read(jobs, join=("?",), config_axis=0).doubts, seed
     jobs["d"] = ensemble(40, energy=0.5)
     (doubt,) = read(jobs, join=("?",), config_axis=0).doubts
-    assert "plainly disagree: d against the rest" in doubt
+    assert "plainly disagree: d against the rest" in doubt.text

@@ -107,7 +107,7 @@ def test_chroma_averages_what_differs_in_its_place_alone(tmp_path):
 def test_sources_that_disagree_are_named(tmp_path):
     chroma_files(tmp_path, lambda row: quarks() + pion(row), lambda row: quarks(t=8) + pion(row))
     (doubt,) = read(tmp_path).doubts
-    assert "plainly disagree" in doubt and "(at 1 2 3 8)" in doubt and "(at 1 2 3 0)" in doubt
+    assert "plainly disagree" in doubt.text and "(at 1 2 3 8)" in doubt.text and "(at 1 2 3 0)" in doubt.text
 
 
 def test_a_file_of_another_mass_does_not_slip_into_a_series(tmp_path):

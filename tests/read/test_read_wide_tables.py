@@ -17,7 +17,7 @@ def test_imaginary_parts_among_the_configurations_are_named(tmp_path, layout, n_
         (np.hstack([real, imaginary]).reshape(-1, 32), {"stride": 2}),
     ):
         path = saved(tmp_path, LAYOUTS[layout](stored))
-        assert "imaginary parts" in read(path).doubts[0]
+        assert "imaginary parts" in read(path).doubts[0].text
         assert_allclose(only(path, **remedy).samples, real)
 
 

@@ -188,7 +188,7 @@ def test_optional_parts_of_a_summary_get_tables():
     assert all(
         found[title].rows for title in ("Mixing left by the rotation", "Recurrence", "Constrained fit")
     )
-    assert any("seen in T1--" in row[-1] for row in tables.spectrum(summary["spectrum"]).rows)
+    assert any("in T1--: J = 1--" in row[-1] for row in tables.spectrum(summary["spectrum"]).rows)
 
 
 def test_the_plateau_of_real_data_is_enlarged(shared_data):

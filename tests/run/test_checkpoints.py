@@ -17,8 +17,8 @@ import evofit_mpi
 from evofit_mpi import InputError, Interrupted
 from evofit_mpi.monitor import Monitor
 from evofit_mpi.parallel import Team
-from evofit_mpi.run.checkpoint import Progress, checkpoint_paths, load_checkpoint
-from evofit_mpi.run.job import Job
+from evofit_mpi.resuming.checkpoint import Progress, checkpoint_paths, load_checkpoint
+from evofit_mpi.resuming.job import Job
 from evofit_mpi.settings import make_settings
 from evofit_mpi.statistics.resampling import CHUNK
 

@@ -24,7 +24,7 @@ from numpy import savez
 import evofit_mpi
 from evofit_mpi import InputError
 from evofit_mpi.files.container import read_file
-from evofit_mpi.run.checkpoint import FORMAT, checkpoint_paths
+from evofit_mpi.resuming.checkpoint import FORMAT, checkpoint_paths
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="finds the ranks through /proc")
 GENERATIONS, CHUNKS, KILLS = 80, 20, 5

@@ -12,7 +12,7 @@ from spectra import PATTERN, elements, matrix_samples, overlaps_for, principal_c
 import evofit_mpi
 from benchmarks import ensembles
 from evofit_mpi import Interrupted
-from evofit_mpi.run.checkpoint import load_checkpoint
+from evofit_mpi.resuming.checkpoint import load_checkpoint
 
 ENERGIES = [0.4, 0.46, 0.53, 0.8, 1.1]
 

@@ -102,7 +102,7 @@ def run(arguments: Namespace, session: Session) -> int:
             {
                 "format": JSON_FORMAT,
                 "output": str(plan.output),
-                "channels": [vars(row) for row in tally.rows],
+                "channels": [row.cells() for row in tally.rows],
                 "run": figures | {"seconds": session.seconds(), "peak_mb": peaks},
             }
         )

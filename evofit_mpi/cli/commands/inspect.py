@@ -37,7 +37,7 @@ def _inspect(arguments: Namespace) -> Inspection:
         findings.warnings.append(
             f"By their effective masses these groups share no ground state: {listed}. Fit one at a time with --select."
         )
-    warnings = findings.doubts + findings.warnings
+    warnings = findings.reasons + findings.warnings
     return plain(Inspection(format=JSON_FORMAT, correlators=entries, notes=findings.notes, warnings=warnings))
 
 

@@ -1,11 +1,9 @@
 """A channel of correlators with shared energies and free amplitudes."""
 
-import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
 
-from ...findings import Findings
 from ...model.correlators import Correlators, Couplings
 from ...model.form import Form
 from ...model.interface import Model
@@ -14,21 +12,20 @@ from ...model.spectrum import Spectrum, WrapAround
 from ...model.terms import Kind, propagator
 from ...settings import Settings
 from ...statistics.dataset import Dataset
-from ...statistics.draws import Average
+from ...statistics.fit import Fit
 from ...statistics.modes import Modes
 from ...statistics.observations import Observations
 from ...statistics.plain_errors import energy_errors
 from ...statistics.problem import Problem
 from ...statistics.resampling import count_resamples, resampled
-from ..estimators.ladders import ladder_of, wanted_states
 from ..judging.given import given_facts, with_users_marked
 from ..judging.resolution import shared_levels
 from ..level import Level
-from ..outcome import Outcome
-from ..plain_outcome import as_plain
+from ..outcome import Outcome, Part
 from ..preparing.window import latest_start
+from ..searching.search import Search
 from ..searching.wrap_around import wrap_around_of
-from .interface import Channel, ladder_facts, rivals
+from .interface import Channel, estimator_of, ladder_entries, members_of
 
 
 def _geometric_mean(sizes: np.ndarray, axis: int) -> np.ndarray:
@@ -42,7 +39,9 @@ def _seen_states(problem: Problem, form: Form) -> tuple[Form, np.ndarray, bool]:
     extended, is_fixed = wrap_around_of(problem, form)
     places = np.argsort(extended.kind, kind="stable")
     places = places[extended.amplitude[:, places].any(axis=0)]
-    places = places[wanted_states(extended.energy[places], extended.kind[places], problem.settings)]
+    places = places[
+        estimator_of(problem.settings).wanted_states(extended.energy[places], extended.kind[places])
+    ]
     if problem.datasets[0].first_gap:
         # Its excited states are those of other fits. They may cancel here, and so escape the search.
         places = places[~extended.ordinary[places] | (places == form.ground)]
@@ -55,122 +54,109 @@ def correlators_model(problem: Problem, form: Form, times: np.ndarray, alike_end
     Unless its source and sink are known to be alike, a single correlator may hide a negative amplitude. Among several
     it would show, since they do not cancel it in the same way.
     """
-    (seen, places, is_fixed), datasets, origin = (
-        _seen_states(problem, form),
-        problem.datasets,
-        int(problem.times[0]),
-    )
-    amplitude = seen.amplitude * propagator(
-        seen.energy, seen.kind, origin - np.array([[d.origin] for d in datasets])
-    )
+    estimator = estimator_of(problem.settings)
+    seen, places, is_fixed = _seen_states(problem, form)
+    datasets = problem.datasets
+    origin = int(problem.times[0])
+    steps = origin - np.array([[dataset.origin] for dataset in datasets])
+    amplitude = seen.amplitude * propagator(seen.energy, seen.kind, steps)
     norms = _geometric_mean(np.abs(amplitude) * (seen.kind != Kind.WRAP_AROUND), axis=1)[:, None]
-    strength, span = _geometric_mean(np.abs(amplitude) / norms, axis=0), max(problem.reach - origin, 1)
-    parts, error = dict[Kind, Ladder | WrapAround](), energy_errors(problem, form)[places]
+    strength = _geometric_mean(np.abs(amplitude) / norms, axis=0)
+    span = max(problem.reach - origin, 1)
+    parts = dict[Kind, Ladder | WrapAround]()
+    error = energy_errors(problem, form)[places]
     for kind in map(Kind, np.unique(seen.kind)):
-        energy, own = seen.energy[seen.kind == kind], strength[seen.kind == kind]
+        energy = seen.energy[seen.kind == kind]
+        own = strength[seen.kind == kind]
         if kind == Kind.WRAP_AROUND:
             parts[kind] = WrapAround(energy, own, is_fixed, float(seen.energy[0]), problem.times[-1] - origin)
         else:
             found = Seen(energy, own, span, gap=datasets[0].first_gap, error=error[seen.kind == kind])
-            parts[kind] = ladder_of(found, kind, problem.settings)
+            parts[kind] = estimator.ladder(found, kind)
     spectrum = Spectrum(parts)
     relative = np.zeros((len(datasets), spectrum.n_states))
     relative[:, spectrum.found] = amplitude / strength
-    ordinary, held = spectrum.kind == Kind.ORDINARY, relative != 0
-    oscillates, signed = (
-        np.array([[getattr(d, key)] for d in datasets]) for key in ("oscillating", "signed")
-    )
-    is_plain, added = bool(problem.settings.states), spectrum.added
+    ordinary = spectrum.kind == Kind.ORDINARY
+    held = relative != 0
+    oscillates = np.array([[dataset.oscillating] for dataset in datasets])
+    signed = np.array([[dataset.signed] for dataset in datasets])
+    is_plain = not estimator.has_prior
+    added = spectrum.added
+    is_above_lowest = np.cumsum(held | ~spectrum.seen, axis=1) > 0
     allowed = np.where(
-        ordinary,
-        is_plain | added | (np.cumsum(held | ~spectrum.seen, axis=1) > 0),
-        oscillates | (spectrum.kind == Kind.WRAP_AROUND),
+        ordinary, is_plain | added | is_above_lowest, oscillates | (spectrum.kind == Kind.WRAP_AROUND)
     )
     # An amplitude that the search found too small to keep may have either sign, or the prior would press it upwards.
     positive = ordinary & ~signed & (held | ~(spectrum.found | added) | (added & alike_ends)) & (not is_plain)
-    open_sign = bool(
-        not (alike_ends or is_plain or added[0])
-        and len(datasets) == 1
-        and ordinary[0]
-        and (positive | (relative > 0))[0, 1]
-    )
+    may_hide = len(datasets) == 1 and not (alike_ends or is_plain or added[0])
+    open_sign = bool(may_hide and ordinary[0] and (positive | (relative > 0))[0, 1])
     positive[0, 1:2] |= open_sign
     couplings = Couplings(np.where(held, np.abs(relative), norms * allowed), np.sign(relative), positive)
     return Correlators(spectrum, couplings, [d.time_form for d in datasets], times, origin, open_sign)
 
 
-def with_average(search: Outcome, problem: Problem, average: Average, side: int = 0) -> Outcome:
-    """The search's outcome with the levels of the average, from that one of the model's spectra."""
-    spectrum, before = average.model.spectra[side], average.model.spectra[:side]
-    first, first_seen = sum(s.n_states for s in before), sum(s.seen.sum() for s in before)
-    states, kind = slice(first, first + spectrum.n_states), spectrum.kind[spectrum.seen]
-    energies = average.quantities["energy"][states][spectrum.seen]
-    amplitudes = average.quantities["amplitude"][:, first_seen:]
-    # A state that the search did not find has no place in its form, and any correlator may hold it.
-    places, held = (
-        np.full(len(kind), -1),
-        np.array([[bool(z.error) for z in row[: len(kind)]] for row in amplitudes]),
-    )
-    if not problem.settings.states:
-        seen, places[spectrum.found[spectrum.seen]], _ = _seen_states(problem, search.best.form)
+def spectrum_outcome(fit: Fit, problem: Problem, search: Search, side: int = 0) -> Outcome:
+    """The levels of that one of the model's spectra, whose correlators are the `problem`'s."""
+    estimator = estimator_of(problem.settings)
+    spectrum = fit.model.spectra[side]
+    kind = spectrum.kind[spectrum.seen]
+    energies = fit.quantities["energy"][fit.model.states_of(side)][spectrum.seen]
+    first = sum(other.seen.sum() for other in fit.model.spectra[:side])
+    amplitudes = fit.quantities["amplitude"][:, first : first + len(kind)]
+    # A state that the search did not find has no energy in its form, and any correlator may hold it.
+    searched = np.full(len(kind), np.nan)
+    held = np.array([[bool(amplitude.error) for amplitude in row] for row in amplitudes])
+    if estimator.has_prior:
+        seen = _seen_states(problem, search.best.form)[0]
+        searched[spectrum.found[spectrum.seen]] = seen.energy
         held[:, spectrum.found[spectrum.seen]] = seen.amplitude != 0
     samples = resampled(
         list(energies), problem.ensembles, problem.settings.seed or 0, len(search.best.chi2_samples)
     )
-    found = [
-        Level(
-            int(places[n]),
-            energies[n],
-            Kind(kind[n]),
-            samples[:, n],
-            amplitudes={
-                d.name: row[n].scaled(d.scale)
-                for d, row, holds in zip(problem.datasets, amplitudes, held, strict=True)
-                if holds[n]
-            },
-        )
-        for n in range(len(kind))
-    ]
-    levels = shared_levels(
-        found,
-        Form(np.where(places < 0, np.nan, search.best.form.energy[places]), kind, held),
-        problem.settings,
-    )
-    cut = average.response.observations.cut
-    window = cut, int(problem.times[0]) + cut, int(problem.times[-1])
-    outcome = dataclasses.replace(
+    states = []
+    for n, energy in enumerate(energies):
+        holders = [(dataset, amplitudes[d, n]) for d, dataset in enumerate(problem.datasets) if held[d, n]]
+        by_name = {dataset.name: amplitude.scaled(dataset.scale) for dataset, amplitude in holders}
+        states.append(Level(energy, Kind(kind[n]), samples[:, n], amplitudes=by_name))
+    levels = shared_levels(states, Form(searched, kind, held), problem.settings)
+    part = Part(
+        problem.datasets,
+        problem.points_of_each,
+        search.covariance,
+        [state for state in states if state.kind == Kind.WRAP_AROUND],
+        ladder_entries(problem.datasets[0].name, fit, side),
         search,
-        levels=with_users_marked(levels, given_facts(average, side)),
-        thermal=[term for term in found if term.kind == Kind.WRAP_AROUND],
-        rivals=rivals(average, states, spectrum.kind, spectrum.seen, window, len(problem.datasets)),
-        priors=ladder_facts(problem.datasets[0].name, average, side),
+        search.best,
+        members_of(fit, side, spectrum.seen, problem.times, len(problem.datasets)),
+        given_facts(problem.datasets[0].name, fit, side),
     )
-    return as_plain(outcome, average, side) if problem.settings.states else outcome
+    return Outcome([estimator.listed(part, levels, fit, side)], with_users_marked(levels, part.given))
 
 
 class SharedEnergies(Channel):
     """`n_config` sets the number of resamples, where several channels must have the same."""
 
     has_plain_answer = True
+    n_listed = 1
+    plural = "principal correlators"
 
     def __init__(self, datasets: Sequence[Dataset], settings: Settings, n_config: int = 0) -> None:
-        self.name, self.settings, self.problems, self.n_listed = (
-            datasets[0].name,
-            settings,
-            [Problem(datasets, settings)],
-            1,
-        )
+        self.name = datasets[0].name
+        self.settings = settings
+        self.problems = [Problem(datasets, settings)]
         self.n_resamples = count_resamples(settings, max(n_config, *(d.ensemble.n_config for d in datasets)))
 
     def modelled(self, forms: Sequence[Form], cut: int) -> tuple[Model, Modes] | None:
-        """Each correlator's window has been chosen already. Only a plain fit may need a later one."""
-        (problem,), (form,), settings = self.problems, forms, self.settings
-        may_move = settings.states and settings.tmin is None
-        if cut and not (may_move and all(one.tmin + cut <= latest_start(one) for one in problem.datasets)):
+        """Each correlator's window has been chosen already. Only a fit with no prior may need a later one."""
+        (problem,) = self.problems
+        (form,) = forms
+        has_prior = self.estimator.has_prior
+        may_move = not has_prior and self.settings.tmin is None
+        if cut and not (may_move and all(d.tmin + cut <= latest_start(d) for d in problem.datasets)):
             return None
-        observations = Observations(problem.datasets, settings, cut)
-        modes = Modes(observations, None if settings.states else form.energy[form.ground])
-        return correlators_model(problem, form, observations.times, settings.signed is False), modes
+        observations = Observations(problem.datasets, self.settings, cut)
+        modes = Modes(observations, form.energy[form.ground] if has_prior else None)
+        return correlators_model(problem, form, observations.times, self.settings.signed is False), modes
 
-    def concluded(self, searches: Sequence[Outcome], average: Average, findings: Findings) -> Outcome:
-        return with_average(searches[0], self.problems[0], average)
+    def outcome(self, fit: Fit, searches: Sequence[Search]) -> Outcome:
+        return spectrum_outcome(fit, self.problems[0], searches[0])

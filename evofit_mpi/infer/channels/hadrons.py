@@ -1,158 +1,124 @@
-"""A channel of several hadrons: its levels' shifts from the free hadrons."""
+"""The kind of --hadron: each hadron is fitted alone, then the channel that they make, and then their ratio."""
 
 import dataclasses
-import itertools
-import math
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
 
-import numpy as np
-
-from ...data.correlator import Correlator
-from ...data.ensemble import Ensemble
-from ...data.matrix import Matrix
-from ...data.signal import SIGNAL
-from ...model.terms import Kind
-from ...notation import with_error
-from ...statistics.dataset import Dataset
-from ...statistics.influence import Quantity, summed
-from ...statistics.resampling import resampled
-from ..level import Level, ground_state
+from ...data.correlator import Correlator, named, require_same_configurations
+from ...errors import InputError
+from ...findings import Cause, Findings
+from ...parallel import Team
+from ...settings import Settings
+from ..level import ground_state
 from ..outcome import Outcome
-
-# With an infinite scattering length, Lüscher's formula puts the lowest level of two hadrons 3.79 / (2μ L²) below
-# threshold. In a box with m L ≥ 4, where m is the lighter mass, that is under this share of m.
-LARGEST_SHIFT = 0.25
-TOO_LARGE = "too large for an interaction"
-FROM_RATIO = "the lowest shift and level come from a fit of the channel's ratio to its hadrons"
-
-
-@dataclass(frozen=True)
-class Hadron:
-    # Folded as its dataset is, and not binned.
-    correlator: Correlator
-    dataset: Dataset
-    mass: Quantity
-    first_gap: float
-    # How many of it the channel holds.
-    count: int
+from ..preparing.datasets import prepare
+from ..preparing.folding import fold_if_periodic
+from ..stages import Stages
+from .correlators import SharedEnergies
+from .operators import Operators, choose_operators, fit_operators
+from .shifts import Hadron, first_gap, ground_correlator, ratio_of, shift_warning, with_shifts, wrap_energies
 
 
-def first_gap(outcome: Outcome) -> float:
-    """From the ground state to the next, in the middle of the members. Of a matrix, to its first unresolved state."""
-    n = (
-        sum(level.resolved and level.kind == Kind.ORDINARY for level in outcome.levels)
-        if outcome.matrix
-        else 1
-    )
-    gaps = []
-    for _, fit in outcome.rivals:
-        energies = fit.form.energy[fit.form.ordinary]
-        gaps.append(
-            np.r_[energies, energies[-1] + (fit.unseen_gap or 0.0)][min(n, len(energies))] - energies[0]
-        )
-    return float(np.median(gaps))
-
-
-def wrap_energies(hadrons: Sequence[Hadron]) -> tuple[float, ...]:
-    """The differences of energy, for each way that some hadrons travel backwards and the others forwards."""
-    counts, masses = np.array([(hadron.count, hadron.mass.value) for hadron in hadrons]).T
-    backward = np.array(list(itertools.product(*(range(hadron.count + 1) for hadron in hadrons)))[1:-1])
-    return tuple(np.unique(np.abs((counts - 2 * backward) @ masses).round(12)).tolist())
-
-
-def ground_correlator(matrix: Matrix, levels: Sequence[Level]) -> Correlator:
-    """Of the combination of operators that has no overlap with the other resolved levels."""
-    fitted = [
-        level.overlaps
-        for level in levels
-        if level.kind == Kind.ORDINARY and level.resolved and level.overlaps
-    ]
-    z = np.array([[size.value for size in own.size] * own.phase for own in fitted]).T
-    norms = np.maximum(np.linalg.norm(z, axis=1), np.finfo(float).tiny)
-    vector = np.linalg.pinv(z / norms[:, None])[0] / norms
-    return dataclasses.replace(
-        matrix.first, samples=(matrix.samples() @ vector.conj() @ vector).real, imaginary=None
-    )
-
-
-def ratio_of(channel: Correlator, hadrons: Sequence[Hadron]) -> Correlator:
-    """The folded channel over its hadrons' correlators, times their ground states' curves, while they have a signal.
-
-    That cancels their common noise and excited states. What is left is a sum over states, of either sign, whose lowest
-    energy is the shift plus the curves' masses. Each configuration enters to first order.
-    """
-    first = max(channel.first_time, *(hadron.dataset.first_time for hadron in hadrons))
-    times = np.arange(first, min(channel.times[-1], *(hadron.dataset.reach for hadron in hadrons)) + 1)
-    factor, relative = np.ones(()), np.zeros(())
-    for hadron in hadrons:
-        own = hadron.correlator.samples[:, times - hadron.correlator.first_time] / hadron.dataset.scale
-        curve = hadron.dataset.time_form.terms(
-            np.array([hadron.mass.value]), np.array([Kind.ORDINARY]), times
-        )[0][:, 0]
-        factor = factor * (curve / own.mean(axis=0)) ** hadron.count
-        relative = relative + hadron.count * (own / own.mean(axis=0) - 1)
-    samples = channel.samples[:, times - channel.first_time]
-    samples = np.nan_to_num(factor * (samples - samples.mean(axis=0) * relative), posinf=0.0, neginf=0.0)
-    return dataclasses.replace(
-        channel, name=f"{channel.name} over its hadrons", samples=samples, first_time=first
-    )
-
-
-def _shift(level: Level, hadrons: Sequence[Hadron], ensemble: Ensemble) -> Quantity | None:
-    if level.kind != Kind.ORDINARY or not np.isfinite(level.error):
-        return None
-    return summed([(1.0, level.quantity), *((-hadron.count, hadron.mass) for hadron in hadrons)], ensemble)
-
-
-def shift_warning(shift: Quantity, hadrons: Sequence[Hadron]) -> str | None:
-    """For a lowest shift that lies clearly beyond LARGEST_SHIFT × the lightest mass, for each pair of hadrons."""
-    lightest = min(hadrons, key=lambda hadron: hadron.mass.value)
-    n_pairs, mass = math.comb(sum(hadron.count for hadron in hadrons), 2), lightest.mass.value
-    if not abs(shift.value) - SIGNAL * shift.error > LARGEST_SHIFT * n_pairs * mass:
-        return None
-    return (
-        f"The lowest shift, {with_error(shift.value, shift.error)}, is {abs(shift.value) / mass:.0%} of the energy of "
-        f"{lightest.dataset.name}. That is {TOO_LARGE}, unless the state is deeply bound or the box is very small. "
-        "Check that --hadron names each hadron of the channel, with its momentum."
-    )
-
-
-def _without_wrap_around(outcome: Outcome) -> Dataset:
-    """As the average has those terms, with the energies that the hadrons give them."""
-    dataset = outcome.datasets[0]
-    held = [term for term in outcome.thermal if dataset.name in term.amplitudes]
-    energy, amplitude = (
-        np.array([(term.energy, term.amplitudes[dataset.name].value) for term in held]).reshape(-1, 2).T
-    )
-    terms = dataset.time_form.terms(energy, np.full(len(held), Kind.WRAP_AROUND), dataset.times)[0]
-    return dataclasses.replace(dataset, samples=dataset.samples - terms @ amplitude / dataset.scale)
-
-
-def with_shifts(
-    outcome: Outcome, hadrons: Sequence[Hadron], ratio: Outcome | None, seed: int, notes: list[str]
+def _fit_alone(
+    correlators: Sequence[Correlator],
+    settings: Settings,
+    stages: Stages,
+    findings: Findings,
+    gap: float | None = None,
 ) -> Outcome:
-    """`ratio` is a good fit of the ratio. Its ground state gives the lowest shift if it is more precise.
+    """On one island, so that it takes a moment and needs no checkpoint. `gap` is the first one, if that is known."""
+    alone = dataclasses.replace(settings, islands=1, bootstrap=0, irrep=())
+    if not (datasets := prepare(correlators, alone, Team(), findings)):
+        return Outcome()
+    channel = SharedEnergies([dataclasses.replace(dataset, first_gap=gap) for dataset in datasets], alone)
+    outcome = stages.alone(alone).fit(channel, found := Findings())
+    findings.extend(found, datasets[0].name)
+    return outcome
 
-    The level is then that shift plus the hadrons, so that energies and shifts have one covariance.
-    """
-    ensemble, ground, levels = outcome.ensembles[0], ground_state(outcome.levels), []
-    of_ratio = ground_state(ratio.levels) if ratio else None
-    for level in outcome.levels:
-        shift = _shift(level, hadrons, ensemble)
-        if level is ground and shift and of_ratio and of_ratio.error < shift.error:
-            free = [(float(hadron.count), hadron.mass) for hadron in hadrons]
-            shift = of_ratio.quantity.mapped(
-                of_ratio.energy - sum(count * mass.value for count, mass in free), 1.0
-            )
-            energy = summed([(1.0, shift), *free], ensemble)
-            samples = resampled([energy], [ensemble], seed, len(level.samples))[:, 0]
-            level = dataclasses.replace(level, quantity=energy, samples=samples)
-            notes.append(FROM_RATIO)
-        levels.append(dataclasses.replace(level, shift=shift))
-    return dataclasses.replace(
-        outcome,
-        levels=levels,
-        shift_ratio=_without_wrap_around(ratio) if ratio else None,
-        hadrons={hadron.dataset.name: (hadron.mass, hadron.count) for hadron in hadrons},
+
+def _hadron(
+    correlator: Correlator, count: int, settings: Settings, stages: Stages
+) -> tuple[Hadron | None, Findings]:
+    own = dataclasses.replace(
+        settings.with_given([]), tmin=None, tmax=None, signed=None, oscillating=None, thermal=False
     )
+    outcome = _fit_alone([correlator], own, stages, findings := Findings())
+    if not (ground := ground_state(outcome.levels)):
+        text = "has no ground state, so there are no shifts. Check --hadron."
+        findings.doubt(Cause.NO_GROUND_STATE, text, correlator.name)
+        return None, findings
+    folded = fold_if_periodic(correlator, own, Findings()).correlator
+    return Hadron(folded, outcome.datasets[0], ground.quantity, first_gap(outcome), count), findings
+
+
+def _fit_hadrons(
+    correlators: Sequence[Correlator], settings: Settings, stages: Stages, findings: Findings
+) -> tuple[list[Correlator], Settings, list[Hadron]]:
+    """The channel and its settings, and its hadrons: none, if one cannot be fitted."""
+    counts = Counter(named(correlators, name, "--hadron").name for name in settings.hadron)
+    channel, singles = (
+        [one for one in correlators if (one.name in counts) == side] for side in (False, True)
+    )
+    if not channel:
+        raise InputError(
+            f"{correlators[0].source}: every correlator is a --hadron, so none is left for the channel. "
+            "Name the channel with --select or --matrix."
+        )
+    require_same_configurations([*singles, *channel], "A shift needs them measured together.")
+    fits = stages.team.map(lambda single: _hadron(single, counts[single.name], settings, stages), singles)
+    for _, own in fits:
+        findings.extend(own)
+    hadrons = [hadron for hadron, _ in fits if hadron]
+    periods = (hadron.dataset.time_form.period for hadron in hadrons)
+    period = settings.period or next(filter(None, periods), None)
+    settings = dataclasses.replace(settings, thermal=True, period=period)
+    if len(hadrons) < len(singles):
+        return channel, settings, []
+    channel = [
+        dataclasses.replace(correlator, wrap_energies=wrap_energies(hadrons)) for correlator in channel
+    ]
+    return channel, settings, hadrons
+
+
+def _fit_of_ratio(
+    outcome: Outcome, operators: Operators, hadrons: Sequence[Hadron], settings: Settings, stages: Stages
+) -> Outcome | None:
+    """None unless it is good."""
+    if not (ground := ground_state(outcome.levels)):
+        return None
+    holders = [dataset for dataset in outcome.datasets if dataset.name in ground.amplitudes]
+    holders = holders or outcome.datasets
+    form = holders[0].time_form
+    names = {dataset.name for dataset in holders}
+    own = dataclasses.replace(settings, model=form.name, period=form.period, signed=True, matrix=None)
+    if operators.matrix:
+        channel = [ground_correlator(operators.matrix.matrix, outcome.levels)]
+    else:
+        channel = [one for one in operators.correlators if one.name in names]
+    ratios = [ratio_of(fold_if_periodic(one, own, Findings()).correlator, hadrons) for one in channel]
+    # The ratio's excited states are the channel's and the hadrons'.
+    gap = min(first_gap(outcome), *(hadron.first_gap for hadron in hadrons))
+    try:
+        found = _fit_alone(ratios, own, stages, findings := Findings(), gap)
+    except InputError:
+        # The hadrons' signal is too short for a window.
+        return None
+    return None if findings.doubts else found
+
+
+def analyse(
+    correlators: Sequence[Correlator], settings: Settings, stages: Stages, findings: Findings
+) -> Outcome:
+    with stages.phase("prepare"):
+        channel, settings, hadrons = _fit_hadrons(correlators, settings, stages, findings)
+        operators = choose_operators(channel, settings, findings)
+    outcome = fit_operators(operators, settings, stages, findings)
+    if not (outcome.parts and hadrons):
+        return outcome
+    with stages.phase("summarise"):
+        ratio = _fit_of_ratio(outcome, operators, hadrons, settings, stages)
+        outcome = with_shifts(outcome, hadrons, ratio, settings.seed or 0, findings.notes)
+    ground = ground_state(outcome.levels)
+    if ground and ground.shift and (warning := shift_warning(ground.shift, hadrons)):
+        findings.warnings.append(warning)
+    return outcome

@@ -12,16 +12,28 @@ from ...model.ladder import Ladder
 from ...model.terms import Kind
 from ...parallel import Team
 from ...settings import Settings
-from ...statistics.draws import Average
+from ...statistics.fit import Fit
 from ...statistics.goodness import Goodness
 from ...statistics.modes import Modes
 from ...statistics.problem import Problem
 from ...statistics.response import Response
-from ..judging import verdict
-from ..judging.given import given_facts
-from ..outcome import LadderFacts, Outcome
+from ..estimators.average import Estimator
+from ..estimators.single_form import SingleForm
+from ..estimators.textbook import Textbook
+from ..judging.advice import misfit_of
+from ..outcome import LadderEntry, Outcome
 from ..searching.listed_fit import ListedFit, Members
+from ..searching.search import Search
 from ..searching.stability import stability
+
+
+def warn_of_partition(settings: Settings, findings: Findings) -> None:
+    if settings.partition:
+        findings.warnings.append("--partition does not apply, since each correlator is searched alone here.")
+
+
+def estimator_of(settings: Settings) -> Estimator:
+    return Textbook(settings) if settings.states else Estimator(settings)
 
 
 class Channel(ABC):
@@ -35,6 +47,16 @@ class Channel(ABC):
     has_plain_answer = False
     # Whether the problems are the user's own correlators. Otherwise their search only gives starts.
     shows_search = True
+    # The name under which its draws are timed, and what the progress calls several such channels.
+    phase = "bootstrap"
+    plural = "channels"
+
+    @property
+    def estimator(self) -> Estimator:
+        """Where no single form can be the answer, --no-average quotes the central member of the average."""
+        if self.has_plain_answer and not (self.settings.average or self.settings.states):
+            return SingleForm(self.settings)
+        return estimator_of(self.settings)
 
     @property
     def subject(self) -> str:
@@ -46,64 +68,59 @@ class Channel(ABC):
         """From each problem's best form, with `cut` more slices left out at the start. None if that is too many."""
 
     @abstractmethod
-    def concluded(self, searches: Sequence[Outcome], average: Average, findings: Findings) -> Outcome:
-        """From what the search found in each listed problem, and the average."""
+    def outcome(self, fit: Fit, searches: Sequence[Search]) -> Outcome:
+        """What is told of the fit, and of the search of each listed problem."""
+
+    def doubt(self, fit: Fit, outcome: Outcome, findings: Findings) -> None:  # noqa: B027
+        """Adds any doubts that only this kind of data can raise."""
 
     def scanned(self, team: Team, forms: Sequence[Form], n: int) -> list[ListedFit]:
         """Plain fits against t_min for that listed problem, from each problem's best form."""
         return stability(team, self.problems[n], forms[n])
 
-    def judged(self, goodness: Goodness, response: Response, residuals: np.ndarray) -> Goodness:
+    def judged(self, overall: Goodness, response: Response, residuals: np.ndarray) -> Goodness:
         """What decides the window and the verdict, from the whole fit's goodness and its whitened residuals."""
-        return goodness
+        return overall
 
-    def advice(self, average: Average) -> str:
+    def advice(self, fit: Fit) -> str:
         """For a poor fit."""
-        return verdict.misfit_of(average.response.observations, average.residuals)
+        return misfit_of(fit.observations, fit.residuals)
 
 
-def ladder_facts(name: str, average: Average, side: int = 0) -> list[LadderFacts]:
-    """Of that one of the model's spectra. A plain fit has no prior."""
-    counts = average.n_draws, average.n_draws - len(average.members)
+def ladder_entries(name: str, fit: Fit, side: int = 0) -> list[LadderEntry]:
+    """The ladders of that one of the model's spectra. One with no unseen states assumes nothing, and is left out."""
     return [
-        LadderFacts(
-            name,
-            kind == Kind.OSCILLATING,
-            int(part.found.sum()),
-            int(np.sum(~part.found & ~part.added)),
-            part.typical_gap,
-            *counts,
-            average.negative_share if kind == Kind.ORDINARY else 0.0,
-            given_facts(average, side) if kind == Kind.ORDINARY else [],
-        )
-        for kind, part in average.model.spectra[side].parts.items()
-        if isinstance(part, Ladder) and part.n_states > part.n_seen
+        {
+            "name": name,
+            "oscillating": kind == Kind.OSCILLATING,
+            "seen": int(ladder.found.sum()),
+            "unseen": int(np.sum(~ladder.found & ~ladder.added)),
+            "typical_gap": ladder.typical_gap,
+            "draws": fit.n_draws,
+            "failed": fit.n_draws - len(fit.members),
+            "negative_share": fit.negative_share if kind == Kind.ORDINARY else 0.0,
+        }
+        for kind, ladder in fit.model.spectra[side].parts.items()
+        if isinstance(ladder, Ladder) and ladder.n_states > ladder.n_seen
     ]
 
 
-def rivals(
-    average: Average,
-    states: slice,
-    kind: np.ndarray,
-    listed: np.ndarray,
-    window: tuple[int, int, int],
-    n_correlators: int,
-) -> Members:
-    """The members, all of one weight, and the lowest χ² first.
+def members_of(fit: Fit, side: int, listed: np.ndarray, times: np.ndarray, n_correlators: int) -> Members:
+    """The `listed` states of that one of the model's spectra in each member, with the lowest χ² first.
 
-    `states` are a spectrum's among the model's, of which those `listed` are shown. `window` is the cut, and the first
-    and last time.
+    `times` are those of the window before any cut.
     """
-    energies = average.model.quantities(average.members, average.parameters[0])["energy"][:, states]
-    error = np.array([one.stat_error for one in average.quantities["energy"][states][listed]])
+    states = fit.model.states_of(side)
+    energies = fit.model.quantities(fit.members, fit.parameters[0])["energy"][:, states]
+    error = np.array([energy.stat_error for energy in fit.quantities["energy"][states][listed]])
     chosen = (
-        np.argsort(average.chi2, kind="stable").tolist()
-        if average.response.observations.settings.average
-        else [average.central]
+        np.argsort(fit.chi2, kind="stable").tolist() if fit.observations.settings.average else [fit.central]
     )
-    above, held = int(np.argmin(listed)), np.ones((n_correlators, listed.sum()))
-    like = ListedFit(
-        *window, Form(energies[0, listed], kind[listed], held), 0.0, average.goodness.dof, 0.0, error
+    form = Form(
+        energies[0, listed], fit.model.spectra[side].kind[listed], np.ones((n_correlators, listed.sum()))
     )
-    gaps = None if listed.all() else (energies[:, above] - energies[:, above - 1])[chosen]
-    return Members(like, energies[:, listed][chosen], average.chi2[chosen], gaps)
+    cut = fit.observations.cut
+    like = ListedFit(cut, int(times[0]) + cut, int(times[-1]), form, 0.0, fit.overall.dof, 0.0, error)
+    unseen = int(np.argmin(listed))
+    gaps = None if listed.all() else (energies[:, unseen] - energies[:, unseen - 1])[chosen]
+    return Members(like, energies[:, listed][chosen], fit.chi2[chosen], gaps)

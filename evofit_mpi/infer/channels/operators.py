@@ -1,26 +1,25 @@
-"""What is fitted: the correlators as read, a factorised matrix, or failing that its elements or its diagonal."""
+"""The kind that gives one spectrum: of correlators as read, of a matrix, or else of its elements or its diagonal."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...data.correlator import Correlator
 from ...data.matrix import Matrix, find_matrix
 from ...data.rectangle import Rectangle, find_rectangle
-from ...data.three_point import find_three_points
 from ...errors import InputError
-from ...findings import Findings
+from ...findings import Cause, Findings
 from ...model.spin import label_correlators
 from ...parallel import Team
 from ...settings import Settings
-from ...statistics.problem import Problem
-from ..judging.given import for_each_end, for_each_principal
+from ..outcome import Outcome
 from ..preparing.datasets import prepare
+from ..stages import Stages
 from .correlators import SharedEnergies
-from .interface import Channel
+from .interface import Channel, warn_of_partition
 from .matrix.channel import FactorisedMatrix
-from .matrix.gevp import Variational, rotations, variational
+from .matrix.gevp import GevpEntry, rotations, variational
 from .matrix.preparing import (
     NotFactorisable,
     PreparedMatrix,
@@ -29,8 +28,8 @@ from .matrix.preparing import (
     rotated_correlators,
 )
 from .matrix.unlike_ends import describe_products, has_unlike_ends, is_product
+from .principal import combined, principal_channels
 from .products import FactorisedRectangle
-from .three_point.channel import Vertex
 
 
 @dataclass(frozen=True)
@@ -38,9 +37,9 @@ class Operators:
     # To be fitted with free amplitudes, of either sign for those named `signed`.
     correlators: Sequence[Correlator]
     signed: Sequence[str] = ()
-    # Or else this.
+    # A matrix that is fitted as Σ Z Z†, in place of any correlators.
     matrix: PreparedMatrix | None = None
-    gevp: Variational | None = None
+    gevp: GevpEntry | None = None
     # If the correlators are its elements, their amplitudes factorise.
     rectangle: Rectangle | None = None
 
@@ -51,16 +50,18 @@ class Operators:
 
 def _with_free_amplitudes(matrix: Matrix, settings: Settings, findings: Findings) -> Operators:
     if matrix.asymmetry:
-        findings.doubts.append(
+        findings.doubt(
+            Cause.MODEL,
             "{} and {} differ by {:.3g}σ on average, yet were averaged. A matrix needs the same operators, equally "
             "normalised, at source and sink; otherwise fit its elements with --select.".format(
                 *matrix.asymmetry
-            )
+            ),
         )
     if not settings.gevp:
         signed = [element.name for (i, j), element in matrix.elements.items() if i != j]
         return Operators(list(matrix.elements.values()), signed)
-    first, samples = matrix.first, matrix.samples()
+    first = matrix.first
+    samples = matrix.samples()
     samples *= np.sign(np.trace(samples[:, int(first.first_time == 0)].mean(axis=0)).real)
     rotation = rotations(samples, first.first_time, settings)[-1]
     if not rotation.vectors.size:
@@ -95,9 +96,10 @@ def choose_operators(correlators: Sequence[Correlator], settings: Settings, find
         if isinstance(reason, UnlikeEnds) and is_product(matrix, rectangle, settings, findings):
             return _as_products(rectangle.among(matrix.labels), settings, findings)
         findings.extend(found)
-        findings.doubts.append(
+        findings.doubt(
+            Cause.MODEL,
             f"{settings.matrix}: fitted with free amplitudes, and not as Σ Z Z† exp(-E t), since {reason}. "
-            "Close levels may then pass for one."
+            "Close levels may then pass for one.",
         )
         return _with_free_amplitudes(matrix, settings, findings)
     findings.extend(found)
@@ -108,47 +110,41 @@ def choose_operators(correlators: Sequence[Correlator], settings: Settings, find
     return Operators([], matrix=prepared, gevp=gevp)
 
 
-def _vertices(
-    correlators: Sequence[Correlator], settings: Settings, team: Team, findings: Findings
-) -> list[Channel]:
-    elements = find_three_points(correlators, settings, findings)
-    two_points = {one.name: one for element in elements for one in element.two_points}
-    datasets = prepare(list(two_points.values()), settings, team, findings)
-    sources, sinks = ({element.two_points[end].name for element in elements} for end in (0, -1))
-    own = for_each_end(sources, sinks, settings)
-    problems = {dataset.name: Problem([dataset], own[dataset.name]) for dataset in datasets}
-    channels: list[Channel] = [
-        Vertex(element, [problems[one.name] for one in element.two_points])
-        for element in elements
-        if all(one.name in problems for one in element.two_points)
-    ]
-    (findings.doubts if channels else findings.failures).extend(
-        f"{name}: holds no decaying signal, so it gives no matrix element. Check --source and --sink."
-        for name in two_points
-        if name not in problems
-    )
-    return channels
-
-
-def choose_channels(
-    operators: Operators, settings: Settings, team: Team, findings: Findings
-) -> list[Channel]:
-    """One; or one for each principal correlator or matrix element. None if there is nothing to fit."""
-    if settings.partition and (operators.matrix or settings.principal or settings.three_point):
-        findings.warnings.append("--partition does not apply, since each correlator is searched alone here.")
+def _channels(operators: Operators, settings: Settings, team: Team, findings: Findings) -> Sequence[Channel]:
+    """One; or one for each principal correlator. None if there is nothing to fit."""
+    if operators.matrix or settings.principal:
+        warn_of_partition(settings, findings)
     if operators.matrix:
-        return [FactorisedMatrix(operators.matrix, settings, team)]
-    if settings.three_point is not None:
-        return _vertices(operators.correlators, settings, team, findings)
-    if datasets := prepare(operators.correlators, settings, team, findings, operators.signed):
-        if operators.rectangle and len(datasets) > 1:
-            return [FactorisedRectangle(operators.rectangle, datasets, settings)]
-        if not settings.principal:
-            return [SharedEnergies(datasets, settings)]
-        n_config = max(dataset.ensemble.n_config for dataset in datasets)
-        return [
-            SharedEnergies([dataset], own, n_config)
-            for dataset, own in zip(datasets, for_each_principal(datasets, settings), strict=True)
-        ]
-    findings.failures.append("No correlator holds a decaying signal. Check --select, --column and --tmin.")
-    return []
+        return [FactorisedMatrix(operators.matrix, settings, team, findings)]
+    if not (datasets := prepare(operators.correlators, settings, team, findings, operators.signed)):
+        findings.doubt(
+            Cause.NO_SIGNAL, "No correlator holds a decaying signal. Check --select, --column and --tmin."
+        )
+        return []
+    if operators.rectangle and len(datasets) > 1:
+        return [FactorisedRectangle(operators.rectangle, datasets, settings)]
+    return (
+        principal_channels(datasets, settings) if settings.principal else [SharedEnergies(datasets, settings)]
+    )
+
+
+def fit_operators(operators: Operators, settings: Settings, stages: Stages, findings: Findings) -> Outcome:
+    # First, so that a wrong label is refused before the work.
+    irreps = operators.irreps(settings)
+    with stages.phase("prepare"):
+        channels = _channels(operators, settings, stages.team, findings)
+    outcome = Outcome()
+    if channels and not settings.principal:
+        outcome = stages.fit(channels[0], findings)
+    elif channels and (fits := stages.fit_each(channels)):
+        outcome = combined(fits, findings)
+    gevp = {"gevp": operators.gevp} if operators.gevp else {}
+    return replace(outcome, irreps=irreps, entries={**outcome.entries, **gevp})
+
+
+def analyse(
+    correlators: Sequence[Correlator], settings: Settings, stages: Stages, findings: Findings
+) -> Outcome:
+    with stages.phase("prepare"):
+        operators = choose_operators(correlators, settings, findings)
+    return fit_operators(operators, settings, stages, findings)

@@ -1,17 +1,46 @@
-"""One spectrum from principal correlators: the lowest level of each."""
+"""One spectrum from principal correlators: each is a channel of its own, and gives its lowest level."""
 
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...findings import Findings, Verdict
+from ...model.matching import nearest_states
 from ...model.terms import Kind
+from ...settings import Settings
+from ...settings.given import Given
 from ...statistics.dataset import Dataset
+from ...statistics.plain_errors import energy_errors
 from ..judging import verdict
 from ..judging.resolution import SPACING
 from ..level import Flaw, Level
 from ..outcome import Outcome
-from .side_by_side import side_by_side
+from ..preparing.scouting import scout
+from .correlators import SharedEnergies
+
+
+def _for_each(datasets: Sequence[Dataset], settings: Settings) -> list[Settings]:
+    """A given value goes to the correlator whose lowest level is nearest. For a higher one, a gap becomes a level."""
+    if not settings.given:
+        return [settings] * len(datasets)
+    scouted = [scout(dataset, settings) for dataset in datasets]
+    energy = np.array([found.form.energy[found.form.ground] for found in scouted])
+    error = np.array([energy_errors(found.problem, found.form)[found.form.ground] for found in scouted])
+    order = np.argsort(energy)
+    values = nearest_states(energy[order], error[order], settings.given)[0]
+    shares = [list[Given]() for _ in datasets]
+    for given, value in zip(settings.given, values, strict=True):
+        nearest = np.abs(energy - value).argmin()
+        as_level = Given(False, value, float(np.hypot(given.error, error[order[0]])))
+        shares[nearest].append(as_level if given.is_gap and nearest != order[0] else given)
+    return [settings.with_given(share) for share in shares]
+
+
+def principal_channels(datasets: Sequence[Dataset], settings: Settings) -> list[SharedEnergies]:
+    n_config = max(dataset.ensemble.n_config for dataset in datasets)
+    pairs = zip(datasets, _for_each(datasets, settings), strict=True)
+    return [SharedEnergies([dataset], its_settings, n_config) for dataset, its_settings in pairs]
 
 
 def _own_levels(outcome: Outcome, own: Findings) -> list[Level]:
@@ -40,29 +69,28 @@ def _numbered(levels: list[Level], datasets: list[Dataset]) -> list[Level]:
     for level in sorted(levels, key=lambda level: level.energy):
         # A less precise level below may well lie above it, and would then take its number.
         if any(low.energy + SPACING * low.error > level.energy + SPACING * level.error for low in numbered):
-            gap, level = (
-                min(gap, level.energy),
-                dataclasses.replace(level, flaw=level.flaw or Flaw.UNNUMBERED),
-            )
+            gap = min(gap, level.energy)
+            level = dataclasses.replace(level, flaw=level.flaw or Flaw.UNNUMBERED)
         flaw = level.flaw or (Flaw.ABOVE_UNRESOLVED if level.energy > gap else None)
         numbered.append(dataclasses.replace(level, flaw=flaw))
     return numbered
 
 
-def combined(fits: list[tuple[Outcome, Findings]], findings: Findings) -> Outcome:
+def combined(fits: Sequence[tuple[Outcome, Findings]], findings: Findings) -> Outcome:
     """The verdict is that of the lowest level's correlator. Trouble with another costs its level and those above."""
-    outcomes, each = [outcome for outcome, _ in fits], [_own_levels(*fit) for fit in fits]
-    order = np.argsort([own[0].energy for own in each], kind="stable").tolist()
-    merged, ascending = side_by_side(outcomes, each, order), [fits[d] for d in order]
-    for outcome, own in ascending:
-        name, is_ground = outcome.datasets[0].name, outcome is ascending[0][0]
-        findings.notes += own.notes
-        for reasons, to in (own.failures, findings.failures), (own.doubts, findings.doubts):
-            (to if is_ground else findings.warnings).extend(f"{name}: {reason}" for reason in reasons)
-        findings.warnings += [f"{name}: {warning}" for warning in own.warnings]
-    levels = _numbered(
-        merged.levels, [one for one, own in zip(merged.datasets, each, strict=True) for _ in own]
-    )
-    if not findings.failures and not findings.doubts:
+    each = [_own_levels(*fit) for fit in fits]
+    order = np.argsort([levels[0].energy for levels in each], kind="stable").tolist()
+    for n in order:
+        outcome, found = fits[n]
+        if n != order[0]:
+            found = Findings(found.notes, found.reasons + found.warnings)
+        findings.extend(found, outcome.datasets[0].name)
+    parts = [
+        dataclasses.replace(outcome.parts[0], place=order.index(n)) for n, (outcome, _) in enumerate(fits)
+    ]
+    datasets = [part.datasets[0] for part, levels in zip(parts, each, strict=True) for _ in levels]
+    levels = _numbered([level for levels in each for level in levels], datasets)
+    if not findings.doubts:
         verdict.judge_spectrum(levels, findings)
-    return dataclasses.replace(merged, levels=verdict.disowned_if_failed(levels, findings))
+    levels = verdict.disowned_if_failed(levels, findings)
+    return Outcome(parts, levels, goodness=fits[order[0]][0].goodness, is_joined=True)

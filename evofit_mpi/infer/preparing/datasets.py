@@ -17,11 +17,11 @@ from ...data.signal import (
     valley,
 )
 from ...errors import InputError
-from ...findings import Findings
+from ...findings import Cause, Findings
 from ...model.terms import TimeForm
 from ...parallel import Team
 from ...settings import Settings
-from ...statistics.dataset import Dataset
+from ...statistics.dataset import Dataset, binned
 from .folding import FEWEST_SAMPLES, Folded, fold_if_periodic
 from .time_form import TimeFormChoice, infer_time_form
 from .window import choose_window
@@ -51,20 +51,19 @@ def binned_ensemble(
                 f"configurations, too few. A fit needs at least {FEWEST_SAMPLES}; lower --bin."
             )
         if (missed := of_modes.after_binning(size)) > TOLERATED_INFLATION:
-            findings.doubts.append(
-                f"{who}: τ_int = {tau:.2g}, so bins of {size} give errors too small by a factor {missed**0.5:.2g}. "
-                "Raise --bin, or leave it out."
+            text = (
+                f"τ_int = {tau:.2g}, so bins of {size} give errors too small by a factor {missed**0.5:.2g}."
             )
+            findings.doubt(Cause.SAMPLES, f"{text} Raise --bin, or leave it out.", who)
     elif tau > 0.5:
         findings.notes.append(
             f"{who}: bins of {ensemble.bin}, since τ_int = {tau:.2g}; errors are raised by "
             f"{ensemble.inflation**0.5 - 1:.0%} for the autocorrelation between bins (--bin)"
         )
         if ensemble.n_config < 30 * tau:
-            findings.doubts.append(
-                f"{who}: {ensemble.n_config} configurations span only {ensemble.n_config / tau:.0f} autocorrelation "
-                "times, so the errors are uncertain. Check thermalisation (--skip), or use a longer run."
-            )
+            text = f"{ensemble.n_config} configurations span only {ensemble.n_config / tau:.0f} autocorrelation times"
+            fix = "Check thermalisation (--skip), or use a longer run."
+            findings.doubt(Cause.SAMPLES, f"{text}, so the errors are uncertain. {fix}", who)
     else:
         findings.notes.append(f"{who}: no binning, since no autocorrelation shows (--bin)")
     return ensemble
@@ -74,7 +73,8 @@ def _users_range(
     correlator: Correlator, mean: np.ndarray, error: np.ndarray, settings: Settings
 ) -> tuple[int, int]:
     """Columns [start, end) that the settings allow and in which the data fluctuate."""
-    first, last = correlator.first_time, int(correlator.times[-1])
+    first = correlator.first_time
+    last = int(correlator.times[-1])
     start = max(FIRST_TIME_FITTED if settings.tmin is None else settings.tmin, first) - first
     end = min(last if settings.tmax is None else settings.tmax, last) + 1 - first
     while start < end and error[start] == 0:
@@ -95,7 +95,9 @@ def widest_dataset(
     folded: Folded, ensemble: Ensemble, settings: Settings, findings: Findings
 ) -> Dataset | None:
     """Binned and normalised, with all of its signal in the window. None if there is nothing to fit."""
-    correlator, name, time_form = folded.correlator, folded.correlator.name, folded.time_form or TimeForm()
+    correlator = folded.correlator
+    name = folded.correlator.name
+    time_form = folded.time_form or TimeForm()
     samples = ensemble.bin_means(correlator.samples)
     mean, error = mean_and_error(samples)
     if time_form.vanishes_at(correlator.times[-1]):
@@ -124,19 +126,10 @@ def widest_dataset(
     if sign < 0:
         findings.notes.append(f"{name}: has an overall negative sign")
     scale = sign * float(np.abs(mean[start:end]).max())
-    tmin, tmax = int(correlator.times[start]), int(correlator.times[end - 1])
-    return Dataset(
-        name,
-        samples / scale,
-        correlator.first_time,
-        scale,
-        ensemble,
-        tmin,
-        tmax,
-        time_form,
-        within_bins=ensemble.within_bins(correlator.samples / scale),
-        wrap_energies=correlator.wrap_energies,
+    dataset = binned(
+        correlator, ensemble, scale, int(correlator.times[start]), int(correlator.times[end - 1])
     )
+    return dataclasses.replace(dataset, samples=samples / scale, time_form=time_form)
 
 
 def with_time_form(
@@ -150,10 +143,8 @@ def with_time_form(
     if choice.settled:
         findings.notes.append(f"{dataset.name}: {stated}: {choice.reason} (--model, --period)")
     else:
-        findings.doubts.append(
-            f"{dataset.name}: the data do not settle the time form. Taken as {stated}: {choice.reason}. "
-            "Give --model and --period."
-        )
+        text = f"the data do not settle the time form. Taken as {stated}: {choice.reason}. Give --model and --period."
+        findings.doubt(Cause.MODEL, text, dataset.name)
     midpoint = time_form.vanishes_at(dataset.tmax) and dataset.n_slices > FEWEST_SLICES
     return dataclasses.replace(dataset, time_form=time_form, tmax=dataset.tmax - midpoint)
 

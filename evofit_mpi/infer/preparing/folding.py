@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ...data.correlator import Correlator
 from ...data.signal import mean_and_error, valley
 from ...errors import InputError
-from ...findings import Findings
+from ...findings import Cause, Findings
 from ...model.terms import TimeForm
 from ...settings import Settings
 from .symmetry import best_mirror, coarse_blocks, compare_halves, fold
@@ -24,7 +24,8 @@ class Folded:
 
 
 def _check(correlator: Correlator, settings: Settings) -> None:
-    place, last = f"{correlator.source}: {correlator.name}", int(correlator.times[-1])
+    place = f"{correlator.source}: {correlator.name}"
+    last = int(correlator.times[-1])
     n_samples = min(len(correlator.samples), correlator.ensemble.n_measured or len(correlator.samples))
     if n_samples < FEWEST_SAMPLES:
         raise InputError(
@@ -45,7 +46,10 @@ def fold_if_periodic(correlator: Correlator, settings: Settings, findings: Findi
             f"{correlator.source}: {correlator.name} is the same on every configuration, so it has no errors. "
             "Leave it out with --select."
         )
-    name, first, model, period = correlator.name, correlator.first_time, settings.model, settings.period
+    name = correlator.name
+    first = correlator.first_time
+    model = settings.model
+    period = settings.period
     rises = len(mean) > 3 and valley(mean, error) is not None
     if model == "exp":
         return Folded(correlator, TimeForm(), rises)
@@ -67,13 +71,12 @@ def fold_if_periodic(correlator: Correlator, settings: Settings, findings: Findi
                     f"{correlator.source}: {name} is no {model} for any period. Give --period, or leave out --model."
                 )
             return Folded(correlator, None)
-        model, period = mirror.time_form.name, mirror.time_form.period
+        model = mirror.time_form.name
+        period = mirror.time_form.period
         how = "are copies of each other" if mirror.exact else "agree within errors"
         findings.notes.append(f"{name}: {model} with period {period}, folded, since its two halves {how}")
     if mirror is not None and not mirror.holds:
-        findings.doubts.append(
-            f"{name}: folded as {model} with period {period}, but its halves differ by {mirror.mismatch**0.5:.3g}σ "
-            "on average. Check --model, --period and --first-time."
-        )
+        text = f"folded as {model} with period {period}, but its halves differ by {mirror.mismatch**0.5:.3g}σ"
+        findings.doubt(Cause.MODEL, f"{text} on average. Check --model, --period and --first-time.", name)
     samples, start = fold(correlator.samples, first, TimeForm(model, period))
     return Folded(dataclasses.replace(correlator, samples=samples, first_time=start), TimeForm(model, period))

@@ -1,7 +1,7 @@
 """A quick look at correlators: what `evofit inspect` shows."""
 
 from collections.abc import Sequence
-from typing import TypedDict
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -54,20 +54,9 @@ def rough_mass(dataset: Dataset) -> tuple[float, float] | None:
 
 
 def overview(correlator: Correlator, settings: Settings, findings: Findings) -> Overview:
-    entry = Overview(
-        n_config=len(correlator.samples),
-        n_time=correlator.samples.shape[1],
-        first_time=correlator.first_time,
-        last_time=int(correlator.times[-1]),
-        model=None,
-        period=None,
-        tau_int=None,
-        bin=None,
-        signal_to_noise=None,
-        signal_ends=None,
-        mass=None,
-        mass_error=None,
-    )
+    entry: Any = dict.fromkeys(Overview.__annotations__)
+    entry["n_config"], entry["n_time"] = correlator.samples.shape
+    entry |= {"first_time": correlator.first_time, "last_time": int(correlator.times[-1])}
     try:
         folded = fold_if_periodic(correlator, settings, findings)
         tau, of_modes = correlator.ensemble.autocorrelation([folded.correlator.samples])

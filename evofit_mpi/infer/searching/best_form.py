@@ -1,18 +1,40 @@
 """The best single form in the input's units, with its errors and its goodness of fit."""
 
 from dataclasses import dataclass
+from typing import TypedDict
 
 import numpy as np
 
 from ...model.form import Form
-from ...statistics.errors import Influence
+from ...statistics.errors import Influence, flattened
 from ...statistics.floor import chi2_floor
-from ...statistics.goodness import Goodness, goodness
-from ...statistics.problem import Problem
+from ...statistics.goodness import Goodness, goodness, redundancy
+from ...statistics.problem import FormModel, Problem
 from ...statistics.resampling import spread
 from ...statistics.response import Response
 from .bootstrap import Refits
 from .listed_fit import ListedFit
+
+
+class CovarianceEntry(TypedDict):
+    kind: str
+    methods: list[str]
+    condition: float | None
+    chi2_scale: float | None
+    variance_scale: float | None
+    redundancy: float | None
+
+
+def covariance_entry(response: Response) -> CovarianceEntry:
+    observations = response.observations
+    return {
+        "kind": observations.settings.covariance,
+        "methods": list(dict.fromkeys(block.whitening.method for block in observations.blocks)),
+        "condition": max(block.whitening.condition for block in observations.blocks),
+        "chi2_scale": observations.chi2_scale,
+        "variance_scale": response.variance_scale,
+        "redundancy": redundancy(observations),
+    }
 
 
 @dataclass(frozen=True)
@@ -45,31 +67,24 @@ def best_form(
 
     The errors are the spread of the refits, or without those the influence's own.
     """
-    form, scales = best.form, np.array([1.0, *(dataset.scale for dataset in problem.datasets)])[:, None]
-
-    def at_zero(parameters: np.ndarray) -> np.ndarray:
-        table = parameters.reshape(len(parameters), -1, form.n_states)
-        factors = np.stack([dataset.at_zero(table[:, 0], form.kind) for dataset in problem.datasets], axis=1)
-        amplitude = np.where(form.amplitude == 0, 0.0, table[:, 1:] * factors)
-        return np.hstack([table[:, 0], amplitude.reshape(len(table), form.amplitude.size)])
-
-    parameters = np.r_[form.energy, form.amplitude.ravel()]
-    influence, values = (
-        Influence.of(response, at_zero, parameters, response.held_out_noise()),
-        at_zero(parameters[None])[0],
-    )
-    samples, factor = np.zeros((0, len(values))), influence.slow_modes()
+    form = best.form
+    model = FormModel(problem, form)
+    at_zero = flattened(model, model.fitted[0])
+    influence = Influence.of(response, at_zero, model.fitted[0], response.held_out_noise())
+    values = at_zero(model.fitted)[0]
+    samples = np.zeros((0, len(values)))
+    factor = influence.slow_modes()
     if len(refits.chi2):
         samples = at_zero(np.concatenate([refits.energy[:, None], refits.amplitude], axis=1))
         factor *= np.divide(
             spread(samples), influence.error, out=np.ones(len(values)), where=influence.error > 0
         )
+    scales = np.array([1.0, *(dataset.scale for dataset in problem.datasets)])[:, None]
     shape = len(scales), form.n_states
-    quantities = influence.quantities(values, factor).reshape(shape)
-    quantities = np.array(
-        [[one.scaled(scale) for one in row] for row, scale in zip(quantities, scales[:, 0], strict=True)]
-    )
-    value, error = scales * values.reshape(shape), np.abs(scales) * (factor * influence.error).reshape(shape)
+    rows = zip(influence.quantities(values, factor).reshape(shape), scales[:, 0], strict=True)
+    quantities = np.array([[quantity.scaled(scale) for quantity in row] for row, scale in rows])
+    value = scales * values.reshape(shape)
+    error = np.abs(scales) * (factor * influence.error).reshape(shape)
     fit = BestForm(
         form,
         error[0],

@@ -1,6 +1,6 @@
 """The paper's optional final fit, with priors from bootstrapping the islands' best fits."""
 
-from dataclasses import dataclass
+from typing import TypedDict
 
 import numpy as np
 
@@ -9,19 +9,23 @@ from ...kernels.organisms import to_form
 from ...model.form import Form
 from ...seeds import Purpose, stream
 from ...statistics.problem import Problem
+from ...statistics.response import Response
 
 ISLAND_RESAMPLES = 1000
 
 
-@dataclass(frozen=True)
-class ConstrainedFit:
-    chi2: float
-    prior_chi2: float
-    # For each state of the best form.
-    energy: np.ndarray
-    error: np.ndarray
-    prior: np.ndarray
-    prior_width: np.ndarray
+class ConstrainedState(TypedDict):
+    energy: float | None
+    error: float | None
+    prior: float | None
+    prior_width: float | None
+    oscillating: bool
+
+
+class ConstrainedEntry(TypedDict):
+    chi2: float | None
+    prior_chi2: float | None
+    states: list[ConstrainedState]
 
 
 def _island_values(best: Form, organisms: np.ndarray) -> np.ndarray:
@@ -40,13 +44,14 @@ def _with_parameters(form: Form, parameters: np.ndarray) -> Form:
     return Form(parameters[: form.n_states], form.kind, amplitude)
 
 
-def constrained_fit(problem: Problem, best: Form, evolution: Snapshot, errors: np.ndarray) -> ConstrainedFit:
-    """`errors` are those of the free fit's energies, then of its terms.
-
-    Islands that agree to the last digit would give a prior of no width, so a width is never below the free error.
-    """
+def constrained_fit(
+    problem: Problem, best: Form, evolution: Snapshot, response: Response
+) -> ConstrainedEntry:
+    """Islands that agree to the last digit would give a prior of no width, so none is narrower than the free error."""
     from scipy.optimize import least_squares
 
+    errors = np.linalg.norm(np.concatenate(response.shifts(response.held_out_noise())), axis=0)
+    errors = errors[np.r_[np.ones(best.n_states, bool), best.amplitude.ravel() != 0]]
     values = _island_values(best, evolution.history[:, -1])
     drawn = stream(problem.settings.seed or 0, Purpose.PRIORS).integers(
         len(values), size=(ISLAND_RESAMPLES, len(values))
@@ -59,9 +64,19 @@ def constrained_fit(problem: Problem, best: Form, evolution: Snapshot, errors: n
 
     start = (np.r_[best.energy, best.amplitude[best.amplitude != 0]] - centre) / width
     solution = least_squares(residuals, start, method="lm")
-    fitted, error = (
-        centre + width * solution.x,
-        width * np.sqrt(np.diag(np.linalg.inv(solution.jac.T @ solution.jac))),
-    )
-    chi2, n = float(np.sum(solution.fun[: len(problem.data)] ** 2)), best.n_states
-    return ConstrainedFit(chi2, float(solution.x @ solution.x), fitted[:n], error[:n], centre[:n], width[:n])
+    fitted = centre + width * solution.x
+    error = width * np.sqrt(np.diag(np.linalg.inv(solution.jac.T @ solution.jac)))
+    return {
+        "chi2": float(np.sum(solution.fun[: len(problem.data)] ** 2)),
+        "prior_chi2": float(solution.x @ solution.x),
+        "states": [
+            {
+                "energy": fitted[n],
+                "error": error[n],
+                "prior": centre[n],
+                "prior_width": width[n],
+                "oscillating": flag,
+            }
+            for n, flag in enumerate(best.oscillating)
+        ],
+    }

@@ -26,8 +26,6 @@ class ListedFit:
     error: np.ndarray
     # How far above the highest state the unseen ones begin; None for a fit that allows for none.
     unseen_gap: float | None = None
-    # Under --principal, the one that was fitted.
-    correlator: str | None = None
     # Of a matrix, whose form has one level from each eigenvector: how many states each was fitted with.
     states_of_each: int | None = None
 
@@ -66,10 +64,11 @@ def plain_fit(problem: Problem, form: Form, chi2: float) -> ListedFit:
     return plain_fits(problem, [(form, chi2)])[0]
 
 
-def together(fits: list[ListedFit]) -> ListedFit:
+def together(fits: list[ListedFit], states_of_each: int) -> ListedFit:
     """Of different correlators from the same start: all their states, ascending, and the sum of their χ²."""
     energy, kind = (np.concatenate([getattr(fit.form, key) for fit in fits]) for key in ("energy", "kind"))
-    order, error = np.argsort(energy, kind="stable"), np.concatenate([fit.error for fit in fits])
+    order = np.argsort(energy, kind="stable")
+    error = np.concatenate([fit.error for fit in fits])
     return dataclasses.replace(
         fits[0],
         form=Form(energy, kind, np.ones((1, len(energy)))).take(order),
@@ -77,6 +76,7 @@ def together(fits: list[ListedFit]) -> ListedFit:
         dof=sum(fit.dof for fit in fits),
         score=sum(fit.score for fit in fits),
         error=error[order],
+        states_of_each=states_of_each,
     )
 
 

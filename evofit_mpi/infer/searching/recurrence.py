@@ -3,14 +3,13 @@
 import functools
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import TypedDict
 
 import numpy as np
 
 from ...evolve.archipelago import evolve_alone
 from ...kernels import layout
 from ...kernels.organisms import to_form, to_organism
-from ...model.form import Form
 from ...seeds import Purpose, key
 from ...statistics.blocks import joined
 from ...statistics.problem import Problem
@@ -20,21 +19,30 @@ from ..level import Level
 MOST_FORMS_LISTED = 10
 
 
-@dataclass(frozen=True)
-class Recurrence:
-    n_resamples: int
-    # For each level: the share of the resamples in which it came back, and its scatter over those.
-    frequency: np.ndarray
-    error: np.ndarray
-    # The commonest forms and their shares. Amplitudes are 1 where a dataset holds a state.
-    forms: list[tuple[float, Form]]
+class RecurringLevel(TypedDict):
+    energy: float | None
+    frequency: float
+    error: float | None
+
+
+class RecurringForm(TypedDict):
+    frequency: float
+    oscillating: list[bool]
+    holds: dict[str, list[int]]
+
+
+class RecurrenceEntry(TypedDict):
+    resamples: int
+    states: list[RecurringLevel]
+    forms: list[RecurringForm]
 
 
 class Rerun:
     """Each chunk is one resample, the same as in the fixed-form bootstrap."""
 
     def __init__(self, problem: Problem, rates: np.ndarray, resampler: Resampler) -> None:
-        self._problem, self._rates = problem, rates
+        self._problem = problem
+        self._rates = rates
         self._shifts = functools.lru_cache(1)(lambda chunk: joined(resampler.shifts(chunk)))
 
     def run_chunk(self, resample: int) -> np.ndarray:
@@ -50,7 +58,7 @@ class Rerun:
         return organism[None]
 
 
-def recurrence(organisms: np.ndarray, levels: Sequence[Level]) -> Recurrence:
+def recurrence(problem: Problem, organisms: np.ndarray, levels: Sequence[Level]) -> RecurrenceEntry:
     """How often each level and each form came back. A state counts for the level that it is nearest to."""
     forms = [to_form(organism) for organism in organisms]
     energies = np.array([level.energy for level in levels])
@@ -64,10 +72,19 @@ def recurrence(organisms: np.ndarray, levels: Sequence[Level]) -> Recurrence:
             near = abs(form.energy[state] - level.energy) < 5 * level.error
             if distance[state].argmin() == n and np.isfinite(distance[state, n]) and near:
                 row[n] = form.energy[state]
-    counts = Counter((tuple(form.kind), tuple(map(tuple, form.amplitude != 0))) for form in forms)
-    commonest = [
-        (count / len(forms), Form(np.full(len(kind), np.nan), np.array(kind), np.array(held, float)))
-        for (kind, held), count in counts.most_common(MOST_FORMS_LISTED)
+    counts = Counter((tuple(form.oscillating), tuple(map(tuple, form.amplitude != 0))) for form in forms)
+    commonest: list[RecurringForm] = [
+        {
+            "frequency": count / len(forms),
+            "oscillating": list(oscillating),
+            "holds": {
+                d.name: np.flatnonzero(row).tolist() for d, row in zip(problem.datasets, held, strict=True)
+            },
+        }
+        for (oscillating, held), count in counts.most_common(MOST_FORMS_LISTED)
     ]
-    errors = np.array([spread(column) for column in found.T])
-    return Recurrence(len(forms), np.isfinite(found).mean(axis=0), errors, commonest)
+    states: list[RecurringLevel] = [
+        {"energy": energy, "frequency": np.isfinite(column).mean(), "error": float(spread(column))}
+        for energy, column in zip(energies, found.T, strict=True)
+    ]
+    return {"resamples": len(forms), "states": states, "forms": commonest}

@@ -143,11 +143,9 @@ def measured_array(
     if dataset.replicas:
         chains = dict.fromkeys(split_label(label)[0] for label in ids or ())
         dataset.notes.append(f"{listed(chains)} are joined as independent chains of one ensemble")
-    dataset.aliases, dataset.incidental, dataset.problem = (
-        model.aliases,
-        model.incidental,
-        _problem(model, model),
-    )
+    dataset.aliases = model.aliases
+    dataset.incidental = model.incidental
+    dataset.problem = _problem(model, model)
     dataset.surely_configurations, dataset.from_source = True, program.shifts_to_source
     dataset.locate = lambda row, _: places[row]
     return dataset

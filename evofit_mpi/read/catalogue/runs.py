@@ -75,10 +75,8 @@ class _FilePerConfiguration:
             except InputError as error:
                 log, problem = [], str(error)
             if len({record.configuration for record in log}) > 1:
-                log, problem = (
-                    [],
-                    f"{path}: holds several configurations, and {self._paths[0]} one; leave it out",
-                )
+                log = []
+                problem = f"{path}: holds several configurations, and {self._paths[0]} one; leave it out"
             found = _grouped(log, lambda record: record.correlator)
             for model in models:
                 row = found.get(model.correlator) or [

@@ -87,10 +87,8 @@ def _restart(samples: np.ndarray) -> int | None:
     sizes, n_times = np.abs(samples.mean(axis=0)), samples.shape[1]
     error = samples.std(axis=0) / np.sqrt(len(samples))
     for start in (n for n in range(6, n_times // 2 + 1) if n_times % n == 0):
-        before, after = (
-            (sizes + 3 * error)[start - 3 : start].max(),
-            (sizes - 3 * error)[start : start + 2].max(),
-        )
+        before = (sizes + 3 * error)[start - 3 : start].max()
+        after = (sizes - 3 * error)[start : start + 2].max()
         if (
             after > 3 * before
             and after > 2 * sizes[2 * start - 3 : 2 * start].max()

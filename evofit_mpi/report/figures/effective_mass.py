@@ -78,10 +78,8 @@ def _draw(figure: Figure, row: SubplotSpec, curve: Curve, level: DrawnLevel | No
         if not np.isfinite(mass[shown]).any():
             canvas.remark(axes, "the data have no effective mass")
     panels[0].set_ylabel(r"$a\,m_\mathrm{eff}$" + " (two-step)" * (curve.step == 2))
-    name, answer = (
-        canvas.drawable(curve.name, 22 if canvas.is_narrow() else 44),
-        f": {canvas.quoted(level)}" if level else "",
-    )
+    name = canvas.drawable(curve.name, 22 if canvas.is_narrow() else 44)
+    answer = f": {canvas.quoted(level)}" if level else ""
     canvas.title(panels[0], name)
     canvas.title(panels[-1], ("enlarged" if len(panels) > 1 else name) + answer)
 
@@ -103,10 +101,8 @@ def effective_mass(view: View, select: str | None = None) -> Figure:
 
 
 def shift(view: View) -> Figure:
-    hadrons, lowest = (
-        list(view.summary["hadrons"].values()),
-        ordinary_levels(view.summary["spectrum"])[0]["shift"],
-    )
+    hadrons = list(view.summary["hadrons"].values())
+    lowest = ordinary_levels(view.summary["spectrum"])[0]["shift"]
     curve = dataclasses.replace(view.curves[0], **view.measured("shift_ratio/0"))
     (mass, spread), (value, error) = curve.measured_mass(), numbers([lowest["value"], lowest["error"]])
     times, mass = curve.times[: -curve.step], mass - column(hadrons, "count") @ column(hadrons, "value")

@@ -82,10 +82,8 @@ def history(view: View) -> Figure:
 def islands(view: View) -> Figure:
     bests = view.summary["agreement"]["best"]
     places = np.repeat(np.arange(len(bests)), [len(best["energies"]) for best in bests])
-    energy, oscillating = (
-        np.concatenate([numbers(best["energies"]) for best in bests]),
-        np.concatenate([best["oscillating"] for best in bests]),
-    )
+    energy = np.concatenate([numbers(best["energies"]) for best in bests])
+    oscillating = np.concatenate([best["oscillating"] for best in bests])
     figure = canvas.new_figure(4.6)
     top, bottom = figure.subplots(2, sharex=True, height_ratios=[2.2, 1])
     size = 5.5 if len(bests) < 40 else 3.5

@@ -72,10 +72,8 @@ def _as_plain_fits_count(view: View, most: int) -> list[DrawnLevel]:
 
 def stability(view: View) -> Figure:
     every = "matrix" in view.summary or view.settings.get("principal")
-    fits, levels = (
-        view.summary["stability"],
-        _as_plain_fits_count(view, len(view.levels) if every else MOST_LEVELS),
-    )
+    fits = view.summary["stability"]
+    levels = _as_plain_fits_count(view, len(view.levels) if every else MOST_LEVELS)
     figure = canvas.new_figure(2.3 + (1.7 if len(levels) <= MOST_LEVELS else 1.1) * len(levels))
     panels = figure.subplots(len(levels) + 1, sharex=True, height_ratios=[1.0] * len(levels) + [0.75])
     sizes, tmin = np.array([_n_ordinary(fit) for fit in fits]), column(fits, "tmin")

@@ -125,10 +125,8 @@ def _summed(axes: Axes, view: View, element: Element) -> None:
 
 def _distances(axes: Axes, view: View, element: Element) -> None:
     shown, scan = _band(axes, element), element.fit["scan"]
-    places, (value, error, p_value) = (
-        np.array([min(one["distances"]) for one in scan]),
-        (column(scan, key) for key in ("value", "error", "p_value")),
-    )
+    places = np.array([min(one["distances"]) for one in scan])
+    value, error, p_value = (column(scan, key) for key in ("value", "error", "p_value"))
     for own, face, label in (
         (p_value >= POOR_FIT, canvas.INK, "fit"),
         (~(p_value >= POOR_FIT), "white", "poor fit"),

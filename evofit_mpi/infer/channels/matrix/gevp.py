@@ -1,6 +1,7 @@
 """The variational method: the generalised eigenvectors of C(t_d) against C(t0), and what they leave unmixed."""
 
 from dataclasses import dataclass
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
@@ -9,18 +10,28 @@ from ....errors import InputError
 from ....settings import Settings
 
 # A direction of C(t0) is kept if it stands this many errors above zero, and above rounding.
-SIGNIFICANT, ROUNDING = 4.0, 1e-10
+SIGNIFICANT = 4.0
+ROUNDING = 1e-10
 # Times are moved later, where fewer states remain, while every level keeps this signal-to-noise ratio at t_d.
 STRONG = 10.0
 LATEST_START = 4
 
 
-@dataclass(frozen=True)
-class Mixing:
-    levels: tuple[int, int]
-    time: int
-    value: float
-    error: float
+class MixingEntry(TypedDict):
+    levels: list[int]
+    t: int
+    value: float | None
+    error: float | None
+
+
+class GevpEntry(TypedDict):
+    t0: int
+    td: int
+    operators: list[str]
+    pruned: int
+    vectors: list[list[float | None]]
+    vectors_imag: NotRequired[list[list[float | None]]]
+    mixing: list[MixingEntry]
 
 
 @dataclass(frozen=True)
@@ -37,18 +48,10 @@ class Rotation:
         return rotated(matrices, self.vectors)
 
 
-@dataclass(frozen=True)
-class Variational:
-    """The rotation that --gevp reports."""
-
-    rotation: Rotation
-    operators: list[str]
-    mixing: list[Mixing]
-
-
 def rotated(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """V† C V. Samples are taken one at a time, since a second copy of them all costs more than the products."""
-    left, vectors = np.ascontiguousarray(vectors.conj().T), np.ascontiguousarray(vectors)
+    left = np.ascontiguousarray(vectors.conj().T)
+    vectors = np.ascontiguousarray(vectors)
     if matrices.ndim < 4:
         return left @ matrices @ vectors
     result = np.empty((*matrices.shape[:-2], len(left), len(left)), np.result_type(matrices, vectors))
@@ -62,7 +65,8 @@ def signal_of(samples: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 
 
 def solve(samples: np.ndarray, first_time: int, t0: int, td: int) -> Rotation:
-    at_t0, at_td = samples[:, t0 - first_time], samples[:, td - first_time]
+    at_t0 = samples[:, t0 - first_time]
+    at_td = samples[:, td - first_time]
     reference = at_t0.mean(axis=0)
     norms = np.sqrt(np.abs(np.diag(reference)))
     norms = np.where(norms > 0, norms, 1.0)
@@ -76,7 +80,8 @@ def solve(samples: np.ndarray, first_time: int, t0: int, td: int) -> Rotation:
 
 def rotations(samples: np.ndarray, first_time: int, settings: Settings) -> list[Rotation]:
     """Of [configuration, time, i, j]: from the earliest times, for as long as every level stays strong."""
-    earliest, last = max(first_time, 1), first_time + samples.shape[1] - 1
+    earliest = max(first_time, 1)
+    last = first_time + samples.shape[1] - 1
     starts = range(earliest, earliest + LATEST_START) if settings.t0 is None else [settings.t0]
     times = [(t0, td) for t0 in starts if first_time <= t0 < (td := settings.td or t0 + 1) <= last]
     if not times:
@@ -96,7 +101,7 @@ def rotations(samples: np.ndarray, first_time: int, settings: Settings) -> list[
     return found
 
 
-def _mixing(principal: np.ndarray, times: np.ndarray, t0: int) -> list[Mixing]:
+def _mixing(principal: np.ndarray, times: np.ndarray, t0: int) -> list[MixingEntry]:
     """For each pair, the largest |C_mn| / sqrt(C_mm C_nn) from t0 on, while both levels keep a strong signal."""
     mean = principal.mean(axis=0)
     error = principal.std(axis=0, ddof=1) / np.sqrt(len(principal))
@@ -104,21 +109,35 @@ def _mixing(principal: np.ndarray, times: np.ndarray, t0: int) -> list[Mixing]:
     strong = np.logical_and.accumulate(
         (diagonal > STRONG * np.einsum("tnn->tn", error)) | (times <= t0)[:, None]
     )
-    mean, result = np.abs(mean) if np.iscomplexobj(mean) else mean, []
+    mean = np.abs(mean) if np.iscomplexobj(mean) else mean
+    result: list[MixingEntry] = []
     for m, n in zip(*np.triu_indices(mean.shape[1], 1), strict=True):
         usable = np.flatnonzero(strong[:, m] & strong[:, n] & (times >= t0))
         norm = np.sqrt(diagonal[usable, m] * diagonal[usable, n])
         worst = int(np.abs(mean[usable, m, n] / norm).argmax())
         at = usable[worst]
-        size, uncertainty = mean[at, m, n] / norm[worst], error[at, m, n] / norm[worst]
-        result.append(Mixing((int(m), int(n)), times[at], size, uncertainty))
+        size = mean[at, m, n] / norm[worst]
+        uncertainty = error[at, m, n] / norm[worst]
+        result.append({"levels": [int(m), int(n)], "t": times[at], "value": size, "error": uncertainty})
     return result
 
 
 def variational(
     samples: np.ndarray, times: np.ndarray, rotation: Rotation, operators: list[str]
-) -> Variational:
-    return Variational(rotation, operators, _mixing(rotation.applied(samples), times, rotation.t0))
+) -> GevpEntry:
+    """The rotation as --gevp reports it."""
+    vectors = rotation.vectors.T
+    entry: GevpEntry = {
+        "t0": rotation.t0,
+        "td": rotation.td,
+        "operators": operators,
+        "pruned": len(operators) - len(vectors),
+        "vectors": vectors.real.tolist(),
+        "mixing": _mixing(rotation.applied(samples), times, rotation.t0),
+    }
+    if np.iscomplexobj(vectors):
+        entry["vectors_imag"] = vectors.imag.tolist()
+    return entry
 
 
 def diagonal(samples: np.ndarray, vectors: np.ndarray) -> np.ndarray:

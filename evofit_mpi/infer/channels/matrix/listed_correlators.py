@@ -9,7 +9,7 @@ from ....model.matrix import Matrix
 from ....model.terms import step_sign
 from ....settings import Settings
 from ....statistics.dataset import Dataset
-from ....statistics.draws import Average
+from ....statistics.fit import Fit
 from ....statistics.goodness import goodness
 from ....statistics.resampling import CHUNK, drawn_counts, spread
 from ...searching.best_form import BestForm
@@ -26,7 +26,10 @@ class Listing:
     def __init__(
         self, prepared: PreparedMatrix, model: Matrix, states: np.ndarray, settings: Settings
     ) -> None:
-        self._prepared, self._model, self._states, self._settings = prepared, model, states, settings
+        self._prepared = prepared
+        self._model = model
+        self._states = states
+        self._settings = settings
         size = len(prepared.matrix.labels)
         # The listed operators, as combinations of the user's; the pairs of them; and their overall sign.
         self._combinations = prepared.rotation.vectors.conj().T if settings.gevp else np.eye(size)
@@ -43,48 +46,37 @@ class Listing:
             listed = diagonal(prepared.bins, prepared.rotation.vectors)
         else:
             listed = self._sign * prepared.bins[..., self._rows, self._columns].real
+        like = dataclasses.replace(prepared.ground, scale=1.0, within_bins=None, tmin=tmin)
         return [
             dataclasses.replace(
-                prepared.ground,
-                name=name,
-                samples=samples,
-                scale=1.0,
-                within_bins=None,
-                tmin=tmin,
-                signed=bool(i != j),
+                like, name=name, samples=listed[..., d], signed=bool(self._rows[d] != self._columns[d])
             )
-            for name, samples, i, j in zip(
-                prepared.names(self._settings),
-                np.moveaxis(listed, 2, 0),
-                self._rows,
-                self._columns,
-                strict=True,
-            )
+            for d, name in enumerate(prepared.names(self._settings))
         ]
 
     def _terms(self, parameters: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The energies [fit, state], and the amplitudes [fit, correlator, state] at t = 0."""
         energy, z = self._model.overlaps(parameters)
         z = self._combinations @ z[..., states]
-        return energy[:, states], self._sign * self.signs[states] * (
-            z[:, self._rows] * z[:, self._columns].conj()
-        ).real
+        products = (z[:, self._rows] * z[:, self._columns].conj()).real
+        return energy[:, states], self._sign * self.signs[states] * products
 
-    def tower(self, average: Average) -> list[np.ndarray]:
+    def tower(self, fit: Fit) -> list[np.ndarray]:
         """What the other states add to each correlator, at each of its times; zero before the window."""
-        model, times = self._model, self._prepared.ground.times
+        model = self._model
+        times = self._prepared.ground.times
         others = np.setdiff1d(np.arange(model.spectrum.n_states), self._states)
-        energy, amplitude = self._terms(average.parameters, others)
+        energy, amplitude = self._terms(fit.parameters, others)
         curves = amplitude[0] @ model.time_form.terms(energy[0], model.spectrum.kind[others], times)[0].T
-        return list(np.where(times >= average.response.observations.times[0], curves, 0.0))
+        return list(np.where(times >= fit.observations.times[0], curves, 0.0))
 
-    def best_form(self, average: Average, n_resamples: int) -> BestForm:
+    def best_form(self, fit: Fit, n_resamples: int) -> BestForm:
         """Resampled to first order. Its errors come from at least one chunk of resamples, however few are kept."""
-        response, observations = average.response, average.response.observations
-        (ensemble,), parameters = observations.ensembles, average.parameters
-        counts = drawn_counts(
-            ensemble, 0, self._settings.seed or 0, n_resamples if n_resamples > CHUNK else CHUNK
-        )
+        response = fit.response
+        observations = fit.observations
+        (ensemble,) = observations.ensembles
+        parameters = fit.parameters
+        counts = drawn_counts(ensemble, 0, self._settings.seed or 0, max(n_resamples, CHUNK))
         energy, amplitude = self._terms(parameters, self._states)
         (shifts,) = response.shifts(response.held_out_noise())
         shifts = ensemble.stretches(shifts - shifts.mean(axis=0))
@@ -96,11 +88,9 @@ class Listing:
             spread(energies),
             amplitude[0],
             spread(amplitudes[:CHUNK]),
-            average.goodness
-            if self._settings.states
-            else goodness(response, float(average.chi2[average.central])),
+            fit.overall if len(fit.members) == 1 else goodness(response, float(fit.chi2[fit.central])),
             None,
             energies[:n_resamples],
             amplitudes[:n_resamples],
-            average.resampled_chi2(len(counts))[:n_resamples],
+            fit.resampled_chi2(len(counts))[:n_resamples],
         )

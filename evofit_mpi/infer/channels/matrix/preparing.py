@@ -127,7 +127,8 @@ def _fall(correlator: Correlator) -> float:
 
 def prepare_matrix(matrix: Matrix, settings: Settings, findings: Findings) -> PreparedMatrix | None:
     """None if it holds no signal. Raises NotFactorisable."""
-    name, n_operators = settings.matrix or "", len(matrix.labels)
+    name = settings.matrix or ""
+    n_operators = len(matrix.labels)
     if n_operators > MOST_OPERATORS:
         raise InputError(
             f"{matrix.first.source}: --matrix {name!r} has {n_operators} operators, and the limit is "
@@ -177,10 +178,7 @@ def prepare_matrix(matrix: Matrix, settings: Settings, findings: Findings) -> Pr
         f"{name}: fitted as Σ Z Z† exp(-E t), from the eigenproblem at t0 = {rotation.t0}, t_d = {rotation.td}; "
         f"{n_operators - n_levels} near-null direction(s) pruned (--t0, --td)"
     )
-    if settings.covariance == "joint" and not settings.states:
-        findings.notes.append(
-            f"{name}: each element has its own covariance; the errors allow for their correlations"
-        )
     to_operators = ordinary[:, rotation.t0 - like.first_time].mean(axis=0) @ rotation.vectors
-    bins, principal = ensemble.bin_means(samples), rotation.applied(samples)
+    bins = ensemble.bin_means(samples)
+    principal = rotation.applied(samples)
     return PreparedMatrix(matrix, found[-1], rotation.t0, to_operators, sign, bins, ground, principal, fall)

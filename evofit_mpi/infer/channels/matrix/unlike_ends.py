@@ -4,7 +4,7 @@ from ....data.correlator import require_same_configurations
 from ....data.matrix import Matrix, stands_out
 from ....data.rectangle import Rectangle
 from ....errors import InputError
-from ....findings import Findings
+from ....findings import Cause, Findings
 from ....placeholders import filled
 from ....settings import Settings
 
@@ -55,7 +55,8 @@ def describe_products(rectangle: Rectangle, settings: Settings, findings: Findin
     if settings.t0 is not None or settings.td is not None:
         findings.warnings.append("--t0 and --td do not apply, since this matrix has no eigenproblem.")
     if any(one.imaginary is not None and stands_out(one.imaginary, one.samples) for one in elements):
-        findings.doubts.append(
+        findings.doubt(
+            Cause.MODEL,
             f"{settings.matrix}: has significant imaginary parts, but its real ones were factorised. Multiply the "
-            "operators by phases that make it real, or fit its elements with --select."
+            "operators by phases that make it real, or fit its elements with --select.",
         )

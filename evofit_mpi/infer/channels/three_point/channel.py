@@ -1,48 +1,65 @@
 """A channel of three-point functions with their two-point functions, which gives a matrix element."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from ....data import three_point
 from ....data.signal import CLEAR_SIGNAL
-from ....findings import Findings
+from ....findings import Cause, Findings
 from ....model.form import Form
 from ....model.interface import Model
 from ....model.terms import Kind
 from ....model.three_point import ThreePoint
-from ....statistics.draws import Average
 from ....statistics.errors import hessian_errors
+from ....statistics.fit import Fit
 from ....statistics.goodness import Goodness, goodness_of_part
-from ....statistics.influence import Quantity
 from ....statistics.modes import Modes
 from ....statistics.problem import Problem
 from ....statistics.resampling import count_resamples
 from ....statistics.response import Response
-from ...outcome import Outcome
-from ..correlators import with_average
+from ...outcome import Named, Outcome
+from ...searching.search import Search
+from ..correlators import spectrum_outcome
 from ..interface import Channel
-from ..side_by_side import ends_side_by_side
+from .entries import DistanceEntry, ThreePointEntry, VertexMemberEntry
 from .functions import VertexData
 from .prior import element_of, typical_fit, vertex_model
-from .ratios import AtDistance, ListedVertex, VertexFacts, ratios_of
+from .ratios import ratios_of
 
 _ENDS = "Check that --source is at t = 0, and --sink at T."
 # The data determine a V_ij if they narrow its prior to this share.
 DETERMINED = 0.5
 MOST_DISTANCES = 6
 # A ground state must be the lightest state in this share of the members, and couple to the current by this many errors.
-LIGHTEST, TRACE = 0.5, 3.0
+LIGHTEST = 0.5
+TRACE = 3.0
+
+
+def with_sides(ends: Sequence[Outcome], sources: Collection[str]) -> Outcome:
+    """One outcome from those of the two-point functions. If there are several, all but the `sources` are sinks."""
+    levels = []
+    for end in ends:
+        name = end.datasets[0].name
+        side = None if len(ends) == 1 else "source" if name in sources else "sink"
+        levels += [dataclasses.replace(level, hadron=name, side=side) for level in end.levels]
+    return Outcome([end.parts[0] for end in ends], sorted(levels, key=lambda level: level.energy))
 
 
 class Vertex(Channel):
     """The islands search each two-point function. Matrix elements that have one in common share its problem."""
 
+    phase = "three_point"
+    plural = "matrix elements"
+
     def __init__(self, found: three_point.ThreePoint, problems: Sequence[Problem]) -> None:
-        self.settings, self.problems, self.n_listed = problems[0].settings, list(problems), len(problems)
-        self.name, self._data = self.settings.three_point or "", VertexData(found, problems)
+        self.settings = problems[0].settings
+        self.name = self.settings.three_point or ""
+        self.problems = list(problems)
+        self.n_listed = len(problems)
         self.n_resamples = count_resamples(self.settings, problems[0].ensembles[0].n_config)
+        self._data = VertexData(found, problems)
 
     @property
     def subject(self) -> str:
@@ -57,119 +74,126 @@ class Vertex(Channel):
         modes = data.modes(cut)
         return vertex_model(data, forms, cut, modes), modes
 
-    def judged(self, goodness: Goodness, response: Response, residuals: np.ndarray) -> Goodness:
-        """Or else good two-point functions would dilute a misfit of the others."""
-        own = goodness if self.settings.states else goodness_of_part(response, residuals, self.n_listed)
-        return min(goodness, own, key=lambda one: one.p_value)
+    def _of_functions(self, overall: Goodness, response: Response, residuals: np.ndarray) -> Goodness:
+        """The goodness of the three-point functions alone. A plain fit has one χ² for all functions."""
+        return goodness_of_part(response, residuals, self.n_listed) if self._data.has_prior else overall
+
+    def judged(self, overall: Goodness, response: Response, residuals: np.ndarray) -> Goodness:
+        """The worse of the two, or else good two-point functions would dilute a misfit of the others."""
+        return min(
+            overall, self._of_functions(overall, response, residuals), key=lambda goodness: goodness.p_value
+        )
 
     def _at_distance(
         self, forms: Sequence[Form], cut: int, like: ThreePoint, start: np.ndarray
-    ) -> AtDistance:
+    ) -> DistanceEntry:
+        """A fit under the typical prior, with a linearised error, that keeps further from source and sink."""
         modes = self._data.modes(cut)
         model = self._data.model(forms, modes.observations, like.size, like.spread)
         parameters, draws = typical_fit(model, modes, start)
         response = Response(modes, model.jacobian(parameters, modes.weights), draws.precision, np.ones(1))
-        error = hessian_errors(response, lambda x: element_of(model, x)[:, None], parameters[0])[0]
         residuals = modes.observations.residuals_of(model.curves(parameters))[0]
-        own = goodness_of_part(response, residuals, self.n_listed)
-        return AtDistance(self._data.distances(cut), element_of(model, parameters)[0], error, own.p_value)
-
-    @staticmethod
-    def _excited(
-        average: Average, ends: Sequence[Outcome], model: ThreePoint
-    ) -> dict[tuple[int, int], Quantity]:
-        counts = [sum(one.resolved and one.kind == Kind.ORDINARY for one in ends[n].levels) for n in (0, -1)]
-        vertex = average.quantities["vertex"][: counts[0], : counts[1]]
         return {
-            (i, j): one
-            for (i, j), one in np.ndenumerate(vertex)
-            if (i or j)
-            and (i <= j or not model.symmetric)
-            and one.error < DETERMINED * model.size * model.spread
+            "distances": list(self._data.distances(cut)),
+            "value": element_of(model, parameters)[0],
+            "error": hessian_errors(response, lambda x: element_of(model, x)[:, None], parameters[0])[0],
+            "p_value": goodness_of_part(response, residuals, self.n_listed).p_value,
         }
 
-    def _facts(self, ends: Sequence[Outcome], average: Average, findings: Findings) -> VertexFacts:
-        data, model, observations = self._data, average.model, average.response.observations
-        assert isinstance(model, ThreePoint)
-        forms, element = [end.best.form for end in ends], average.quantities["vertex"][0, 0]
-        cuts = {data.distances(cut): cut for cut in reversed(range(max(data.functions) // 3))}
-        distances, values = data.distances_in(observations), element_of(model, average.members)
-        n_states = int(model.spectra[0].seen.sum()), int(model.spectra[-1].seen.sum())
-        common = element.stat_error, distances, n_states, model.size * model.spread, model.symmetric
-        fits = data.fitted(observations, model.curves(average.parameters)[0])
-        scanned = np.unique(np.linspace(0, len(cuts) - 1, MOST_DISTANCES).round().astype(int))
-        # A plain fit has one χ² for all functions, and no prior to scan with.
-        is_plain = bool(self.settings.states)
-        return VertexFacts(
-            data.name,
-            data.sides[0].name,
-            data.sides[-1].name,
-            [one.name for one in data.functions.values()],
-            element,
-            self._excited(average, ends, model),
-            average.goodness
-            if is_plain
-            else goodness_of_part(average.response, average.residuals, self.n_listed),
-            findings,
-            [
-                ListedVertex(1 / len(values), 0.0, value, *common, chi2, average.goodness.dof)
-                for value, chi2 in zip(values, average.chi2, strict=True)
-            ],
-            *ratios_of(data.functions, list(zip(data.sides, forms, strict=True)), fits),
-            [
-                self._at_distance(forms, sorted(cuts.values())[n], model, average.parameters)
-                for n in scanned
-                if not is_plain
-            ],
-        )
+    def _members(self, fit: Fit, model: ThreePoint) -> list[VertexMemberEntry]:
+        return [
+            {
+                "weight": 1 / len(fit.chi2),
+                "score": 0.0,
+                "value": value,
+                "error": fit.quantities["vertex"][0, 0].stat_error,
+                "distances": list(self._data.distances_in(fit.observations)),
+                "n_states": [int(model.spectra[end].seen.sum()) for end in (0, -1)],
+                "size": model.size * model.spread,
+                "symmetric": model.symmetric,
+                "chi2": chi2,
+                "dof": fit.overall.dof,
+            }
+            for value, chi2 in zip(element_of(model, fit.members), fit.chi2, strict=True)
+        ]
 
-    def _judge(self, ends: Sequence[Outcome], average: Average, findings: Findings) -> None:
-        """Unseen states can stand in for the hadron that should have been named, and χ² then shows nothing."""
-        model, element = average.model, average.quantities["vertex"][0, 0]
-        assert isinstance(model, ThreePoint)
-        has_signal = any(
-            (abs(one.mean) > CLEAR_SIGNAL * one.error)[one.window()].any()
-            for one in self._data.functions.values()
+    def _element(self, fit: Fit, model: ThreePoint, forms: Sequence[Form]) -> Named:
+        """V_00, with all that is told of the three-point functions."""
+        data = self._data
+        curves = data.fitted(fit.observations, model.curves(fit.parameters)[0])
+        arrays, slope = ratios_of(data.functions, list(zip(data.sides, forms, strict=True)), curves)
+        cuts = sorted(
+            {data.distances(cut): cut for cut in reversed(range(max(data.functions) // 3))}.values()
         )
-        for end, coupling, name in zip(
-            (0, -1), average.quantities["grounds"], ("--source", "--sink"), strict=True
+        scanned = np.unique(np.linspace(0, len(cuts) - 1, MOST_DISTANCES).round().astype(int))
+        goodness = self._of_functions(fit.overall, fit.response, fit.residuals)
+        entry: ThreePointEntry = {
+            "source": data.sides[0].name,
+            "sink": data.sides[-1].name,
+            "separations": list(data.functions),
+            "chi2": goodness.chi2,
+            "dof": goodness.dof,
+            "p_value": goodness.p_value,
+            "warnings": [],
+            "summed": slope,
+            "scan": [
+                self._at_distance(forms, cuts[n], model, fit.parameters) for n in scanned if data.has_prior
+            ],
+            "members": self._members(fit, model),
+        }
+        names = [dataset.name for dataset in [*data.sides, *data.functions.values()]]
+        element = fit.quantities["vertex"][0, 0]
+        return Named(data.name, element, "V00", "matrix_elements", {"fit": entry}, arrays, correlators=names)
+
+    def outcome(self, fit: Fit, searches: Sequence[Search]) -> Outcome:
+        """The named quantities are V_00, and then each V_ij between resolved levels that the data determine."""
+        model = fit.model
+        assert isinstance(model, ThreePoint)
+        ends = [spectrum_outcome(fit, self.problems[n], search, n) for n, search in enumerate(searches)]
+        named = [self._element(fit, model, [end.parts[0].single_form.form for end in ends])]
+        counts = [sum(level.resolved and level.kind == Kind.ORDINARY for level in end.levels) for end in ends]
+        for (i, j), element in np.ndenumerate(fit.quantities["vertex"][: counts[0], : counts[-1]]):
+            if (
+                (i or j)
+                and (i <= j or not model.symmetric)
+                and element.error < DETERMINED * model.size * model.spread
+            ):
+                named.append(
+                    Named(self._data.name, element, "", "excited_elements", {"source": i, "sink": j})
+                )
+        return dataclasses.replace(with_sides(ends, [self._data.sides[0].name]), named=named)
+
+    def doubt(self, fit: Fit, outcome: Outcome, findings: Findings) -> None:
+        """Unseen states can stand in for the hadron that should have been named, and χ² then shows nothing."""
+        data = self._data
+        assert isinstance(fit.model, ThreePoint)
+        element = fit.quantities["vertex"][0, 0]
+        has_signal = any(
+            (abs(d.mean) > CLEAR_SIGNAL * d.error)[d.window()].any() for d in data.functions.values()
+        )
+        for end, coupling, flag in zip(
+            (0, -1), fit.quantities["grounds"], ("--source", "--sink"), strict=True
         ):
-            if model.lightest_states(average.members)[end].mean() < LIGHTEST:
+            if fit.model.lightest_states(fit.members)[end].mean() < LIGHTEST:
                 fault = "decay more slowly than"
-            elif has_signal and all(abs(one.value) < TRACE * one.error for one in (element, coupling)):
+            elif has_signal and all(abs(q.value) < TRACE * q.error for q in (element, coupling)):
                 fault = "hold no trace of"
             else:
                 continue
-            findings.doubts.append(
-                f"The three-point functions {fault} the ground state of {self._data.sides[end].name}. Check {name}."
+            text = (
+                f"The three-point functions {fault} the ground state of {data.sides[end].name}. Check {flag}."
             )
-        if element.error > np.median(self._data.sizes([end.best.form for end in ends], 0)):
-            findings.doubts.append(
-                "The matrix element is not determined: its error passes the size of the three-point functions. "
-                f"{_ENDS} Or add a longer separation."
-            )
-
-    def concluded(self, searches: Sequence[Outcome], average: Average, findings: Findings) -> Outcome:
-        ends = [
-            with_average(*pair, average, n)
-            for n, pair in enumerate(zip(searches, self.problems, strict=True))
-        ]
-        facts = self._facts(ends, average, findings)
-        self._judge(ends, average, findings)
+            findings.doubt(Cause.MODEL, text)
+        if element.error > np.median(data.sizes([part.single_form.form for part in outcome.parts], 0)):
+            text = "The matrix element is not determined: its error passes the size of the three-point functions."
+            findings.doubt(Cause.UNDETERMINED, f"{text} {_ENDS} Or add a longer separation.")
         findings.warnings += [
             f"{side.name}: has negative amplitudes, so its two ends differ. V_00 is normalised by the root of its "
             "ground state's amplitude, which is right only if that is the three-point function's a_0²."
-            for side in self._data.sides
+            for side in data.sides
             if side.signed
         ]
-        both = ends_side_by_side(ends, [facts.source])
-        if self.settings.states:
-            best = dataclasses.replace(
-                both.best, goodness=average.goodness, chi2_samples=ends[0].best.chi2_samples
-            )
-            both = dataclasses.replace(both, best=best)
-        return dataclasses.replace(both, vertices=[facts], ends=ends)
 
-    def advice(self, average: Average) -> str:
+    def advice(self, fit: Fit) -> str:
         even = " With one hadron at both ends, they must be even or odd about T/2." * (self.n_listed == 1)
         return f"The three-point functions do not decay as their two-point functions demand.{even} {_ENDS}"

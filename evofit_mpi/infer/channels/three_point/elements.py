@@ -1,77 +1,94 @@
-"""One result from several matrix elements. Each was fitted with its two-point functions, and has its own verdict."""
+"""The kind of --three-point: each matrix element is fitted with its two-point functions, and has its own verdict."""
 
 import dataclasses
 from collections.abc import Collection, Sequence
 
-from ....findings import Findings, Verdict
+from ....data.correlator import Correlator
+from ....data.three_point import find_three_points
+from ....errors import InputError
+from ....findings import Cause, Findings, Verdict
+from ....parallel import Team
+from ....settings import Settings
+from ....statistics.problem import Problem
 from ...judging.verdict import disowned_if_failed
 from ...outcome import Outcome
-from ..side_by_side import ends_side_by_side
-from .ratios import VertexFacts
-
-MOST_NAMED = 8
-
-
-def without_merged_ends(outcome: Outcome) -> Outcome:
-    """`joined_elements` merges the ends anew, so one element's own merger need not travel to the root."""
-    if not outcome.ends:
-        return outcome
-    return dataclasses.replace(
-        outcome.ends[0], vertices=outcome.vertices, ends=outcome.ends, is_plain=outcome.is_plain
-    )
+from ...preparing.datasets import prepare
+from ...stages import Stages
+from ..interface import warn_of_partition
+from .channel import Vertex, with_sides
 
 
-def joined_elements(fits: Sequence[tuple[Outcome, Findings]], findings: Findings) -> Outcome:
-    """Each two-point function's levels are those of the first element with the best verdict among those that use it."""
-    ends: dict[str, Outcome] = {}
-    for outcome, own in sorted(fits, key=lambda fit: list(Verdict).index(fit[1].verdict)):
-        for end in outcome.ends:
-            ends.setdefault(
-                end.datasets[0].name, dataclasses.replace(end, levels=disowned_if_failed(end.levels, own))
+def _for_each_end(
+    sources: Collection[str], sinks: Collection[str], settings: Settings
+) -> dict[str, Settings]:
+    """By two-point function: the settings with the given values for its end, or for both if it stands at both."""
+    for given in settings.given:
+        if not given.is_gap and len(names := sinks if given.at_sink else sources) > 1:
+            raise InputError(
+                f"{given} is one energy, but there are {len(names)} two-point functions at that end. Give a --gap, "
+                "which holds for each, or fit them apart."
             )
-    findings.notes += dict.fromkeys(note for _, own in fits for note in own.notes)
-    findings.warnings += dict.fromkeys(warning for _, own in fits for warning in own.warnings)
-    vertices = [vertex for outcome, _ in fits for vertex in outcome.vertices]
-    # An element whose every draw broke down has nothing to list but that.
-    (findings.doubts if vertices else findings.failures).extend(
-        own.failures[-1] for outcome, own in fits if not outcome.vertices
-    )
-    if not vertices:
-        return fits[0][0]
-    used = dict.fromkeys(name for vertex in vertices for name in (vertex.source, vertex.sink))
-    merged = ends_side_by_side([ends[name] for name in used], {vertex.source for vertex in vertices})
-    return dataclasses.replace(merged, vertices=vertices, is_plain=fits[0][0].is_plain)
-
-
-def judge_elements(vertices: Sequence[VertexFacts], names: Collection[str], findings: Findings) -> None:
-    """What is in doubt for all holds for each, unless it is about other correlators alone. `names` are all of them.
-
-    The whole is good only if each element is, and fails only if each does.
-    """
-    reasons = [[*vertex.findings.failures, *vertex.findings.doubts] for vertex in vertices]
-    for vertex in vertices:
-        own = {vertex.source, vertex.sink, *vertex.functions}
-        for common, to in (
-            (findings.doubts, vertex.findings.doubts),
-            (findings.failures, vertex.findings.failures),
-        ):
-            about = ((reason, reason.partition(": ")[0].split(", ")) for reason in common)
-            to += [
-                reason
-                for reason, subjects in about
-                if any(one in own or one not in names for one in subjects)
-            ]
-    verdicts = [vertex.findings.verdict for vertex in vertices]
-    said = [
-        f"Matrix element {vertex.name}: {own[0]}"
-        for vertex, own in zip(vertices, reasons, strict=True)
-        if own
-    ]
-    said[MOST_NAMED:] = [f"{len(said) - MOST_NAMED} more matrix elements are not good."] * (
-        len(said) > MOST_NAMED
-    )
-    if Verdict.GOOD in verdicts and (n_bad := len(verdicts) - verdicts.count(Verdict.GOOD)):
-        said.insert(
-            0, f"{n_bad} of the {len(verdicts)} matrix elements cannot be quoted. The others are good."
+    return {
+        name: settings.with_given(
+            [given for given in settings.given if name in (sinks if given.at_sink else sources)]
         )
-    (findings.failures if set(verdicts) == {Verdict.FAILED} else findings.doubts).extend(said)
+        for name in [*sources, *sinks]
+    }
+
+
+def _vertices(
+    correlators: Sequence[Correlator], settings: Settings, team: Team, findings: Findings
+) -> list[Vertex]:
+    elements = find_three_points(correlators, settings, findings)
+    two_points = {end.name: end for element in elements for end in element.two_points}
+    datasets = prepare(list(two_points.values()), settings, team, findings)
+    sources, sinks = ({element.two_points[end].name for element in elements} for end in (0, -1))
+    of_end = _for_each_end(sources, sinks, settings)
+    problems = {dataset.name: Problem([dataset], of_end[dataset.name]) for dataset in datasets}
+    channels = [
+        Vertex(element, [problems[end.name] for end in element.two_points])
+        for element in elements
+        if all(end.name in problems for end in element.two_points)
+    ]
+    text = "holds no decaying signal, so it gives no matrix element. Check --source and --sink."
+    for name in two_points:
+        if name not in problems:
+            findings.doubt(Cause.SOME_ELEMENTS if channels else Cause.NO_SIGNAL, text, name)
+    return channels
+
+
+def _joined(fits: Sequence[tuple[Outcome, Findings]], findings: Findings) -> Outcome:
+    """Each two-point function's levels are those of the first element with the best verdict among those that use it."""
+    findings.notes += dict.fromkeys(note for _, found in fits for note in found.notes)
+    findings.warnings += dict.fromkeys(warning for _, found in fits for warning in found.warnings)
+    fitted = [(outcome, found) for outcome, found in fits if outcome.named]
+    # An element whose every draw broke down has nothing to list but that.
+    for doubt in (doubt for _, found in fits for doubt in found.doubts if doubt.cause == Cause.BROKE_DOWN):
+        findings.doubts.append(dataclasses.replace(doubt, cause=Cause.SOME_ELEMENTS) if fitted else doubt)
+    if not fitted:
+        return fits[0][0]
+    ends: dict[str, Outcome] = {}
+    for outcome, found in sorted(fitted, key=lambda fit: list(Verdict).index(fit[1].verdict)):
+        for part in outcome.parts:
+            name = part.datasets[0].name
+            levels = [level for level in outcome.levels if level.hadron == name]
+            ends.setdefault(name, Outcome([part], disowned_if_failed(levels, found)))
+    used = dict.fromkeys(dataset.name for outcome, _ in fitted for dataset in outcome.datasets)
+    joined = with_sides([ends[name] for name in used], {outcome.datasets[0].name for outcome, _ in fitted})
+    named = []
+    for outcome, found in fitted:
+        element, *excited = outcome.named
+        named += [dataclasses.replace(element, findings=found), *excited]
+    return dataclasses.replace(joined, named=named, is_joined=True)
+
+
+def analyse(
+    correlators: Sequence[Correlator], settings: Settings, stages: Stages, findings: Findings
+) -> Outcome:
+    warn_of_partition(settings, findings)
+    with stages.phase("prepare"):
+        channels = _vertices(correlators, settings, stages.team, findings)
+    if len(channels) == 1:
+        return stages.fit(channels[0], findings)
+    fits = stages.fit_each(channels) if channels else []
+    return _joined(fits, findings) if fits else Outcome()

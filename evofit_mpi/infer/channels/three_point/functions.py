@@ -13,12 +13,13 @@ from ....model.form import Form
 from ....model.terms import Kind
 from ....model.three_point import ThreePoint
 from ....statistics.covariance import point_budget
-from ....statistics.dataset import Dataset
+from ....statistics.dataset import Dataset, binned
 from ....statistics.modes import Modes
 from ....statistics.observations import Observations
 from ....statistics.problem import Problem
 from ...preparing.window import latest_start
 from ..correlators import correlators_model
+from ..interface import estimator_of
 from .shared_noise import Cancelled, cancelled, shared_noise
 
 
@@ -43,24 +44,14 @@ class VertexData:
     """
 
     def __init__(self, found: three_point.ThreePoint, problems: Sequence[Problem]) -> None:
-        self.name, self._problems, self._settings = found.name, problems, problems[0].settings
+        self.name = found.name
+        self._problems = problems
+        self._settings = problems[0].settings
+        self.has_prior = estimator_of(self._settings).has_prior
         self.sides = sides = [problem.datasets[0] for problem in problems]
-        ensemble, scale = (
-            sides[0].ensemble,
-            float(np.sqrt(abs(sides[0].scale)) * np.sqrt(abs(sides[-1].scale))),
-        )
+        scale = float(np.sqrt(abs(sides[0].scale)) * np.sqrt(abs(sides[-1].scale)))
         self.functions = {
-            end: Dataset(
-                one.name,
-                ensemble.bin_means(one.samples / scale),
-                one.first_time,
-                scale,
-                ensemble,
-                1,
-                end - 1,
-                within_bins=ensemble.within_bins(one.samples / scale),
-            )
-            for end, one in found.functions.items()
+            end: binned(c, sides[0].ensemble, scale, 1, end - 1) for end, c in found.functions.items()
         }
         if sum(self.distances(0)) > max(self.functions):
             raise InputError(
@@ -90,7 +81,7 @@ class VertexData:
     @functools.cached_property
     def _cancelled(self) -> dict[int, Cancelled]:
         """A plain fit has one covariance, in which shared noise cancels."""
-        regressors = [] if self._settings.states else self.sides
+        regressors = self.sides if self.has_prior else []
         return {end: cancelled(function, regressors) for end, function in self.functions.items()}
 
     def distances(self, cut: int) -> tuple[int, int]:
@@ -117,7 +108,8 @@ class VertexData:
         """Of V, as each point shows it with its noise: its value over the norms of its two ends."""
         sizes = []
         for end, window in self._windows(cut).items():
-            function, t = self.functions[end], np.arange(window["tmin"], window["tmax"] + 1)
+            function = self.functions[end]
+            t = np.arange(window["tmin"], window["tmax"] + 1)
             norm = _norm(self.sides[0], forms[0], t) * _norm(self.sides[-1], forms[-1], end - t)
             sizes.append(np.hypot(function.mean, function.error)[t - function.first_time] / norm)
         return np.concatenate(sizes)
@@ -131,7 +123,7 @@ class VertexData:
             dataclasses.replace(self._cancelled[end].rest, tmin=window["tmin"], tmax=window["tmax"])
             for end, window in self._windows(cut).items()
         ]
-        if self._settings.states:
+        if not self.has_prior:
             return Modes(Observations([*self._later_sides(cut), *functions], self._settings))
         budget = point_budget(self.sides[0].ensemble.n_independent)
         joint = self._settings.covariance == "joint" or sum(one.n_slices for one in functions) <= budget
@@ -141,18 +133,14 @@ class VertexData:
     def model(
         self, forms: Sequence[Form], observations: Observations, size: float, spread: float = 1.0
     ) -> ThreePoint:
-        times, ends = (
-            observations.times,
-            [int(one.times[-1]) for one in observations.datasets[len(self.sides) :]],
-        )
+        times = observations.times
+        ends = [int(one.times[-1]) for one in observations.datasets[len(self.sides) :]]
         sides = [
             correlators_model(problem, form, times, alike_ends=True)
             for problem, form in zip(self._problems, forms, strict=True)
         ]
-        shared, names = (
-            shared_noise([self._cancelled[end] for end in ends], times),
-            [one.name for one in self.sides],
-        )
+        shared = shared_noise([self._cancelled[end] for end in ends], times)
+        names = [one.name for one in self.sides]
         return ThreePoint(sides, ends, times, shared, [*names, self.name], self._symmetric, size, spread)
 
     def fitted(self, observations: Observations, curves: np.ndarray) -> dict[int, np.ndarray]:

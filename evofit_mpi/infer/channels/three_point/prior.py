@@ -13,7 +13,8 @@ from ....statistics.modes import Modes
 from .functions import VertexData
 
 # The other V_ij may be as large as V_00, or far smaller. So the logarithm of their share has a wide prior.
-LOG_SPREADS, LOG_WIDTH = np.linspace(-8.0, 1.0, 19), 2.0
+LOG_SPREADS = np.linspace(-8.0, 1.0, 19)
+LOG_WIDTH = 2.0
 # Between a hadron and itself the current may be a conserved charge, with this probability. Their share is then nil.
 CONSERVED = 0.1
 
@@ -33,14 +34,19 @@ def _spread(model: ThreePoint, modes: Modes) -> float:
     They enter linearly, so one fit x gives the evidence of each λ. With P the prior's precision, r the residuals,
     H = JᵀJ + P and g = Jᵀr - P x, minus twice its logarithm is xᵀP x - gᵀH⁻¹g + ln det H - ln det P.
     """
-    (parameters, draws), size = typical_fit(model, modes), model.prior.size
-    jacobian, offset = model.jacobian(parameters, modes.weights), (parameters - draws.centre)[0]
+    parameters, draws = typical_fit(model, modes)
+    size = model.prior.size
+    jacobian = model.jacobian(parameters, modes.weights)
+    offset = (parameters - draws.centre)[0]
     slope = jacobian.transposed((modes.data - modes.of(model.curves(parameters)))[:, None])
-    precision, others, scores = np.eye(size), np.arange(model.first_v + 1, size), []
+    precision = np.eye(size)
+    others = np.arange(model.first_v + 1, size)
+    scores = []
     precision[tuple(map(slice, draws.precision.shape[1:]))] = draws.precision[0]
     for logarithm in LOG_SPREADS:
         precision[others, others] = np.exp(-2 * logarithm)
-        curvature, descent = jacobian.factorised(precision[None], np.ones(1)), slope - precision @ offset
+        curvature = jacobian.factorised(precision[None], np.ones(1))
+        descent = slope - precision @ offset
         least = offset @ precision @ offset - np.sum(descent * curvature.solve(descent))
         scores.append(least + curvature.log_determinant[0] + 2 * logarithm * len(others))
     if not np.isfinite(scores).all():
@@ -56,7 +62,7 @@ def vertex_model(data: VertexData, forms: Sequence[Form], cut: int, modes: Modes
     # The upper quartile, since V_00 may vanish where the others do not.
     size = float(np.quantile(data.sizes(forms, cut), 0.75))
     model = data.model(forms, modes.observations, size)
-    if modes.observations.settings.states:
+    if not data.has_prior:
         return model
     # At short separations the terms may cancel, and V_00 then shows their size better.
     size = float(np.fmax(size, abs(element_of(model, typical_fit(model, modes)[0])[0])))

@@ -38,10 +38,8 @@ def _regressed(function: Dataset, sides: Sequence[Dataset], values: list[tuple[i
         np.linalg.lstsq(columns("deviations") / error, function.deviations, rcond=ROUNDING)[0]
         / error[:, None]
     )
-    rest, scale = (
-        function.samples - columns("samples") @ factors,
-        variance_scale(function.ensemble.n_independent, len(values)) ** 0.5,
-    )
+    rest = function.samples - columns("samples") @ factors
+    scale = variance_scale(function.ensemble.n_independent, len(values)) ** 0.5
     hidden = (
         None
         if function.within_bins is None
@@ -53,7 +51,8 @@ def _regressed(function: Dataset, sides: Sequence[Dataset], values: list[tuple[i
 
 def cancelled(function: Dataset, sides: Sequence[Dataset]) -> Cancelled:
     """With the two-point functions at T, at T and T/2, or not at all: whichever leaves the least noise."""
-    end, inner = int(function.times[-1]), function.window()
+    end = int(function.times[-1])
+    inner = function.window()
     found = [Cancelled(function, [], np.zeros((len(function.times), 0)))]
     for times in [end], [end, end // 2]:
         fitted = [(n, t) for n, side in enumerate(sides) for t in times if side.tmin <= t <= side.tmax]
@@ -67,7 +66,8 @@ def cancelled(function: Dataset, sides: Sequence[Dataset]) -> Cancelled:
 def shared_noise(functions: Sequence[Cancelled], times: np.ndarray) -> SharedNoise:
     """As a model with these times takes it."""
     sides, at = np.array([value for one in functions for value in one.values], int).reshape(-1, 2).T
-    factors, first = np.zeros((len(functions), len(times), len(sides))), 0
+    factors = np.zeros((len(functions), len(times), len(sides)))
+    first = 0
     for own, one in zip(factors, functions, strict=True):
         stored = np.isin(times, one.rest.times)
         own[stored, first : first + len(one.values)] = one.factors[times[stored] - one.rest.first_time]

@@ -72,10 +72,8 @@ def _last_number(text: str) -> int | None:
 def _quarks(header: dict[str, str]) -> _Quarks:
     places = {key: value for key, value in header.items() if key.endswith(("_source_t0", "_source_origin"))}
     times = {_last_number(value) for value in places.values()}
-    first, n_times = (
-        _last_number(next(iter(places.values()), "")),
-        _last_number(header.get("lattice_size", "")),
-    )
+    first = _last_number(next(iter(places.values()), ""))
+    n_times = _last_number(header.get("lattice_size", ""))
     description = {}
     for key, value in header.items():
         if key.endswith("t0") or key in places:

@@ -25,6 +25,9 @@ log = logging.getLogger("evofit_mpi")
 # chunks, unless they are very slow. Until it ends, the progress that is shown counts only the root's.
 ROUND_SECONDS, LONGEST_ROUND_SECONDS = 0.25, 10.0
 CHUNKS_PER_ROUND = 20
+Task = Callable[[int], Any]
+# Takes a task's number and its value on the root, and says whether the checkpoint gained by it.
+Keep = Callable[[int, Any], bool]
 
 
 class Stopwatch:
@@ -98,12 +101,7 @@ class Job:
         return snapshot
 
     def _round(
-        self,
-        stage: str,
-        task: Callable[[int], Any],
-        todo: list[int],
-        total: int,
-        keep: Callable[[int, Any], bool],
+        self, stage: str, task: Task, todo: list[int], total: int, keep: Keep
     ) -> tuple[list[int], bool, Demand]:
         """What is left to do, whether the checkpoint gained, and the strongest demand."""
         # A rank that has run out of work or time ends the round, so that what is left is dealt anew.
@@ -131,15 +129,7 @@ class Job:
 
         return self._team.on_root(agreed)
 
-    def _work_through(
-        self,
-        stage: str,
-        task: Callable[[int], Any],
-        todo: list[int],
-        total: int,
-        keep: Callable[[int, Any], bool],
-    ) -> None:
-        """`keep` takes each number and its value on the root, and says whether the checkpoint gained by it."""
+    def _work_through(self, stage: str, task: Task, todo: list[int], total: int, keep: Keep) -> None:
         todo = self._team.broadcast(todo)
         # A run that stopped before it had gained anything would stop at the same place for ever.
         self._has_gained = False

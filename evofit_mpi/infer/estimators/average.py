@@ -1,0 +1,105 @@
+"""An estimator turns a channel into a `Fit`. The default one is here, and the others say how they depart from it."""
+
+import dataclasses
+import functools
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...findings import Findings
+from ...model.form import Form
+from ...model.given_ladder import GivenLadder
+from ...model.interface import Model
+from ...model.ladder import Ladder, Seen
+from ...model.terms import Kind
+from ...parallel import Team
+from ...settings import Settings
+from ...statistics.draws import PriorBootstrap
+from ...statistics.fit import Fit
+from ...statistics.modes import Modes
+from ..level import Level
+from ..outcome import Outcome, Part
+from ..preparing.last_slice import CLEAN
+from ..searching.search import Search
+
+if TYPE_CHECKING:
+    from ..channels.interface import Channel
+    from ..stages import Stages
+
+
+def later_windows(channel: "Channel", forms: Sequence[Form], team: Team) -> Iterator[tuple[Model, Modes]]:
+    """The channel's model and observations, as the window starts ever later. The root makes them for all."""
+    cut = 0
+    while modelled := team.on_root(functools.partial(channel.modelled, forms, cut)):
+        yield modelled
+        cut += 1 + cut // 4
+
+
+def _prepared(channel: "Channel", forms: Sequence[Form], team: Team) -> PriorBootstrap | None:
+    """On the first window that a pilot fit describes; if there is none, on the widest. None if there is no model."""
+    widest = None
+    for model, modes in later_windows(channel, forms, team):
+        bootstrap = PriorBootstrap(model, modes, channel.name, team)
+        pilots = bootstrap.pilots
+        judged = functools.partial(channel.judged, pilots.goodness, pilots.response, pilots.residuals)
+        if team.on_root(judged).p_value > CLEAN:
+            return bootstrap
+        widest = widest or bootstrap
+    return widest
+
+
+class Estimator:
+    """The average over draws of the unseen states."""
+
+    # Without a prior, a model has a fixed number of states, amplitudes of any sign, and one covariance.
+    has_prior = True
+    # What the user is told if it gives no fit.
+    breakdown = (
+        "every fit with unseen states broke down, so there are no errors to quote. "
+        "Check --first-time, --tmin and --model."
+    )
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+
+    def fit(
+        self, channel: "Channel", forms: Sequence[Form], searches: Sequence[Search], stages: "Stages"
+    ) -> Fit | None:
+        """From each problem's best form. All ranks call it, and the root gets the fit. None if that broke down."""
+        with stages.phase("final_fit"):
+            bootstrap = _prepared(channel, forms, stages.team)
+        if bootstrap is None:
+            return None
+        with stages.phase(channel.phase):
+            premise = repr([bootstrap.model.prior.size, bootstrap.n_chunks, f"{bootstrap.goodness.chi2:.6g}"])
+            rows = stages.draws(premise, bootstrap.run_chunk, bootstrap.n_chunks)
+        with stages.phase("summarise"):
+            fit = bootstrap.average(rows)
+            return fit and dataclasses.replace(
+                fit, judged=channel.judged(fit.overall, fit.response, fit.residuals)
+            )
+
+    def outcome(
+        self, channel: "Channel", fit: Fit, searches: Sequence[Search], findings: Findings
+    ) -> Outcome:
+        outcome = channel.outcome(fit, searches)
+        channel.doubt(fit, outcome, findings)
+        return outcome
+
+    def wanted_states(self, energy: np.ndarray, kind: np.ndarray) -> np.ndarray:
+        """Which of the seen states enter the model. They ascend within each kind."""
+        # A given level below all others explains a weak light term, unless that is a constant.
+        lowest = energy[kind == Kind.ORDINARY].min(initial=np.inf)
+        is_explained = any(not given.is_gap and given.value < lowest for given in self.settings.given)
+        return ~((kind == Kind.WRAP_AROUND) & (energy > 0) & (is_explained and not self.settings.thermal))
+
+    def ladder(self, seen: Seen, kind: Kind, rank: int = 1) -> Ladder:
+        """All states of that kind in the model, for `rank` operators."""
+        if kind == Kind.ORDINARY and self.settings.given:
+            return GivenLadder(seen, rank, self.settings.given)
+        return Ladder(seen, rank)
+
+    def listed(self, part: Part, levels: Sequence[Level], fit: Fit, first: int) -> Part:
+        """The part as the result lists it. Its correlators begin at the `first` of the fit's."""
+        return part

@@ -1,0 +1,1 @@
+"""Work that can stop at a checkpoint and go on from it."""
