@@ -9,7 +9,7 @@ from typing import Any
 from ..files.atomic import write_atomically
 from ..notation import as_csv
 from ..result import Result
-from ..result.queries import ordinary_levels
+from ..result.queries import goodness_of, ordinary_levels
 from ..result.rows import headline_numbers
 
 
@@ -76,9 +76,7 @@ def result_row(name: str, result: Result) -> Row:
         **levels,
         numbers=headline_numbers(summary),
         n_resolved=len(resolved),
-        chi2=summary["fit"]["chi2"],
-        dof=summary["fit"]["dof"],
-        p_value=summary["fit"]["p_value"],
+        **goodness_of(summary),
         n_correlators=len(summary["correlators"]),
         n_config=max((one["n_config"] for one in summary["correlators"].values()), default=None),
         bin=max((one["bin"] for one in summary["correlators"].values()), default=None),

@@ -51,6 +51,8 @@ class Part:
     is_plain: bool = False
     # Where it stands among the parts when their members are listed.
     place: int = 0
+    # Where several fits were joined, what the verdict judged of this part's.
+    goodness: Goodness | None = None
 
     @property
     def listed_members(self) -> Iterable[tuple[float, ListedFit]]:

@@ -9,8 +9,9 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from ..notation import number, with_error
-from ..result.queries import ordinary_levels
+from ..result.queries import goodness_of, ordinary_levels
 from ..result.rows import headline, headline_numbers
+from ..result.summary import NOT_JUDGED
 from . import tables
 from .channels import Channel
 from .figures import by_channel
@@ -31,11 +32,11 @@ _HISTOGRAMS = (
 
 def _index_row(channel: Channel) -> dict[str, Any]:
     energies = [with_error(level["energy"], level["error"]) for level in ordinary_levels(channel.spectrum)]
-    fit = channel.fit
+    judged = goodness_of(channel.summary) if channel.summary else NOT_JUDGED
     cells = [
         *[*energies, "-", "-"][:2],
-        with_error(fit.get("chi2_per_dof"), fit.get("chi2_per_dof_error")),
-        number(fit.get("p_value"), 2),
+        number(judged["chi2"] / judged["dof"] if judged["chi2"] and judged["dof"] else None, 3),
+        number(judged["p_value"], 2),
         f"{len(channel.correlators)} × {channel.n_config}" if channel.correlators else "-",
     ]
     return {

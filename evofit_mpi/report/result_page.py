@@ -49,7 +49,8 @@ def result_page(result: Result) -> Page:
         subject=_subject(view),
         summary=summary,
         plain=summary["fit"].get("plain", False),
-        quality=tables.quality(summary["fit"]) if view.states else "",
+        # Earlier releases stored no other χ² than that of the single form.
+        quality=tables.quality(summary["fit"]) if view.states and "goodness" not in summary else "",
         spectrum=spectrum,
         derived=derived,
         methods=methods(result),

@@ -93,8 +93,7 @@ def answers(summary: Summary) -> list[Table]:
     title, cells = rows.derived(summary)
     more = [Table(title, ("", "value", "statistical", "systematic", ""), cells)] * bool(cells)
     more += [Table("Given values", rows.GIVEN_HEADINGS, given)] if (given := rows.given_rows(summary)) else []
-    notes = rows.wrap_around(summary), summary["prior"]["statement"] if "prior" in summary else ""
-    return [spectrum(summary["spectrum"], " ".join(filter(None, notes))), *more]
+    return [spectrum(summary["spectrum"], " ".join(rows.spectrum_notes(summary))), *more]
 
 
 def _correlators(summary: Summary) -> Table:

@@ -11,28 +11,38 @@ from ..infer.level import Level
 from ..infer.outcome import Outcome
 from ..model.spin import assign_spin
 from ..model.terms import Kind
+from ..statistics.dataset import Dataset
+from ..statistics.goodness import Goodness
 from . import released
 from . import summary as entries
 from .prior import prior_entry
-from .summary import JSON_FORMAT, RunEntry, Summary, in_order, nothing_fitted, plain, quantity_entry
+from .summary import (
+    JSON_FORMAT,
+    NOT_JUDGED,
+    RunEntry,
+    Summary,
+    in_order,
+    nothing_fitted,
+    plain,
+    quantity_entry,
+)
 
 
-def _correlators(outcome: Outcome) -> dict[str, entries.CorrelatorEntry]:
-    return {
-        dataset.name: {
-            "model": dataset.time_form.name,
-            "period": dataset.time_form.period,
-            "tmin": dataset.tmin,
-            "tmax": dataset.tmax,
-            "n_config": dataset.ensemble.n_config,
-            "bin": dataset.ensemble.bin,
-            "n_points": n_points,
-            "signed": dataset.signed,
-            "oscillating": dataset.oscillating,
-        }
-        for part in outcome.parts
-        for dataset, n_points in zip(part.datasets, part.n_points, strict=True)
+def _correlator(dataset: Dataset, n_points: int, goodness: Goodness | None = None) -> entries.CorrelatorEntry:
+    entry: entries.CorrelatorEntry = {
+        "model": dataset.time_form.name,
+        "period": dataset.time_form.period,
+        "tmin": dataset.tmin,
+        "tmax": dataset.tmax,
+        "n_config": dataset.ensemble.n_config,
+        "bin": dataset.ensemble.bin,
+        "n_points": n_points,
+        "signed": dataset.signed,
+        "oscillating": dataset.oscillating,
     }
+    if goodness:
+        entry["goodness"] = goodness.entry()
+    return entry
 
 
 def _level(level: Level, outcome: Outcome) -> entries.LevelEntry:
@@ -80,10 +90,15 @@ def summarise(outcome: Outcome, chains: Sequence[Chain], findings: Findings, run
     summary: dict[str, Any] = {
         "format": JSON_FORMAT,
         "verdict": findings.verdict,
+        "goodness": outcome.goodness.entry() if outcome.goodness else NOT_JUDGED,
         "spectrum": [_level(level, outcome) for level in outcome.levels],
         "thermal": [{"energy": term.energy, "error": term.error} for term in outcome.thermal],
         "fit": nothing_fitted(),
-        "correlators": _correlators(outcome),
+        "correlators": {
+            dataset.name: _correlator(dataset, n_points, part.goodness)
+            for part in outcome.parts
+            for dataset, n_points in zip(part.datasets, part.n_points, strict=True)
+        },
         "rivals": [],
         "stability": [],
         "monte_carlo": list(map(_chain, chains)),

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from ..infer.channels.matrix.unlike_ends import AS_PRODUCTS
 from ..infer.channels.shifts import FROM_RATIO
 from ..notation import number, with_error
+from . import rows
 from .queries import elements_of
 from .result import Result
 from .summary import Provenance, Summary
@@ -71,10 +72,10 @@ def _data(record: Record) -> str:
     ensembles, kind = record.provenance.get("ensembles", []), record.settings["samples"]
     if kind == "mean" or (kind == "configurations" and not all(one["ordered"] for one in ensembles)):
         return "The data were given as means with their uncertainties."
-    bins, rows = record.of_correlators("bin"), _INPUTS.get(kind, "configurations")
+    bins, word = record.of_correlators("bin"), _INPUTS.get(kind, "configurations")
     reweighted = ", reweighted" * bool(record.settings.get("reweight"))
     binned = f", in bins of {_span(bins)}" if max(bins) > 1 else ", not binned"
-    return f"The data are {_span(record.of_correlators('n_config'))} {rows}{reweighted}{binned}."
+    return f"The data are {_span(record.of_correlators('n_config'))} {word}{reweighted}{binned}."
 
 
 def _model(record: Record) -> str:
@@ -130,6 +131,12 @@ def _covariance(record: Record) -> str:
 
 
 def _quality(record: Record) -> str:
+    if judged := rows.goodness(record.summary):
+        is_chosen = record.settings["tmin"] is None or record.settings["tmax"] is None
+        return (
+            judged + " Windows were chosen by their p-values, so this one is no independent test." * is_chosen
+        )
+    # Earlier releases stored that of the single form alone.
     fit = record.summary["fit"]
     which = "The best fit with no prior"
     if fit.get("plain"):
@@ -158,7 +165,8 @@ def _unseen_states(record: Record) -> str:
     return (
         f"The search found {_counted(seen, 'state')}, and we added {_span(unseen)} higher ones{where}. "
         f"All have priors, with log-normal gaps of {_span(gaps, 2)} in lattice units within a factor {gap:.2g}, "
-        f"and amplitudes like those found, within a factor of about {strength:.0f}."
+        f"and amplitudes like those found, within a factor of about {strength:.0f}. "
+        "These scales come from the same data."
     )
 
 
@@ -225,13 +233,14 @@ def _matrix_elements(record: Record) -> str:
         return ""
     members = [member for fit in fits for member in fit["members"]]
     source, sink = (_span(member["distances"][end] for member in members) for end in (0, 1))
+    p_values = [element.goodness["p_value"] for element in elements_of(record.summary)]
     together = " together with its two-point functions" * bool(
         "prior" in record.summary or record.summary["fit"].get("plain")
     )
     return (
         f"{'Each' if len(fits) > 1 else 'The'} matrix element was fitted{together} at the separations "
         f"{_listed(sorted(T for fit in fits for T in fit['separations']))}, with the current's distance at least "
-        f"{source} from the source and {sink} from the sink (p = {_span((fit['p_value'] for fit in fits), 2)})."
+        f"{source} from the source and {sink} from the sink (p = {_span(p_values, 2)})."
     )
 
 

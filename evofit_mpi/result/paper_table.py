@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from ..findings import Verdict
 from ..notation import as_csv, with_error
+from ..statistics.goodness import GoodnessEntry
 from . import latex
-from .queries import Element, elements_of, energy_of, named_quantities
+from .queries import Element, elements_of, energy_of, goodness_of, named_quantities
 from .rows import level_names
 from .summary import LevelEntry, Quantity, Summary
 
@@ -46,19 +47,23 @@ class Row(NamedTuple):
 _Fit = tuple[int | None, int | None, float | None, int | None, float | None]
 
 
-def _fit_of_level(summary: Summary, level: LevelEntry) -> _Fit:
-    """The window spans those of the correlators that hold the level. The χ² is that of all correlators."""
-    fit, correlators = summary["fit"], summary["correlators"]
-    holders = [correlators[name] for name in level["correlators"] or correlators]
-    window = min(one["tmin"] for one in holders), max(one["tmax"] for one in holders)
-    return *window, fit["chi2"], fit["dof"], fit["p_value"]
+def _fit_cells(tmin: int, tmax: int, goodness: GoodnessEntry) -> _Fit:
+    return tmin, tmax, goodness["chi2"], goodness["dof"], goodness["p_value"]
+
+
+def _fit_of_correlators(summary: Summary, names: Sequence[str]) -> _Fit:
+    """The window spans all of theirs."""
+    windows = [summary["correlators"][name] for name in names]
+    return _fit_cells(
+        min(w["tmin"] for w in windows), max(w["tmax"] for w in windows), goodness_of(summary, names[0])
+    )
 
 
 def _fit_of_element(element: Element) -> _Fit:
     """Release 1.1.0 averaged over several windows. The widest is given."""
     fit = element.fit
     source, sink = (min(member["distances"][end] for member in fit["members"]) for end in (0, 1))
-    return source, max(fit["separations"]) - sink, fit.get("chi2"), fit.get("dof"), fit["p_value"]
+    return _fit_cells(source, max(fit["separations"]) - sink, element.goodness)
 
 
 def _of_level(summary: Summary, level: LevelEntry) -> Iterator[tuple[str, str, Quantity]]:
@@ -77,7 +82,7 @@ def _numbers(one: Quantity) -> tuple[float | None, float | None, float | None, f
 
 def _quantities(result: str, summary: Summary) -> Iterator[Row]:
     for level_name, level in zip(level_names(summary["spectrum"]), summary["spectrum"], strict=True):
-        fit = _fit_of_level(summary, level)
+        fit = _fit_of_correlators(summary, level["correlators"] or list(summary["correlators"]))
         for kind, name, quantity in _of_level(summary, level) if level["resolved"] else ():
             cells = (*_numbers(quantity), summary["verdict"], *fit)
             yield Row(result, kind, level_name, name, *cells, kind != "energy" or level.get("measured", True))

@@ -17,10 +17,7 @@ def _spectrum(summary: Summary) -> Iterator[Part]:
     yield table(
         ["level", "energy", "stat", "sys", ""], rows.spectrum_rows(summary["spectrum"]), ends_in_prose=True
     )
-    if terms := rows.wrap_around(summary):
-        yield line(terms)
-    if "prior" in summary:
-        yield line(summary["prior"]["statement"])
+    yield from map(line, rows.spectrum_notes(summary))
 
 
 def _given(summary: Summary) -> Iterator[Part]:

@@ -4,11 +4,23 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from ..statistics.goodness import GoodnessEntry
 from .summary import LevelEntry, Quantity, RivalEntry, Summary, ThreePointEntry
 
 
 def _end(level: LevelEntry) -> str:
     return level["correlators"][0] if "side" in level else ""
+
+
+def goodness_of(summary: Summary, correlator: str = "") -> GoodnessEntry:
+    """What the verdict judged: of the whole result, or of the fit that gave that correlator's levels.
+
+    Releases up to 1.2.0 did not store it, and their single form stands in.
+    """
+    if correlator and "goodness" in summary["correlators"][correlator]:
+        return summary["correlators"][correlator]["goodness"]
+    fit = summary.get("goodness", summary["fit"])
+    return {"chi2": fit["chi2"], "dof": fit["dof"], "p_value": fit["p_value"]}
 
 
 def energy_of(level: LevelEntry) -> Quantity:
@@ -48,6 +60,16 @@ class Element(NamedTuple):
     fit: ThreePointEntry
     # Where its ratios are among the arrays.
     arrays: str
+
+    @property
+    def goodness(self) -> GoodnessEntry:
+        """What its verdict judged. In releases up to 1.2.0, that of its three-point functions stands in."""
+        stored: GoodnessEntry = {
+            "chi2": self.fit.get("chi2"),
+            "dof": self.fit.get("dof"),
+            "p_value": self.fit["p_value"],
+        }
+        return self.fit.get("goodness", stored)
 
 
 def elements_of(summary: Summary) -> list[Element]:

@@ -85,6 +85,21 @@ def constrained_rows(summary: Summary) -> list[list[str]]:
     return [[with_error(s["energy"], s["error"]), with_error(s["prior"], s["prior_width"])] for s in states]
 
 
+def goodness(summary: Summary) -> str:
+    """A sentence on the fit that the verdict judged. Empty for a result of a release that did not store it."""
+    if "goodness" not in summary or not (judged := summary["goodness"])["dof"]:
+        return ""
+    which = "The fit"
+    if "three_points" in summary:
+        which = "The worst of the matrix elements' fits"
+    elif any("goodness" in correlator for correlator in summary["correlators"].values()):
+        which = "The fit of the lowest level's correlator"
+    return (
+        f"{which} has χ² = {number(judged['chi2'], max(4, len(str(judged['dof'])) + 1))} for {judged['dof']} degrees "
+        f"of freedom (p = {number(judged['p_value'], 2)})."
+    )
+
+
 def wrap_around(summary: Summary) -> str:
     """Empty if there is none."""
     terms = [
@@ -92,6 +107,12 @@ def wrap_around(summary: Summary) -> str:
         for term in summary.get("thermal", [])
     ]
     return f"Wrap-around terms, which are no levels: {', '.join(terms)}." if terms else ""
+
+
+def spectrum_notes(summary: Summary) -> list[str]:
+    """The sentences under the table of levels."""
+    assumed = summary["prior"]["statement"] if "prior" in summary else ""
+    return list(filter(None, [wrap_around(summary), goodness(summary), assumed]))
 
 
 def draws(prior: PriorEntry) -> str:
@@ -157,9 +178,10 @@ def _with_parts(name: str, quantity: Quantity) -> list[str]:
 def _element_rows(summary: Summary) -> Iterator[list[str]]:
     elements, excited = elements_of(summary), summary.get("excited_elements", [])
     for element in elements:
-        fit, label = element.fit, f"{element.name}: " * bool(element.name)
-        quality = f"χ² = {number(fit['chi2'], 3)}/{fit['dof']}, " if "chi2" in fit else ""
-        quality += f"p = {number(fit['p_value'], 2)}" + f", {element.verdict}" * (len(elements) > 1)
+        judged = element.goodness
+        label = f"{element.name}: " * bool(element.name)
+        quality = f"χ² = {number(judged['chi2'], 3)}/{judged['dof']}, " if judged["dof"] else ""
+        quality += f"p = {number(judged['p_value'], 2)}" + f", {element.verdict}" * (len(elements) > 1)
         yield [*_with_parts(f"{label}V00", element.quantity), quality]
     # Those of many elements would crowd out the answers.
     for one in excited if len(elements) == 1 else ():

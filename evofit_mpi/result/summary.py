@@ -15,6 +15,7 @@ from ..infer.searching.constrained import ConstrainedEntry
 from ..infer.searching.recurrence import RecurrenceEntry
 from ..model.spin import Spin
 from ..statistics import influence
+from ..statistics.goodness import GoodnessEntry
 
 JSON_FORMAT = 1
 # Raised whenever stored results ought to be refitted. Those that name none are of method 1.
@@ -22,6 +23,7 @@ METHOD = 3
 # Keys that release 1.0.0 did not write are NotRequired.
 # Strict JSON has null for what is not finite.
 Number = float | None
+NOT_JUDGED: GoodnessEntry = {"chi2": None, "dof": None, "p_value": None}
 Document = TypeVar("Document")
 
 
@@ -52,6 +54,7 @@ class LevelEntry(TypedDict):
     degenerate_with: NotRequired[list[int]]
     amplitudes: NotRequired[dict[str, Quantity]]
     shift: NotRequired[Quantity]
+    hadron: NotRequired[str]
     side: NotRequired[str]
     # Only of a level that the user gave: false if the data do not improve it; true if the search had missed it.
     measured: NotRequired[bool]
@@ -146,6 +149,8 @@ class CorrelatorEntry(TypedDict):
     n_points: int
     signed: bool
     oscillating: bool
+    # Where the result was joined from several fits, that of this correlator's.
+    goodness: NotRequired[GoodnessEntry]
 
 
 class BootstrapEntry(TypedDict):
@@ -185,6 +190,7 @@ class RunEntry(TypedDict):
 class Summary(TypedDict):
     format: int
     verdict: str
+    goodness: NotRequired[GoodnessEntry]
     spectrum: list[LevelEntry]
     thermal: NotRequired[list[ThermalEntry]]
     hadrons: NotRequired[dict[str, HadronEntry]]

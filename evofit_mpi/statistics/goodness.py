@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import TypedDict
 
 import numpy as np
 
@@ -12,6 +13,12 @@ from .observations import Observations
 from .response import Response
 
 
+class GoodnessEntry(TypedDict):
+    chi2: float | None
+    dof: int | None
+    p_value: float | None
+
+
 @dataclass(frozen=True)
 class Goodness:
     chi2: float
@@ -19,6 +26,10 @@ class Goodness:
     dof: int
     expected: float
     p_value: float
+
+    def entry(self) -> GoodnessEntry:
+        """As the JSON has it."""
+        return {"chi2": self.chi2, "dof": self.dof, "p_value": self.p_value}
 
 
 def tail_probability(chi2: float, mean: float, n_modes: float, n_spare: float) -> float:

@@ -86,7 +86,8 @@ def combined(fits: Sequence[tuple[Outcome, Findings]], findings: Findings) -> Ou
             found = Findings(found.notes, found.reasons + found.warnings)
         findings.extend(found, outcome.datasets[0].name)
     parts = [
-        dataclasses.replace(outcome.parts[0], place=order.index(n)) for n, (outcome, _) in enumerate(fits)
+        dataclasses.replace(outcome.parts[0], place=order.index(n), goodness=outcome.goodness)
+        for n, (outcome, _) in enumerate(fits)
     ]
     datasets = [part.datasets[0] for part, levels in zip(parts, each, strict=True) for _ in levels]
     levels = _numbered([level for levels in each for level in levels], datasets)

@@ -26,7 +26,7 @@ def _chosen(view: View, select: str | None) -> list[Element]:
     if not (found := found or [one for one in every if fnmatch.fnmatchcase(one.name, select or "")]):
         names = ", ".join(one.name for one in every[:20])
         raise InputError(f"plot(): select={select!r} matches no matrix element. The names are {names}.")
-    worst = np.argsort(np.nan_to_num(column([one.fit for one in found], "p_value")), kind="stable")[
+    worst = np.argsort(np.nan_to_num(column([one.goodness for one in found], "p_value")), kind="stable")[
         :MOST_PANELS
     ]
     return [found[n] for n in sorted(worst)]

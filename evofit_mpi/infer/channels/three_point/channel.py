@@ -134,6 +134,7 @@ class Vertex(Channel):
             "chi2": goodness.chi2,
             "dof": goodness.dof,
             "p_value": goodness.p_value,
+            "goodness": fit.judged.entry(),
             "warnings": [],
             "summed": slope,
             "scan": [

@@ -72,14 +72,22 @@ def _joined(fits: Sequence[tuple[Outcome, Findings]], findings: Findings) -> Out
         for part in outcome.parts:
             name = part.datasets[0].name
             levels = [level for level in outcome.levels if level.hadron == name]
-            ends.setdefault(name, Outcome([part], disowned_if_failed(levels, found)))
+            ends.setdefault(
+                name,
+                Outcome(
+                    [dataclasses.replace(part, goodness=outcome.goodness)], disowned_if_failed(levels, found)
+                ),
+            )
     used = dict.fromkeys(dataset.name for outcome, _ in fitted for dataset in outcome.datasets)
     joined = with_sides([ends[name] for name in used], {outcome.datasets[0].name for outcome, _ in fitted})
     named = []
     for outcome, found in fitted:
         element, *excited = outcome.named
         named += [dataclasses.replace(element, findings=found), *excited]
-    return dataclasses.replace(joined, named=named, is_joined=True)
+    worst = min(
+        (outcome.goodness for outcome, _ in fitted if outcome.goodness), key=lambda judged: judged.p_value
+    )
+    return dataclasses.replace(joined, named=named, goodness=worst, is_joined=True)
 
 
 def analyse(

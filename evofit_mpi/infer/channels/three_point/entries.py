@@ -2,6 +2,8 @@
 
 from typing import NotRequired, TypedDict
 
+from ....statistics.goodness import GoodnessEntry
+
 Number = float | None
 
 
@@ -37,3 +39,5 @@ class ThreePointEntry(TypedDict):
     warnings: NotRequired[list[str]]
     summed: NotRequired[dict[str, Number]]
     scan: NotRequired[list[DistanceEntry]]
+    # Nor did release 1.2.0 write this.
+    goodness: NotRequired[GoodnessEntry]
