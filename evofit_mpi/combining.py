@@ -17,6 +17,7 @@ from .result import Result, load_result
 from .result.covariance import statistical_correlation, systematic_covariance
 from .result.folders import each_result
 from .result.measured import MOST_CORRELATED, Measured, ensembles_of, measured, needed
+from .result.queries import levels_by_hadron
 from .result.resamples import resamples
 from .statistics.influence import reach_of
 
@@ -73,6 +74,12 @@ class Joined:
     quantities: dict[str, Measured]
     # The name of each key's result, and that result's own key.
     owners: dict[str, tuple[str, str]]
+    # For each key of a hadron's levels: its result's name, and their places in that result's spectrum.
+    hadrons: dict[str, tuple[str, list[int]]]
+
+    def by_hadron(self, found: Mapping[str, Any]) -> dict[str, Any]:
+        """The very numbers that `found` has for each spectrum, once more under the keys of its hadrons."""
+        return {key: found[name][..., places] for key, (name, places) in self.hadrons.items()}
 
     def reaches(self) -> list[int]:
         """For each ensemble, over how many configurations the correlations are summed. The energies decide."""
@@ -85,7 +92,9 @@ class Joined:
 def join(results: Mapping[str, Result], who: str, warn: Callable[[str], None]) -> Joined:
     """`who` is the function or command, for messages."""
     ensembles = _common({name: ensembles_of(one, f"{who}: {name!r}") for name, one in results.items()}, who)
-    quantities, owners = {}, {}
+    quantities = {}
+    owners = {}
+    hadrons: dict[str, tuple[str, list[int]]] = {}
     for name, result in results.items():
         if result.verdict == Verdict.FAILED:
             warn(f"the fit of {name!r} failed, so its numbers mean little.")
@@ -95,7 +104,10 @@ def join(results: Mapping[str, Result], who: str, warn: Callable[[str], None]) -
                     f"{who}: one result's name is a key of another. Choose names without a colon."
                 )
             quantities[key], owners[key] = one, (name, own_key)
-    return Joined(results, ensembles, quantities, owners)
+        hadrons |= {
+            f"{name}:{key}": (name, places) for key, places in levels_by_hadron(result.to_dict()).items()
+        }
+    return Joined(results, ensembles, quantities, owners, hadrons)
 
 
 def with_numbers(paths: Sequence[str | os.PathLike[str]], warn: Callable[[str], None]) -> dict[str, Result]:
@@ -145,7 +157,8 @@ def combine(results: Results) -> Any:
     gvar.BufferDict
         For each NAME: the energies of its `spectrum`, and arrays in the same order under "NAME:amplitudes:CORRELATOR",
         "NAME:overlaps:OPERATOR" and "NAME:shift"; also "NAME:hadrons:HADRON", "NAME:matrix_element" or
-        "NAME:matrix_elements:ELEMENT", and "NAME:excited_elements". Every error is the quoted one.
+        "NAME:matrix_elements:ELEMENT", and "NAME:excited_elements". "NAME:levels:HADRON" has the levels of one
+        two-point function of a matrix element, and "NAME:PARAMETER" a formula's. Every error is the quoted one.
 
     Raises
     ------
@@ -173,12 +186,8 @@ def combine(results: Results) -> Any:
     values = gvar.gvar(np.nan_to_num(mean), covariance, verify=False)
     values[unknown] = [gvar.gvar(value, np.inf) for value in mean[unknown]]
     parts = np.split(values, np.cumsum(sizes)[:-1])
-    return gvar.BufferDict(
-        {
-            key: part[0] if one.scalar else part
-            for key, one, part in zip(keyed, quantities, parts, strict=True)
-        }
-    )
+    found = {key: part[0] if keyed[key].scalar else part for key, part in zip(keyed, parts, strict=True)}
+    return gvar.BufferDict(found | joined.by_hadron(found))
 
 
 def check_draw(n: Any, seed: Any, who: str) -> None:
@@ -219,4 +228,5 @@ def resample(results: Results, n: int = 1000, seed: int = 0) -> dict[str, np.nda
     """
     check_draw(n, seed, "resample()")
     joined = _joined(results, "resample()")
-    return resamples(joined.quantities, joined.ensembles, joined.reaches(), n, seed)
+    found = resamples(joined.quantities, joined.ensembles, joined.reaches(), n, seed)
+    return found | joined.by_hadron(found)

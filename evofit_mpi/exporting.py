@@ -10,7 +10,7 @@ from ._version import VERSION
 from .combining import Joined
 from .errors import InputError
 from .files.keeping import write_keeping_earlier
-from .result.queries import named_quantities
+from .result.queries import hadron_of, named_quantities
 from .result.resamples import resamples
 from .result.rows import level_names
 from .result.summary import Summary
@@ -26,27 +26,43 @@ def _description(summary: Summary, key: str, scalar: bool) -> dict[str, Any]:
         facts["columns"] = [f"{q.name}: " * bool(q.name) + f"V{q.levels}" for q in named if q.array == key]
     elif not scalar:
         facts["columns"] = level_names(summary["spectrum"])
+        if all(hadrons := list(map(hadron_of, summary["spectrum"]))):
+            facts["hadrons"] = hadrons
     return facts
 
 
-def _encoded(joined: Joined, n: int, seed: int) -> bytes:
-    reaches, buffer = joined.reaches(), io.BytesIO()
+def _attributes(joined: Joined) -> dict[str, dict[str, Any]]:
+    """Those of each dataset, by its key."""
     summaries = {name: result.to_dict() for name, result in joined.results.items()}
-    with h5py.File(buffer, "w") as file:
+    found = {}
+    for key, measured in joined.quantities.items():
+        name, own_key = joined.owners[key]
+        found[key] = _description(summaries[name], own_key, measured.scalar)
+        for part in "value", "stat_error", "sys_error":
+            found[key][part] = getattr(measured, part)[0] if measured.scalar else getattr(measured, part)
+    for key, (name, places) in joined.hadrons.items():
+        found[key] = {
+            attribute: value if attribute == "verdict" else [value[n] for n in places]
+            for attribute, value in found[name].items()
+        }
+    return found
+
+
+def _encoded(joined: Joined, n: int, seed: int) -> bytes:
+    reaches = joined.reaches()
+    samples = resamples(joined.quantities, joined.ensembles, reaches, n, seed)
+    samples |= joined.by_hadron(samples)
+    with h5py.File(buffer := io.BytesIO(), "w") as file:
         file.attrs.update(evofit=KIND, format=FORMAT, version=VERSION, n=n, seed=seed, reach=reaches)
-        for key, samples in resamples(joined.quantities, joined.ensembles, reaches, n, seed).items():
-            one, (name, own_key) = joined.quantities[key], joined.owners[key]
+        for key, attributes in _attributes(joined).items():
             try:
                 # Tracking the order lifts HDF5's limit of 64 kB on an attribute.
-                dataset = file.create_dataset(key, data=samples, track_order=True)
-                dataset.attrs.update(_description(summaries[name], own_key, one.scalar))
+                file.create_dataset(key, data=samples[key], track_order=True).attrs.update(attributes)
             except (ValueError, TypeError, OSError):
                 raise InputError(
                     f"export: {key!r} cannot name a dataset, as HDF5 takes only UTF-8, and reads each / as a group. "
                     "Rename that result or correlator, or use evofit_mpi.resample in Python."
                 ) from None
-            for part in ("value", "stat_error", "sys_error"):
-                dataset.attrs[part] = getattr(one, part)[0] if one.scalar else getattr(one, part)
     return buffer.getvalue()
 
 

@@ -129,3 +129,11 @@ def test_a_checkpoint_from_among_many_elements(tmp_path):
     for name, one in stored.to_dict()["matrix_elements"].items():
         value = resumed.to_dict()["matrix_elements"][name]["value"]
         assert value == pytest.approx(one["value"], abs=0.5 * one["error"])
+
+
+def test_the_levels_of_stored_matrix_elements_stand_by_hadron():
+    for path in SECOND / "vertex.h5", THIRD / "elements.h5":
+        result = evofit_mpi.load_result(path)
+        found = evofit_mpi.resample({"r": result}, n=2)
+        columns = [found[f"r:levels:{name}"] for name in result.to_dict()["correlators"]]
+        assert sorted(np.hstack(columns)[0]) == sorted(found["r"][0])

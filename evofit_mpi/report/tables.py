@@ -27,7 +27,7 @@ def percent(share: float | None) -> str:
 
 
 def spectrum(levels: list[LevelEntry], remark: str = "") -> Table:
-    faint = [n for n, level in enumerate(levels) if not level["resolved"]]
+    faint = [row for row, n in enumerate(rows.in_table_order(levels)) if not levels[n]["resolved"]]
     headings = "level", "energy", "statistical", "systematic", "remarks"
     note = f"In lattice units. The error in brackets is the total. {remark}"
     return Table("Spectrum", headings, rows.spectrum_rows(levels), note.rstrip(), faint)

@@ -64,6 +64,8 @@ def _level(level: Level, outcome: Outcome) -> entries.LevelEntry:
         entry["measured"] = False
     if level.is_added:
         entry["added"] = True
+    if level.hadron:
+        entry["hadron"] = level.hadron
     if level.side:
         entry["side"] = level.side
     if level.overlaps:

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..findings import Verdict
 from .covariance import statistical_correlation, systematic_covariance
 from .measured import MOST_CORRELATED, ensembles_of, measured, needed
-from .queries import elements_of
+from .queries import elements_of, levels_by_hadron
 from .result import Result
 from .summary import StateEntry, Summary
 
@@ -184,6 +184,7 @@ def as_gvars(result: Result, widen: float) -> Any:
         found.update(
             {f"{end}:{key}": one for key, one in form.items() if ":" not in key or key.endswith(f":{name}")}
         )
+    found.update({key: spectrum[places] for key, places in levels_by_hadron(summary).items()})
     if "ensembles" in result.provenance:
         found.update(_derived(gvar, result, spectrum, widen))
     return found

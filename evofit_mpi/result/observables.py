@@ -11,6 +11,7 @@ from ..data.ensemble import Ensemble
 from ..data.labels import chain_lengths, split_label
 from ..errors import InputError
 from .measured import Measured, ensembles_of, measured, needed
+from .queries import levels_by_hadron
 from .result import Result
 
 # pyerrors takes no shorter replica.
@@ -122,4 +123,6 @@ def as_observables(result: Result, name: str | Sequence[str] | None) -> dict[str
                 own[n] += systematic(first + n)
             own[n].gamma_method()
         found[key] = own[0] if group.scalar else own
+    for key, places in levels_by_hadron(result.to_dict()).items():
+        found[key] = [found["spectrum"][n] for n in places]
     return found

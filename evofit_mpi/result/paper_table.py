@@ -7,8 +7,8 @@ from ..findings import Verdict
 from ..notation import as_csv, with_error
 from ..statistics.goodness import GoodnessEntry
 from . import latex
-from .queries import Element, elements_of, energy_of, goodness_of, named_quantities
-from .rows import level_names
+from .queries import Element, elements_of, energy_of, goodness_of, hadron_of, named_quantities
+from .rows import in_table_order, level_names
 from .summary import LevelEntry, Quantity, Summary
 
 _SYMBOLS = {
@@ -67,7 +67,7 @@ def _fit_of_element(element: Element) -> _Fit:
 
 
 def _of_level(summary: Summary, level: LevelEntry) -> Iterator[tuple[str, str, Quantity]]:
-    yield "energy", level["correlators"][0] if "side" in level else "", energy_of(level)
+    yield "energy", hadron_of(level), energy_of(level)
     if "shift" in level:
         yield "shift", "", level["shift"]
     for operator, z in level.get("overlaps", {}).items():
@@ -81,11 +81,13 @@ def _numbers(one: Quantity) -> tuple[float | None, float | None, float | None, f
 
 
 def _quantities(result: str, summary: Summary) -> Iterator[Row]:
-    for level_name, level in zip(level_names(summary["spectrum"]), summary["spectrum"], strict=True):
+    names = level_names(summary["spectrum"])
+    for n in in_table_order(summary["spectrum"]):
+        level = summary["spectrum"][n]
         fit = _fit_of_correlators(summary, level["correlators"] or list(summary["correlators"]))
         for kind, name, quantity in _of_level(summary, level) if level["resolved"] else ():
             cells = (*_numbers(quantity), summary["verdict"], *fit)
-            yield Row(result, kind, level_name, name, *cells, kind != "energy" or level.get("measured", True))
+            yield Row(result, kind, names[n], name, *cells, kind != "energy" or level.get("measured", True))
     fits = {element.name: _fit_of_element(element) for element in elements_of(summary)}
     for named in named_quantities(summary):
         if named.kind == "hadron" or named.verdict != Verdict.FAILED:

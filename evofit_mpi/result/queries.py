@@ -8,8 +8,19 @@ from ..statistics.goodness import GoodnessEntry
 from .summary import LevelEntry, Quantity, RivalEntry, Summary, ThreePointEntry
 
 
-def _end(level: LevelEntry) -> str:
-    return level["correlators"][0] if "side" in level else ""
+def hadron_of(level: LevelEntry) -> str:
+    """The two-point function whose level it is, in a fit that rests on such functions. Otherwise empty."""
+    return level.get("hadron") or (level["correlators"][0] if "side" in level else "")
+
+
+def levels_by_hadron(summary: Summary) -> dict[str, list[int]]:
+    """The places in the spectrum of each two-point function's levels, by their key in `combine`."""
+    # Releases up to 1.2.0 did not name the hadron where both ends were the same.
+    only = next((element.fit["source"] for element in elements_of(summary)), "")
+    places: dict[str, list[int]] = {name: [] for name in summary["correlators"]}
+    for n, level in enumerate(summary["spectrum"]):
+        places.get(hadron_of(level) or only, []).append(n)
+    return {f"levels:{name}": found for name, found in places.items() if found}
 
 
 def goodness_of(summary: Summary, correlator: str = "") -> GoodnessEntry:
@@ -33,11 +44,11 @@ def energy_of(level: LevelEntry) -> Quantity:
 
 
 def level_numbers(spectrum: list[LevelEntry]) -> list[int | None]:
-    """Each resolved level's number among those of its kind, and beside a three-point function, of its correlator."""
+    """Each resolved level's number among those of its kind, and of its hadron if it names one."""
     numbers: list[int | None] = []
     counts: Counter[tuple[bool, str]] = Counter()
     for level in spectrum:
-        kind = level["oscillating"], _end(level)
+        kind = level["oscillating"], hadron_of(level)
         numbers.append(counts[kind] if level["resolved"] else None)
         counts[kind] += level["resolved"]
     return numbers
@@ -50,7 +61,7 @@ def ordinary_levels(spectrum: list[LevelEntry]) -> list[LevelEntry]:
         for level in spectrum
         if level["resolved"] and not level["oscillating"] and level.get("side") != "sink"
     ]
-    return [level for level in found if _end(level) == _end(found[0])]
+    return [level for level in found if hadron_of(level) == hadron_of(found[0])]
 
 
 class Element(NamedTuple):

@@ -7,7 +7,15 @@ from ..findings import Verdict
 from ..infer.channels.matrix.gevp import MixingEntry
 from ..infer.channels.shifts import TOO_LARGE
 from ..notation import number, with_error
-from .queries import amplitude_names, elements_of, energy_of, level_numbers, named_quantities, ordinary_levels
+from .queries import (
+    amplitude_names,
+    elements_of,
+    energy_of,
+    hadron_of,
+    level_numbers,
+    named_quantities,
+    ordinary_levels,
+)
 from .summary import CorrelatorEntry, LevelEntry, OverlapEntry, PriorEntry, Quantity, RivalEntry, Summary
 
 MEMBER_HEADINGS = "window", "unseen gap", "χ²/dof", "energies"
@@ -27,8 +35,8 @@ def level_names(levels: list[LevelEntry]) -> list[str]:
 
 
 def _remarks(level: LevelEntry, names: list[str]) -> Iterator[str]:
-    if "side" in level:
-        yield level["correlators"][0]
+    if hadron := hadron_of(level):
+        yield hadron
     if level["oscillating"]:
         yield "oscillating"
     if not level["resolved"]:
@@ -45,12 +53,18 @@ def _remarks(level: LevelEntry, names: list[str]) -> Iterator[str]:
         )
 
 
+def in_table_order(levels: list[LevelEntry]) -> list[int]:
+    """The places of the levels in the spectrum: hadron by hadron, the lightest first, and ascending within each."""
+    hadrons = list(map(hadron_of, levels))
+    return sorted(range(len(levels)), key=lambda n: hadrons.index(hadrons[n]))
+
+
 def spectrum_rows(levels: list[LevelEntry]) -> list[list[str]]:
     """Each level's name, energy, stat, sys and remarks."""
     names = level_names(levels)
-    pairs = zip(names, levels, strict=True)
     return [
-        [*_with_parts(name, energy_of(level)), "; ".join(_remarks(level, names))] for name, level in pairs
+        [*_with_parts(names[n], energy_of(levels[n])), "; ".join(_remarks(levels[n], names))]
+        for n in in_table_order(levels)
     ]
 
 

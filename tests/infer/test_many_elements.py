@@ -2,7 +2,9 @@
 
 import csv
 import json
+import re
 
+import h5py
 import numpy as np
 import pytest
 from launching import evofit
@@ -111,3 +113,29 @@ def test_a_campaign_on_two_ranks_takes_the_placeholders_that_its_names_lack(resu
 def test_plain_fits_of_several_elements_say_that_they_are_plain():
     data, options, _ = form_factors(np.random.default_rng(0), 2, 1, (8, 11))
     assert evofit_mpi.fit(data, seed=1, states=2, bootstrap=0, **options).to_dict()["fit"]["plain"]
+
+
+def test_each_level_says_whose_it_is_and_stands_with_its_hadron(result, tmp_path):
+    gvar = pytest.importorskip("gvar")
+    levels = result.spectrum
+    combined, samples = evofit_mpi.combine({"ff": result}), evofit_mpi.resample({"ff": result}, n=5)
+    result.save(tmp_path / "ff.h5")
+    assert evofit("export", "ff.h5", "-n", 5, cwd=tmp_path).returncode == 0
+    with h5py.File(tmp_path / "samples.h5") as file:
+        assert list(file["ff"].attrs["hadrons"]) == [level["hadron"] for level in levels]
+        for name in "pion/q0", "pion/q1":
+            key = f"ff:levels:{name}"
+            places = [n for n, level in enumerate(levels) if list(level["amplitudes"]) == [name]]
+            assert [level["hadron"] for level in levels].count(name) == len(places) > 1
+            assert not gvar.sdev(combined[key] - combined["ff"][places]).any()
+            assert gvar.mean(result.to_gvar()[f"levels:{name}"]).tolist() == [
+                levels[n]["energy"] for n in places
+            ]
+            assert np.array_equal(samples[key], samples["ff"][:, places]) and np.array_equal(
+                file[key], file["ff"][()][:, places]
+            )
+            assert [column.strip("'") for column in file[key].attrs["columns"][:2]] == ["E0", "E1"]
+    rows = csv.DictReader(as_table({"ff": result.to_dict()}, "csv").splitlines())
+    printed = re.findall(r"^E\S+ .* (pion/q\d)", repr(result), re.MULTILINE)
+    for names in printed, [row["name"] for row in rows if row["quantity"] == "energy"]:
+        assert names == sorted(names) and set(names) == {"pion/q0", "pion/q1"}
