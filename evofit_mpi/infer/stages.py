@@ -164,13 +164,17 @@ class Stages:
             return Outcome()
         for search in searches if channel.shows_search else ():
             findings.extend(search.findings)
+        breakdown = Findings()
         if fit is None:
-            findings.doubt(Cause.BROKE_DOWN, estimator.breakdown, channel.subject)
+            breakdown.doubt(Cause.BROKE_DOWN, estimator.breakdown, channel.subject)
             estimator = SingleForm(channel.settings)
             if not channel.shows_search or not (fit := estimator.fit(channel, forms, searches, self)):
+                findings.extend(breakdown)
                 return Outcome()
         with self.phase("summarise"):
-            return judged(channel, fit, estimator.outcome(channel, fit, searches, findings), findings)
+            return judged(
+                channel, fit, estimator.outcome(channel, fit, searches, findings), breakdown, findings
+            )
 
     def fit(self, channel: Channel, findings: Findings) -> Outcome:
         """Search, fit and judge one channel. The ranks share out its draws."""

@@ -93,8 +93,11 @@ def _needs_single_form(channel: Channel, fit: Fit) -> bool:
     return channel.has_plain_answer and (has_signs or fit.negative_share > 0.5)
 
 
-def judged(channel: Channel, fit: Fit, outcome: Outcome, findings: Findings) -> Outcome:
-    """Raises the doubts that any kind of fit can have. Returns its outcome with the goodness that was judged."""
+def judged(channel: Channel, fit: Fit, outcome: Outcome, breakdown: Findings, findings: Findings) -> Outcome:
+    """Raises the doubts that any kind of fit can have. Returns its outcome with the goodness that was judged.
+
+    `breakdown` has the reason, where the search's best form stands in for a fit that broke down.
+    """
     goodness = outcome.parts[0].single_form.goodness
     if isinstance(fit.model, FormModel) or (goodness.p_value < NO_FIT and _needs_single_form(channel, fit)):
         problem = channel.problems[0]
@@ -103,6 +106,7 @@ def judged(channel: Channel, fit: Fit, outcome: Outcome, findings: Findings) -> 
         goodness = fit.judged
         advice = channel.advice(fit)
     judge_goodness(goodness, advice, findings)
+    findings.extend(breakdown)
     judge_draws(fit.n_draws - len(fit.members), fit.n_draws, findings)
     _judge_covariance(fit.observations, findings)
     for hadron in dict.fromkeys([level.hadron for level in outcome.levels] or [None]):
