@@ -1,13 +1,14 @@
 """What is told of a fit, whatever its kind. The result describes it, and computes nothing more."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypedDict
 
 import numpy as np
 
 from ..data.ensemble import Ensemble
 from ..findings import Findings
+from ..statistics.curves import Curves
 from ..statistics.dataset import Dataset
 from ..statistics.goodness import Goodness
 from ..statistics.influence import Quantity
@@ -43,6 +44,7 @@ class Part:
     thermal: list[Level]
     # What the errors assume. A fit with no prior has none.
     ladders: list[LadderEntry]
+    curves: Curves
     search: Search
     # The released keys show one fit with no unseen states, and the members of the average if there are any.
     single_form: BestForm
@@ -84,6 +86,8 @@ class Outcome:
     parts: Sequence[Part] = ()
     levels: Sequence[Level] = ()
     named: Sequence[Named] = ()
+    # Those of any fitted correlators that belong to no part.
+    more_curves: Sequence[Curves] = ()
     # What the verdict judged.
     goodness: Goodness | None = None
     # What only this kind of fit has to tell: keys of the JSON, and arrays of the file.
@@ -103,6 +107,11 @@ class Outcome:
     @property
     def ladders(self) -> list[LadderEntry]:
         return [ladder for part in self.parts for ladder in part.ladders]
+
+    @property
+    def curves(self) -> list[Curves]:
+        found = [*(part.curves for part in self.parts), *self.more_curves]
+        return [replace(curves, offset=self.offset) for curves in found]
 
     @property
     def given(self) -> list[GivenFacts]:

@@ -18,7 +18,7 @@ def _by_correlator(weights: np.ndarray) -> np.ndarray:
 
 def _entries(model: ThreePoint) -> np.ndarray:
     """V is linear in its parameters, so unit vectors show what each adds."""
-    units = model.vertex(np.eye(model.prior.size)[model.first_v :])[:, 0]
+    units = model.vertex(np.eye(model.prior.size)[model.first_own :])[:, 0]
     entries = np.zeros(np.count_nonzero(units), ENTRY)
     entries["parameter"], entries["source"], entries["sink"] = np.nonzero(units)
     entries["factor"] = units[units != 0]
@@ -58,11 +58,11 @@ def three_point_record(model: ThreePoint, weights: np.ndarray) -> tuple[Record, 
         n_points=n_points,
         n_rows=len(shared),
         first_row=first_row,
-        first_v=model.first_v,
-        n_v=model.prior.size - model.first_v,
+        first_v=model.first_own,
+        n_v=model.prior.size - model.first_own,
         n_entries=len(entries),
         entries=entries,
         weights=three.swapaxes(0, 1)[first_row:, points],
         **ends,
     )
-    return record, np.concatenate([*matters, np.ones(model.prior.size - model.first_v, bool)])[None], rows
+    return record, np.concatenate([*matters, np.ones(model.prior.size - model.first_own, bool)])[None], rows

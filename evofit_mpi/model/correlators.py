@@ -62,6 +62,11 @@ class Correlators(Model):
             amplitude[..., 1] *= np.sign(x[..., 1])
         return energy, amplitude, np.where(couplings.positive, self._scatter * amplitude, size)
 
+    def terms_of(self, parameters: np.ndarray, n: int = 0) -> tuple[np.ndarray, int]:
+        """The coefficients of `Sums`, and the origin that they refer to. There is only one spectrum `n`."""
+        energy, amplitude, _ = self.states(parameters)
+        return np.hstack([energy, amplitude.reshape(len(energy), -1)]), self.origin
+
     def as_arrays(self) -> tuple[np.ndarray, list[TimeForm], float]:
         """For the compiled fit: the times, each correlator's time form, and the scatter of a positive coupling."""
         return self._times, [self._time_forms[n] for n in self._which], self._scatter

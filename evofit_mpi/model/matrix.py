@@ -180,6 +180,11 @@ class Matrix(Model):
         energy, z = np.take_along_axis(energy, order, 1), np.take_along_axis(z, order[:, None], 2)
         return energy, self._to_operators @ z * np.exp(energy * self.origin / 2)[:, None]
 
+    def factors(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """As `overlaps`, but at the origin and in the order of the parameters, so that they are smooth in those."""
+        energy, z, _ = self._states(parameters)
+        return energy, self._to_operators @ z
+
     def phased(self, z: np.ndarray, reference: np.ndarray) -> np.ndarray:
         """With each state's phase taken from the operator that it dominates most in the `reference` fit."""
         norms = np.maximum(np.linalg.norm(self._to_operators, axis=1, keepdims=True), np.finfo(float).tiny)

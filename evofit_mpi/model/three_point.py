@@ -1,15 +1,14 @@
 """Three-point functions with their two-point functions: C3(t, T) = Σ_ij a_i f_i(t) V_ij b_j f_j(T - t)."""
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .correlators import Correlators
-from .interface import Jacobian, Model, whitened_jacobian
 from .prior import SharedPrior
 from .terms import Kind, TimeForm
+from .two_points import OnTwoPoints
 
 # V_00 is what is asked for, so its prior is this many times as wide as the others'.
 FREE = 30.0
@@ -30,7 +29,7 @@ class SharedNoise:
         return self.factors @ two_points[:, None, self.sides, self.places]
 
 
-class ThreePoint(Model):
+class ThreePoint(OnTwoPoints):
     """The correlators are the source's two-point function, the sink's if it is another, and one for each separation.
 
     The parameters are the spectra's, then each two-point function's own, then V [source's state, sink's state] in
@@ -49,16 +48,16 @@ class ThreePoint(Model):
         size: float,
         spread: float,
     ) -> None:
-        self.size, self.spread, self.symmetric, self.shared = size, spread, symmetric, shared
-        self.sides, self.spectra = sides, [side.spectrum for side in sides]
+        super().__init__(sides)
+        self.size = size
+        self.spread = spread
+        self.symmetric = symmetric
+        self.shared = shared
         # [end, separation, time]: how far the current is from the source, and from the sink.
         self.distances = np.maximum([[times for _ in separations], [end - times for end in separations]], 0)
-        ends = np.cumsum([0, *(s.size for s in self.spectra), *(s.n_states for s in self.spectra)])
-        ranges = [np.arange(*pair) for pair in itertools.pairwise(ends)]
-        self.places = [np.r_[ranges[n], ranges[n + len(sides)]] for n in range(len(sides))]
         # What travels round the lattice does not pass the current.
         source, sink = (self.spectra[end].kind != Kind.WRAP_AROUND for end in (0, -1))
-        self._width, self.first_v = size * spread * np.outer(source, sink), ends[-1]
+        self._width = size * spread * np.outer(source, sink)
         self._width[0, 0] = size * FREE
         # Between a hadron and itself each V_ii is expected at V_00, as a charge has it.
         self._like_ground = (
@@ -69,7 +68,7 @@ class ThreePoint(Model):
         fine[0] = fine[:, 0] = True
         self._pairs = fine & (self._width > 0)
         starts = [*(side.start for side in sides), np.zeros(self._pairs.sum())]
-        places = [*self.places, self.first_v + np.arange(len(starts[-1]))]
+        places = [*self.places, self.first_own + np.arange(len(starts[-1]))]
         keys = [*names[:-1], f"V {names[-1]}"]
         self.prior = SharedPrior(
             [part for s in self.spectra for part in s.priors()],
@@ -96,7 +95,7 @@ class ThreePoint(Model):
     def vertex(self, parameters: np.ndarray) -> np.ndarray:
         """[fit, 1, source's state, sink's state]"""
         vertex = np.zeros((len(parameters), 1, *self._width.shape))
-        vertex[:, 0][:, self._pairs] = parameters[:, self.first_v :]
+        vertex[:, 0][:, self._pairs] = parameters[:, self.first_own :]
         vertex = self._weighted(vertex)
         vertex[..., self._like_ground, self._like_ground] += vertex[..., :1, 0]
         return vertex
@@ -106,35 +105,37 @@ class ThreePoint(Model):
             (matrices + matrices.swapaxes(-1, -2)) / np.sqrt(2) if self.symmetric else matrices
         )
 
-    def curves(self, parameters: np.ndarray) -> np.ndarray:
-        two = np.hstack(
-            [side.curves(parameters[:, own]) for side, own in zip(self.sides, self.places, strict=True)]
-        )
+    def dependent(self, parameters: np.ndarray) -> np.ndarray:
         three = self._leg(parameters, 0)[0] @ self.vertex(parameters) * self._leg(parameters, -1)[0]
-        return np.hstack([two, three.sum(axis=3) - self.shared.of(two[..., None])[..., 0]])
+        return three.sum(axis=3) - self.shared.of(self.two_point_curves(parameters)[..., None])[..., 0]
 
-    def jacobian(self, parameters: np.ndarray, weights: np.ndarray) -> Jacobian:
+    def whole_functions(self, parameters: np.ndarray, separations: Sequence[int]) -> np.ndarray:
+        """[fit, value]: C3(t, T) with its shared noise, from t = 0 to T, for one separation after another."""
+        from_source = np.concatenate([np.arange(end + 1) for end in separations])
+        from_sink = np.concatenate([np.arange(end, -1, -1) for end in separations])
+        source = self._leg(parameters, 0, from_source[None])[0]
+        sink = self._leg(parameters, -1, from_sink[None])[0]
+        return np.sum(source @ self.vertex(parameters) * sink, axis=3)[:, 0]
+
+    def dependent_derivatives(self, parameters: np.ndarray) -> np.ndarray:
         legs = [self._leg(parameters, end) for end in (0, -1)]
         vertex = self.vertex(parameters)
-        n_sides = len(self.sides)
         (source, _), (sink, _) = legs
-        derivatives = np.zeros((len(parameters), n_sides + source.shape[1], source.shape[2], self.prior.size))
-        for n, (side, own) in enumerate(zip(self.sides, self.places, strict=True)):
-            derivatives[:, n][..., own] = np.concatenate(side.derivatives(parameters[:, own]), axis=3)[:, 0]
-        three = derivatives[:, n_sides:]
+        three = np.zeros((*source.shape[:3], self.prior.size))
         for end, rest in (0, sink @ vertex.swapaxes(2, 3)), (-1, source @ vertex):
             (leg, slope), spectrum, own = legs[end], self.spectra[end], self.places[end]
             of_energy, of_strength = spectrum.derivatives(parameters[:, own])
             by_spectrum = (slope * rest) @ of_energy[:, None] + (leg * rest / 2) @ of_strength[:, None]
             three[..., own[0] : own[0] + spectrum.size] += by_spectrum
-        three[..., self.first_v :] = self._weighted(source[..., None] * sink[..., None, :])[..., self._pairs]
-        three[..., self.first_v] += (
+        three[..., self.first_own :] = self._weighted(source[..., None] * sink[..., None, :])[
+            ..., self._pairs
+        ]
+        three[..., self.first_own] += (
             np.sqrt(2)
             * self._width[0, 0]
             * np.sum(source[..., self._like_ground] * sink[..., self._like_ground], axis=3)
         )
-        three -= self.shared.of(derivatives[:, :n_sides])
-        return whitened_jacobian(weights, derivatives, derivatives[..., :0])
+        return three - self.shared.of(self.two_point_derivatives(parameters))
 
     def _of_grounds(
         self, parameters: np.ndarray, vertex: np.ndarray, grounds: Sequence[np.ndarray]
@@ -148,26 +149,20 @@ class ThreePoint(Model):
             np.sum(vertex[fits, :, grounds[-1]] * source, axis=1),
         ]
 
-    def lightest_states(self, parameters: np.ndarray) -> list[np.ndarray]:
-        """For each side, [fit]: whether the state that counts as its ground state is its lightest."""
-        return [
-            s.order(parameters[:, own])[:, 0] == 0 for s, own in zip(self.spectra, self.places, strict=True)
-        ]
-
     def quantities(self, parameters: np.ndarray, reference: np.ndarray) -> dict[str, np.ndarray]:
         """The vertex is V between the seen ordinary levels, normalised by the roots of their amplitudes."""
-        fits, sides, states, factors = np.arange(len(parameters))[:, None], [], [], []
-        for side, places in zip(self.sides, self.places, strict=True):
-            own, spectrum = parameters[:, places], side.spectrum
-            sides.append(side.quantities(own, reference[places]))
-            states.append(spectrum.order(own)[:, spectrum.seen & (spectrum.kind == Kind.ORDINARY)])
+        fits = np.arange(len(parameters))[:, None]
+        states = [self.level_places(parameters, n) for n in range(len(self.sides))]
+        factors = []
+        for side, places, levels in zip(self.sides, self.places, states, strict=True):
             # Where amplitudes are signed, they differ from the squares of the overlaps.
-            squares = spectrum.states(own)[1] * side.couplings.size[0]
-            factors.append(np.sqrt(squares / np.abs(side.states(own)[1][:, 0]))[fits, states[-1]])
+            squares = side.spectrum.states(parameters[:, places])[1] * side.couplings.size[0]
+            factors.append(
+                np.sqrt(squares / np.abs(side.states(parameters[:, places])[1][:, 0]))[fits, levels]
+            )
         whole = self.vertex(parameters)[:, 0]
         vertex = whole[fits[..., None], states[0][..., None], states[-1][:, None]]
-        joined = {key: np.concatenate([side[key] for side in sides], axis=-1) for key in sides[0]}
-        return joined | {
+        return super().quantities(parameters, reference) | {
             "vertex": vertex * factors[0][..., None] * factors[-1][:, None],
-            "grounds": self._of_grounds(parameters, whole, [own[:, 0] for own in states]),
+            "grounds": self._of_grounds(parameters, whole, [levels[:, 0] for levels in states]),
         }

@@ -1,5 +1,7 @@
-"""A stored correlator beside the best form: the model's values, residuals and effective masses."""
+"""A stored correlator beside its fit: the fitted values, residuals and effective masses."""
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,12 +23,12 @@ class Curve:
     mean: np.ndarray
     error: np.ndarray
     correlation: np.ndarray
-    # Of the states it holds: [state], and [row, state] with the fit in row 0 and refits below.
+    # The kinds of its states.
     kind: np.ndarray
-    energies: np.ndarray
-    amplitudes: np.ndarray
-    # What the unseen states of a matrix add at each time.
-    tower: np.ndarray | float = 0.0
+    # Gives the fit [row, time], with its value in row 0 and refits below. If asked, it leaves out wrap-around terms.
+    evaluate: Callable[[bool], np.ndarray]
+    # What the legends call the fit.
+    label: str = "fit, with all states"
 
     @property
     def in_window(self) -> np.ndarray:
@@ -37,28 +39,21 @@ class Curve:
         """Slices between the two values of an effective mass: two keeps (-1)^t from flipping their ratio."""
         return 2 if Kind.OSCILLATING in self.kind else 1
 
-    def fitted(self, rows: slice = slice(None)) -> np.ndarray:
-        """[row, time]"""
+    @functools.cached_property
+    def fitted(self) -> np.ndarray:
         with np.errstate(all="ignore"):
-            terms = self.time_form.terms(self.energies[rows], self.kind, self.times)[0]
-            return np.sum(self.amplitudes[rows, None] * terms, axis=-1) + self.tower
+            return self.evaluate(False)
 
     def without_wrap_around(self) -> "Curve":
         """Those terms are taken from the data as the fit has them."""
-        levels = self.kind != Kind.WRAP_AROUND
-        if levels.all():
+        if Kind.WRAP_AROUND not in self.kind:
             return self
-        rest = replace(
-            self,
-            kind=self.kind[levels],
-            energies=self.energies[:, levels],
-            amplitudes=self.amplitudes[:, levels],
-        )
-        return replace(rest, mean=self.mean - self.fitted(slice(1))[0] + rest.fitted(slice(1))[0])
+        rest = replace(self, evaluate=lambda _: self.evaluate(True))
+        return replace(rest, mean=self.mean - self.fitted[0] + rest.fitted[0])
 
     def residuals(self) -> np.ndarray:
         """(data - fit) / error at every stored time."""
-        return (self.mean - self.fitted(slice(1))[0]) / np.where(self.error > 0, self.error, np.nan)
+        return (self.mean - self.fitted[0]) / np.where(self.error > 0, self.error, np.nan)
 
     def misfit(self) -> float:
         """The root mean square of the residuals in the window."""

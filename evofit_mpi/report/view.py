@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..model.curves import Sums
 from ..model.terms import Kind, TimeForm
 from ..result import Result
+from ..result.curves import stored_curves
 from ..result.queries import level_numbers
 from ..result.rows import level_names
 from ..result.summary import LevelEntry
@@ -66,6 +68,7 @@ class View:
     def __init__(self, result: Result) -> None:
         self.summary, self.arrays = result.to_dict(), result.arrays
         self.settings, self.provenance = result.settings, result.provenance
+        self.stored = stored_curves(result)
         self.states = self.summary["fit"]["states"]
         self.levels = levels_of(self.summary["spectrum"])
 
@@ -73,33 +76,53 @@ class View:
         """The lowest resolved levels; or, with none resolved, the lowest level."""
         return [level for level in self.levels if level.resolved][:most] or self.levels[:1]
 
+    def _single_form(self, d: int, name: str) -> dict[str, Any]:
+        """Releases up to 1.2.0 stored no curves, so their single form and its bootstrap are drawn."""
+        entry = self.summary["correlators"][name]
+        held = [n for n, state in enumerate(self.states) if name in state["amplitudes"]]
+        states = [self.states[n] for n in held]
+        refits = np.flatnonzero(np.isfinite(self.arrays["fit/energy_samples"]).all(axis=1))[:MOST_REFITS]
+        energies = np.vstack([column(states, "energy"), self.arrays["fit/energy_samples"][refits][:, held]])
+        central = column([state["amplitudes"][name] for state in states], "value")
+        amplitudes = np.vstack([central, self.arrays["fit/amplitude_samples"][refits, d][:, held]])
+        kind = np.where(column(states, "oscillating"), Kind.OSCILLATING, Kind.ORDINARY)
+        kind[column(states, "thermal") == 1] = Kind.WRAP_AROUND
+        shape = Sums(kind.tolist(), [(entry["model"], entry["period"])], [0])
+
+        def evaluate(levels_only: bool) -> np.ndarray:
+            values = shape.at(
+                np.hstack([energies, amplitudes]), 0, self.arrays[f"data/{d}/times"], levels_only
+            )
+            # What the unseen states of a matrix add.
+            return values + self.arrays.get(f"data/{d}/tower", 0.0)
+
+        return {"kind": kind, "evaluate": evaluate, "label": "best single form"}
+
+    def _with_all_states(self, d: int, name: str) -> dict[str, Any]:
+        curves, place = self.stored[name]
+        kind = np.array(getattr(curves.shape, "kinds", []))
+        if name in self.summary["correlators"] and not self.summary["correlators"][name]["oscillating"]:
+            kind = kind[kind != Kind.OSCILLATING]
+        return {
+            "kind": kind,
+            "evaluate": functools.partial(curves.with_refits, place, self.arrays[f"data/{d}/times"]),
+        }
+
     @functools.cached_property
     def curves(self) -> list[Curve]:
-        if not self.states:
-            return []
-        energies, amplitudes = self.arrays["fit/energy_samples"], self.arrays["fit/amplitude_samples"]
-        refits = np.flatnonzero(np.isfinite(energies).all(axis=1))[:MOST_REFITS]
-        energies = np.vstack([column(self.states, "energy"), energies[refits]])
-        kind, curves = np.where(column(self.states, "oscillating"), Kind.OSCILLATING, Kind.ORDINARY), []
-        kind[column(self.states, "thermal") == 1] = Kind.WRAP_AROUND
-        for d, (name, entry) in enumerate(self.summary["correlators"].items()):
-            held = [n for n, state in enumerate(self.states) if name in state["amplitudes"]]
-            central = column([self.states[n]["amplitudes"][name] for n in held], "value")
-            curves.append(
-                Curve(
-                    name=name,
-                    time_form=TimeForm(entry["model"], entry["period"]),
-                    kind=kind[held],
-                    energies=energies[:, held],
-                    amplitudes=np.vstack([central, amplitudes[refits, d][:, held]]),
-                    tmin=entry["tmin"],
-                    tmax=entry["tmax"],
-                    n_points=entry["n_points"],
-                    tower=self.arrays.get(f"data/{d}/tower", 0.0),
-                    **self.measured(f"data/{d}"),
-                )
+        fit_of = self._with_all_states if self.stored else self._single_form
+        return [
+            Curve(
+                name,
+                TimeForm(entry["model"], entry["period"]),
+                entry["tmin"],
+                entry["tmax"],
+                entry["n_points"],
+                **self.measured(f"data/{d}"),
+                **fit_of(d, name),
             )
-        return curves
+            for d, (name, entry) in enumerate(self.summary["correlators"].items())
+        ]
 
     def measured(self, group: str) -> dict[str, Any]:
         return {key: self.arrays[f"{group}/{key}"] for key in ("times", "mean", "error", "correlation")}

@@ -33,6 +33,8 @@ class Result:
         The time, library versions, input files and fingerprints of the data. Kept as `provenance`.
     arrays
         Resamples, the data as fitted, and the history of the search, by name. Kept as `arrays`.
+    curves
+        How `curve` reads the arrays of the fitted curves. Releases up to 1.2.0 stored none.
     """
 
     def __init__(
@@ -41,7 +43,9 @@ class Result:
         settings: dict[str, Any],
         provenance: Provenance,
         arrays: Mapping[str, np.ndarray],
+        curves: list[dict[str, Any]] | None = None,
     ) -> None:
+        self._curves = curves
         self._summary = summary
         self.settings, self.provenance, self.arrays = settings, provenance, arrays
 
@@ -76,7 +80,13 @@ class Result:
         one, as NAME.earlier-1.
         """
         require_replaceable(Path(path), "result")
-        documents = {"summary": self._summary, "settings": self.settings, "provenance": self.provenance}
+        documents: dict[str, Any] = {
+            "summary": self._summary,
+            "settings": self.settings,
+            "provenance": self.provenance,
+        }
+        if self._curves is not None:
+            documents["curve_shapes"] = self._curves
         write_keeping_earlier(Path(path), encoded("result", FORMAT, documents, self.arrays), self._repeats)
 
     def _repeats(self, path: Path) -> bool:
@@ -108,6 +118,31 @@ class Result:
         from ..report.writing import write_report
 
         write_report(self, Path(path), None if figures is None else Path(figures), format)
+
+    def curve(self, correlator: str, times: Any) -> tuple[Any, Any]:
+        """A fitted correlator at any times, beside its measured values. It needs the package gvar.
+
+        Parameters
+        ----------
+        correlator
+            Its name.
+        times
+            A number or an array of them. They may lie beyond the data.
+
+        Returns
+        -------
+        fitted, measured : arrays of gvars, shaped as `times`
+            `fitted` has all states, seen and unseen, and both kinds of error. `measured` has the data, folded and
+            binned, and an infinite error where there are none. All that one Result gives here is correlated.
+
+        Raises
+        ------
+        InputError
+            If no such correlator was fitted, or the result comes from release 1.2.0 or earlier.
+        """
+        from .curves import curve
+
+        return curve(self, correlator, times)
 
     def to_gvar(self, widen: float = 1.0) -> Any:
         """A gvar.BufferDict of arrays, correlated through the resamples, with errors times `widen`.
@@ -164,4 +199,10 @@ def load_result(path: str | os.PathLike[str]) -> Result:
         If the file is missing, altered, no result, or from a later release.
     """
     documents, arrays = read_file(Path(path), "result", FORMAT)
-    return Result(documents["summary"], documents["settings"], documents["provenance"], arrays)
+    return Result(
+        documents["summary"],
+        documents["settings"],
+        documents["provenance"],
+        arrays,
+        documents.get("curve_shapes"),
+    )

@@ -24,8 +24,9 @@ from ..read import Reading
 from ..result import Result
 from ..result.arrays import arrays_of
 from ..result.assemble import summarise
+from ..result.curves import as_stored
 from ..result.result import outline_of
-from ..result.summary import RunEntry
+from ..result.summary import RunEntry, plain
 from ..resuming.checkpoint import remove_checkpoints
 from ..resuming.job import Job, Stopwatch
 from ..settings import Settings
@@ -102,11 +103,13 @@ def run_fit(data: Any, settings: Settings, team: Team, monitor: Monitor) -> Resu
                 run["generations"] = history.n_generations
                 run["stopped"] = history.reason
                 run["migrants_across_ranks"] = job.n_migrants_across_ranks
+            curves, of_curves = as_stored(outcome.curves)
             result = Result(
                 summarise(outcome, chains, findings, run),
                 settings.decisive(),
                 provenance(input_paths(data), progress.fingerprints, outcome.ensembles),
-                arrays_of(outcome, chains, findings),
+                arrays_of(outcome, chains, findings) | of_curves,
+                plain(curves),
             )
             if settings.output is not None:
                 result.save(settings.output)

@@ -10,7 +10,7 @@ from ..model.prior import Draws, SharedPrior
 from ..parallel import Team
 from ..seeds import Purpose, stream
 from .errors import Influence, changes, estimate, flattened, unflattened
-from .fit import Fit
+from .fit import Fit, Refits
 from .goodness import goodness
 from .minimiser import TOLERANCE, minimise
 from .modes import Modes
@@ -110,18 +110,25 @@ class PriorBootstrap:
         reference = members[central]
         flat = flattened(model, reference)
         noise = [np.concatenate(parts)[kept] for parts in zip(*(one.noise for one in drawn), strict=True)]
-        fitted, linear = flat(members), changes(flat, reference, np.sum(response.shifts(noise), axis=0))
+        moves = np.sum(response.shifts(noise), axis=0)
+        fitted = flat(members)
         values = median(fitted) if self.modes.observations.settings.average else fitted[central]
+        influence = Influence.of(response, flat, reference, self._noise)
         found = estimate(
-            Influence.of(response, flat, reference, self._noise),
-            values,
-            fitted,
-            flat(refits),
-            linear,
-            self._name,
-            kept,
+            influence, values, fitted, flat(refits), changes(flat, reference, moves), self._name, kept
         )
         # The pilot may have stuck where a member did not.
         best = self.goodness if self.goodness.chi2 < chi2.min() else goodness(response, float(chi2.min()))
         quantities = unflattened(model, reference, found)
-        return Fit(model, response, quantities, best, best, members, chi2, central, len(rows))
+        return Fit(
+            model,
+            response,
+            quantities,
+            best,
+            best,
+            members,
+            chi2,
+            influence.moves,
+            central,
+            Refits(self._name, kept, refits, moves),
+        )

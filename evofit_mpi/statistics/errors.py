@@ -52,6 +52,8 @@ class Influence:
     response: Response
     of_bins: list[np.ndarray]
     within_bins: list[np.ndarray]
+    # [bin, parameter]: how each bin moves the parameters.
+    moves: list[np.ndarray]
 
     @classmethod
     def of(
@@ -59,15 +61,15 @@ class Influence:
     ) -> "Influence":
         """`function` takes [fit, parameter] to [fit, quantity], and `noise` is each block's, whitened."""
         observations = response.observations
-        of_bins = [changes(function, parameters, shifts) for shifts in response.shifts(noise)]
+        moves = response.shifts(noise)
+        of_bins = [changes(function, parameters, shifts) for shifts in moves]
         if all(dataset.within_bins is None for dataset in observations.datasets):
-            return cls(response, of_bins, [np.zeros(1)] * len(of_bins))
+            return cls(response, of_bins, [np.zeros(1)] * len(of_bins), moves)
         hidden = observations.whitened_deviations(
             [dataset.hidden_deviations for dataset in observations.datasets]
         )
-        return cls(
-            response, of_bins, [changes(function, parameters, shifts) for shifts in response.shifts(hidden)]
-        )
+        within_bins = [changes(function, parameters, shifts) for shifts in response.shifts(hidden)]
+        return cls(response, of_bins, within_bins, moves)
 
     @property
     def error(self) -> np.ndarray:
@@ -94,6 +96,17 @@ class Influence:
         return found
 
 
+def slope_and_rest(
+    values: np.ndarray, members: np.ndarray, refits: np.ndarray, linear: np.ndarray, kept: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The β of `estimate`; and [draw, quantity], whose squares add up to sys², with zeros for the draws left out."""
+    power = np.sum(linear**2, axis=0)
+    slope = np.sum(clipped(refits - members) * linear, axis=0) / np.where(power > 0, power, 1.0)
+    systematic = np.zeros((len(kept), len(values)))
+    systematic[kept] = (clipped(refits - slope * linear) - values) / np.sqrt(len(refits))
+    return slope, systematic
+
+
 def estimate(
     influence: Influence,
     values: np.ndarray,
@@ -113,8 +126,5 @@ def estimate(
 
     The first is known exactly, so only the second has the noise of a finite number of draws.
     """
-    power = np.sum(linear**2, axis=0)
-    slope = np.sum(clipped(refits - members) * linear, axis=0) / np.where(power > 0, power, 1.0)
-    systematic = np.zeros((len(kept), len(values)))
-    systematic[kept] = (clipped(refits - slope * linear) - values) / np.sqrt(len(refits))
+    slope, systematic = slope_and_rest(values, members, refits, linear, kept)
     return influence.quantities(values, slope * influence.slow_modes(), name, systematic)

@@ -1,6 +1,7 @@
 """The record of a fit, whichever estimator made it."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,17 @@ from .goodness import Goodness
 from .observations import Observations
 from .resampling import drawn_counts
 from .response import Response
+
+
+class Refits(NamedTuple):
+    """For each member, the fit of a resample under the same draw of the prior."""
+
+    # Fits whose draws have one name share them. `kept` marks those that did not fail.
+    name: str
+    kept: np.ndarray
+    # [member, parameter]: each refit, and how far its resample moves the central member to first order.
+    parameters: np.ndarray
+    moves: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -29,9 +41,15 @@ class Fit:
     # [member, parameter], and each one's χ². Draws that failed are left out.
     members: np.ndarray
     chi2: np.ndarray
+    # For each ensemble, [bin, parameter]: how each bin moves the central member.
+    moves: list[np.ndarray]
     # The member nearest to the quoted energies.
     central: int = 0
-    n_draws: int = 1
+    refits: Refits | None = None
+
+    @property
+    def n_draws(self) -> int:
+        return len(self.refits.kept) if self.refits else 1
 
     @property
     def observations(self) -> Observations:

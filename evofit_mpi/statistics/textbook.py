@@ -61,5 +61,12 @@ def textbook_fit(model: Model, modes: Modes) -> Fit | None:
     )
     judged = _goodness(response, float(chi2[best]), modes.observations.n_points - model.n_free)
     return Fit(
-        model, response, unflattened(model, fits[best], found), judged, judged, fits[[best]], chi2[[best]]
+        model,
+        response,
+        unflattened(model, fits[best], found),
+        judged,
+        judged,
+        fits[[best]],
+        chi2[[best]],
+        influence.moves,
     )

@@ -75,7 +75,7 @@ def fits_of(model, count=11):
     random = np.random.default_rng(0)
     typical = model.prior.draw(random, np.ones(1), typical=True).start
     if isinstance(model, ThreePoint):
-        typical[:, model.first_v] = 0.03
+        typical[:, model.first_own] = 0.03
     truth = model.curves(typical)[0]
     mixing = np.linalg.qr(random.standard_normal((len(truth), truth.shape[1], truth.shape[1])))[0][:, :13]
     errors = 0.01 * np.abs(truth) + 1e-3 * np.abs(truth).max()

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from report_support import PLAIN, plain, samples, staggered
+from report_support import PLAIN, edited, plain, samples, staggered
 
 import evofit_mpi
 from evofit_mpi.report.figures.residuals import decorrelated
@@ -41,19 +41,39 @@ def test_slices_lost_in_noise_have_no_effective_mass():
     assert np.flatnonzero(np.isnan(mass)).tolist() == [4, 5]
 
 
-def odd_sinh():
+def odd_sinh(**options):
     recipe = Recipe((0.3, 0.6), ((-1e-9, -5e-10),), n_time=31, model="sinh", oscillating=(1,), noise=0.01)
     return evofit_mpi.fit(
-        samples(recipe), seed=1, bin=1, model="sinh", period=31, oscillating=True, bootstrap=0
+        samples(recipe), seed=1, bin=1, model="sinh", period=31, oscillating=True, bootstrap=0, **options
     )
 
 
-@pytest.mark.parametrize("fit", [plain, staggered, odd_sinh])
-def test_the_drawn_model_has_the_chi2_of_the_fit(fit):
-    view = View(fit())
-    total = sum(np.sum(curve.decorrelated_residuals() ** 2) for curve in view.curves)
-    assert total == pytest.approx(view.summary["fit"]["chi2"], rel=1e-6)
+def drawn_chi2(view):
     assert list(decorrelated(view)) == list(view.summary["correlators"])
+    return sum(np.sum(curve.decorrelated_residuals() ** 2) for curve in view.curves)
+
+
+@pytest.mark.parametrize("fit", [plain, staggered, odd_sinh])
+def test_the_drawn_curve_is_that_of_the_result_and_fits_as_its_members_do(fit):
+    gvar = pytest.importorskip("gvar")
+    view = View(result := fit())
+    for curve in view.curves:
+        fitted = result.curve(curve.name, curve.times[curve.in_window])[0]
+        assert_allclose(curve.fitted[0, curve.in_window], gvar.mean(fitted), rtol=1e-12)
+        assert_allclose(curve.fitted[1:, curve.in_window].std(axis=0), gvar.sdev(fitted), rtol=0.35)
+    members = [member["chi2"] for member in view.summary["rivals"]]
+    assert view.summary["goodness"]["chi2"] - 1 < drawn_chi2(view) < np.mean(members)
+
+
+@pytest.mark.parametrize("fit", [plain, staggered, odd_sinh])
+def test_with_no_stored_curves_the_drawn_model_has_the_chi2_of_the_single_form(fit):
+    view = View(edited(fit(), lambda *_: None))
+    assert drawn_chi2(view) == pytest.approx(view.summary["fit"]["chi2"], rel=1e-6)
+
+
+def test_so_has_the_curve_of_a_fit_with_no_average():
+    view = View(odd_sinh(average=False))
+    assert drawn_chi2(view) == pytest.approx(view.summary["goodness"]["chi2"], rel=1e-6)
 
 
 def test_no_decorrelated_residuals_where_the_fit_ignored_correlations():

@@ -10,7 +10,9 @@ from ...model.interface import Model
 from ...model.ladder import Ladder, Seen
 from ...model.spectrum import Spectrum, WrapAround
 from ...model.terms import Kind, propagator
+from ...model.two_points import OnTwoPoints
 from ...settings import Settings
+from ...statistics.curves import curves_of, sums_of
 from ...statistics.dataset import Dataset
 from ...statistics.fit import Fit
 from ...statistics.modes import Modes
@@ -97,8 +99,10 @@ def correlators_model(problem: Problem, form: Form, times: np.ndarray, alike_end
 
 def spectrum_outcome(fit: Fit, problem: Problem, search: Search, side: int = 0) -> Outcome:
     """The levels of that one of the model's spectra, whose correlators are the `problem`'s."""
+    model = fit.model
+    assert isinstance(model, Correlators | OnTwoPoints)
     estimator = estimator_of(problem.settings)
-    spectrum = fit.model.spectra[side]
+    spectrum = model.spectra[side]
     kind = spectrum.kind[spectrum.seen]
     energies = fit.quantities["energy"][fit.model.states_of(side)][spectrum.seen]
     first = sum(other.seen.sum() for other in fit.model.spectra[:side])
@@ -119,12 +123,15 @@ def spectrum_outcome(fit: Fit, problem: Problem, search: Search, side: int = 0) 
         by_name = {dataset.name: amplitude.scaled(dataset.scale) for dataset, amplitude in holders}
         states.append(Level(energy, Kind(kind[n]), samples[:, n], amplitudes=by_name))
     levels = shared_levels(states, Form(searched, kind, held), problem.settings)
+    origins = [model.terms_of(fit.parameters, side)[1]] * len(problem.datasets)
+    shape = sums_of(problem.datasets, spectrum.kind, origins)
     part = Part(
         problem.datasets,
         problem.points_of_each,
         search.covariance,
         [state for state in states if state.kind == Kind.WRAP_AROUND],
         ladder_entries(problem.datasets[0].name, fit, side),
+        curves_of(fit, problem.datasets, shape, lambda parameters: model.terms_of(parameters, side)[0]),
         search,
         search.best,
         members_of(fit, side, spectrum.seen, problem.times, len(problem.datasets)),

@@ -48,7 +48,9 @@ def _hadron(
         findings.doubt(Cause.NO_GROUND_STATE, text, correlator.name)
         return None, findings
     folded = fold_if_periodic(correlator, own, Findings()).correlator
-    return Hadron(folded, outcome.datasets[0], ground.quantity, first_gap(outcome), count), findings
+    return Hadron(
+        folded, outcome.datasets[0], outcome.parts[0].curves, ground.quantity, first_gap(outcome), count
+    ), findings
 
 
 def _fit_hadrons(

@@ -14,6 +14,7 @@ from ...data.matrix import Matrix
 from ...data.signal import SIGNAL
 from ...model.terms import Kind
 from ...notation import with_error
+from ...statistics.curves import Curves
 from ...statistics.dataset import Dataset, as_arrays
 from ...statistics.influence import Quantity, summed
 from ...statistics.resampling import resampled
@@ -32,6 +33,7 @@ class Hadron:
     # Folded as its dataset is, and not binned.
     correlator: Correlator
     dataset: Dataset
+    curves: Curves
     mass: Quantity
     first_gap: float
     # How many of it the channel holds.
@@ -149,4 +151,7 @@ def with_shifts(
         Named(hadron.dataset.name, hadron.mass, "", "hadrons", {"count": hadron.count}) for hadron in hadrons
     ]
     arrays = as_arrays("shift_ratio", [_without_wrap_around(ratio)] if ratio else [])
-    return dataclasses.replace(outcome, levels=levels, named=named, arrays={**outcome.arrays, **arrays})
+    curves = [hadron.curves for hadron in hadrons]
+    return dataclasses.replace(
+        outcome, levels=levels, named=named, more_curves=curves, arrays={**outcome.arrays, **arrays}
+    )

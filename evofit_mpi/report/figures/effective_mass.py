@@ -44,7 +44,7 @@ def _draw(figure: Figure, row: SubplotSpec, curve: Curve, level: DrawnLevel | No
     times, (mass, error) = curve.times[: -curve.step], curve.measured_mass()
     inside = curve.in_window[: -curve.step] & curve.in_window[curve.step :]
     outside = ~inside & (times <= curve.tmax + SLICES_PAST_WINDOW) & np.isfinite(mass)
-    fitted = np.where(inside, curve.effective_mass(curve.fitted()), np.nan)
+    fitted = np.where(inside, curve.effective_mass(curve.fitted), np.nan)
     band, shown = _band(fitted[1:]), inside | outside
     precise = shown & ~(error > 0.3 * abs(mass))
     limits = (
@@ -63,7 +63,7 @@ def _draw(figure: Figure, row: SubplotSpec, curve: Curve, level: DrawnLevel | No
             canvas.level_band(axes, level, "lowest level, total error")
         if np.isfinite(band).any():
             axes.fill_between(times, *band, color=canvas.BLUE, alpha=0.25, lw=0, label=r"fit, $1\sigma$ band")
-        axes.plot(times, fitted[0], color=canvas.BLUE, lw=1.1, label="best single form")
+        axes.plot(times, fitted[0], color=canvas.BLUE, lw=1.1, label=curve.label)
         for chosen, color, face, label in (
             (inside, canvas.INK, canvas.INK, "data in the window"),
             (outside, canvas.GREY, "white", "data outside it"),

@@ -85,10 +85,9 @@ FIGURES = {
     "residuals": Entry(
         "Residuals",
         residuals.residuals,
-        "The data against the best single form, with bands at 1σ and 2σ. Neighbouring slices are "
+        "The data against the fit, with bands at 1σ and 2σ. Neighbouring slices are "
         "correlated, so a good fit may lie on one side of many of them. Where crosses are drawn, each is a "
-        "slice's residual given the earlier ones: they should scatter independently, and their squares sum "
-        "to χ².",
+        "slice's residual given the earlier ones: they should scatter independently, by about 1.",
         by_correlator=True,
     ),
     "residual_map": Entry(
@@ -192,9 +191,7 @@ def names_on_page(view: View) -> list[str]:
 def caption(name: str, view: View) -> str:
     entry, summary, count = FIGURES[name], view.summary, len(view.curves)
     if name == "effective_mass" and summary.get("thermal") and count <= MOST_PANELS:
-        return (
-            f"{entry.caption} The best form's wrap-around terms are taken out, and the errors ignore theirs."
-        )
+        return f"{entry.caption} The fit's wrap-around terms are taken out, and the errors ignore theirs."
     if name in _OF_VERTICES:
         n_elements = len(elements_of(summary))
         return (

@@ -1,4 +1,4 @@
-"""The data against the best single form: the correlators themselves, and their residuals."""
+"""The data against the fit: the correlators themselves, and their residuals."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from ..curves import Curve
-from ..view import View, numbers, worst_fitted
+from ..view import View, worst_fitted
 from . import canvas
 from .effective_mass import SLICES_PAST_WINDOW
 
@@ -42,8 +42,8 @@ def correlators(view: View, select: str | None = None) -> Figure:
             if chosen.any():
                 points = curve.times[chosen], abs(curve.mean[chosen]), curve.error[chosen]
                 axes.errorbar(*points, fmt="o", ms=2.5, lw=0.8, color=color, label=label)
-        fit = abs(curve.fitted(slice(1))[0])[curve.in_window]
-        axes.plot(curve.times[curve.in_window], fit, color=canvas.BLUE, lw=1, label="best single form")
+        fit = abs(curve.fitted[0])[curve.in_window]
+        axes.plot(curve.times[curve.in_window], fit, color=canvas.BLUE, lw=1, label=curve.label)
         sizes = np.maximum(abs(curve.mean), curve.error)
         limits = 10 ** np.array(canvas.padded(np.log10(sizes[sizes > 0])))
         axes.set(ylim=limits * [0.5, 2], yscale="log")
@@ -55,10 +55,13 @@ def correlators(view: View, select: str | None = None) -> Figure:
 
 
 def decorrelated(view: View) -> dict[str, np.ndarray]:
-    """Empty unless their squares sum to the fit's χ², as they do with whole, unregulated blocks."""
-    found = {curve.name: curve.decorrelated_residuals() for curve in view.curves}
-    total = sum(np.sum(values**2) for values in found.values())
-    return found if np.isclose(total, numbers(view.summary["fit"]["chi2"]), rtol=1e-3) else {}
+    """Empty unless χ² is the sum of their squares: each correlator has its own whole, unregulated covariance."""
+    covariance = view.summary["covariance"]
+    are_apart = "matrix" not in view.summary and (covariance["kind"] == "block" or len(view.curves) == 1)
+    are_whole = covariance["methods"] == ["full"] and all(
+        c.n_points == c.in_window.sum() for c in view.curves
+    )
+    return {curve.name: curve.decorrelated_residuals() for curve in view.curves if are_apart and are_whole}
 
 
 def residuals(view: View, select: str | None = None) -> Figure:

@@ -197,6 +197,7 @@ class FactorisedMatrix(Channel):
             covariance_entry(fit.response),
             [term for term in found if term.kind == Kind.WRAP_AROUND],
             ladder_entries(self.name, fit),
+            listing.curves(fit, datasets),
             searches[0],
             listing.best_form(fit, n_resamples),
             members_of(fit, 0, listed, times_of(self._elements), len(prepared.matrix.labels)),

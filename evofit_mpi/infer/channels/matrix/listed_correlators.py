@@ -1,13 +1,16 @@
 """The central fit of a matrix, told through the correlators that the result lists: elements, or rotated diagonals."""
 
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 
+from ....model.curves import Factorised
 from ....model.form import Form
 from ....model.matrix import Matrix
 from ....model.terms import step_sign
 from ....settings import Settings
+from ....statistics.curves import Curves, curves_of, sums_of
 from ....statistics.dataset import Dataset
 from ....statistics.fit import Fit
 from ....statistics.goodness import goodness
@@ -60,6 +63,23 @@ class Listing:
         z = self._combinations @ z[..., states]
         products = (z[:, self._rows] * z[:, self._columns].conj()).real
         return energy[:, states], self._sign * self.signs[states] * products
+
+    def curves(self, fit: Fit, datasets: Sequence[Dataset]) -> Curves:
+        model = self._model
+        n_parts = model.elements.n_parts
+
+        def coefficients(parameters: np.ndarray) -> np.ndarray:
+            energy, z = model.factors(parameters)
+            z = self._combinations @ z
+            parts = np.stack([z.real, z.imag][:n_parts], axis=2)
+            return np.hstack([energy, parts.reshape(len(energy), -1)])
+
+        sums = sums_of(datasets, model.spectrum.kind, [model.origin] * len(datasets))
+        pairs = list(zip(self._rows.tolist(), self._columns.tolist(), strict=True))
+        shape = Factorised(
+            sums.kinds, sums.forms, sums.origins, (self._sign * model.signs).tolist(), pairs, n_parts
+        )
+        return curves_of(fit, datasets, shape, coefficients)
 
     def tower(self, fit: Fit) -> list[np.ndarray]:
         """What the other states add to each correlator, at each of its times; zero before the window."""

@@ -8,10 +8,12 @@ import numpy as np
 from ....data import three_point
 from ....data.signal import CLEAR_SIGNAL
 from ....findings import Cause, Findings
+from ....model.curves import Tabulated
 from ....model.form import Form
 from ....model.interface import Model
 from ....model.terms import Kind
 from ....model.three_point import ThreePoint
+from ....statistics.curves import curves_of
 from ....statistics.errors import hessian_errors
 from ....statistics.fit import Fit
 from ....statistics.goodness import Goodness, goodness_of_part
@@ -162,7 +164,14 @@ class Vertex(Channel):
                 named.append(
                     Named(self._data.name, element, "", "excited_elements", {"source": i, "sink": j})
                 )
-        return dataclasses.replace(with_sides(ends, [self._data.sides[0].name]), named=named)
+        functions = self._data.functions
+        shape = Tabulated([0] * len(functions), list(functions))
+        curves = curves_of(
+            fit, list(functions.values()), shape, lambda x: model.whole_functions(x, list(functions))
+        )
+        return dataclasses.replace(
+            with_sides(ends, [self._data.sides[0].name]), named=named, more_curves=[curves]
+        )
 
     def doubt(self, fit: Fit, outcome: Outcome, findings: Findings) -> None:
         """Unseen states can stand in for the hadron that should have been named, and χ² then shows nothing."""

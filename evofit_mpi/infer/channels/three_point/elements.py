@@ -87,7 +87,8 @@ def _joined(fits: Sequence[tuple[Outcome, Findings]], findings: Findings) -> Out
     worst = min(
         (outcome.goodness for outcome, _ in fitted if outcome.goodness), key=lambda judged: judged.p_value
     )
-    return dataclasses.replace(joined, named=named, goodness=worst, is_joined=True)
+    curves = [functions for outcome, _ in fitted for functions in outcome.more_curves]
+    return dataclasses.replace(joined, named=named, more_curves=curves, goodness=worst, is_joined=True)
 
 
 def analyse(

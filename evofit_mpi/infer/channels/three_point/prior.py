@@ -40,7 +40,7 @@ def _spread(model: ThreePoint, modes: Modes) -> float:
     offset = (parameters - draws.centre)[0]
     slope = jacobian.transposed((modes.data - modes.of(model.curves(parameters)))[:, None])
     precision = np.eye(size)
-    others = np.arange(model.first_v + 1, size)
+    others = np.arange(model.first_own + 1, size)
     scores = []
     precision[tuple(map(slice, draws.precision.shape[1:]))] = draws.precision[0]
     for logarithm in LOG_SPREADS:
