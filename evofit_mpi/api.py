@@ -1,17 +1,33 @@
 """The Python entry point."""
 
 import os
+from collections.abc import Callable, Mapping
 from typing import Any
 
+from .errors import InputError
 from .monitor import Monitor
 from .parallel import Team
 from .result import Result
 from .run.pipeline import run_fit
-from .settings import make_settings
+from .settings import Settings, make_settings
+from .settings.formula import Formula, calling, formula_of
+
+
+def _require_same(formula: Formula | None, settings: Settings) -> None:
+    if formula != settings.formula:
+        raise InputError(
+            "fit(): functions are not sent between ranks. Give every rank the same formula and priors."
+        )
 
 
 def fit(
-    data: Any, *, comm: Any = None, config: str | os.PathLike[str] | None = None, **options: Any
+    data: Any,
+    *,
+    comm: Any = None,
+    config: str | os.PathLike[str] | None = None,
+    formula: Mapping[str, Callable[..., Any]] | None = None,
+    priors: Mapping[str, Any] | None = None,
+    **options: Any,
 ) -> Result:
     """Fit correlators with shared energies.
 
@@ -25,6 +41,13 @@ def fit(
         Without one the fit runs in this process alone.
     config
         A TOML file of settings, which the options override.
+    formula
+        Your own function(t, states, p) for each of some correlators, by name. The others are then two-point functions,
+        and `states[NAME]` has the arrays `energy`, `amplitude` and `oscillating` of all states of one. It returns one
+        value for each time in `t`. docs/formulae.md has an example.
+    priors
+        Those of the parameters `p` of a formula, as in {"g": "0(5)"}. The key "g[pion]" gives one for each state of
+        the two-point function pion, and "g[pion,kaon]" one for each pair.
     **options
         Those of `evofit fit`, with `_` for `-`. None is needed; docs/settings.md lists them all.
 
@@ -64,10 +87,11 @@ def fit(
     own = None if comm is None else comm.Dup()
     try:
         team = Team(own)
-        settings = team.on_root(
-            lambda: make_settings(options, None if config is None else os.fspath(config), "fit()")
-        )
-        return team.broadcast(run_fit(data, settings, team, Monitor(settings.max_time)))
+        path = None if config is None else os.fspath(config)
+        settings = team.on_root(lambda: make_settings(options, path, "fit()", formula_of(formula, priors)))
+        team.together(lambda: _require_same(formula_of(formula, priors), settings))
+        with calling(formula or {}):
+            return team.broadcast(run_fit(data, settings, team, Monitor(settings.max_time)))
     finally:
         if own is not None:
             own.Free()

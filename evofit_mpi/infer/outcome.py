@@ -86,6 +86,8 @@ class Outcome:
     parts: Sequence[Part] = ()
     levels: Sequence[Level] = ()
     named: Sequence[Named] = ()
+    # Correlators that depend on the parts' states, each with its number of points.
+    dependent: Sequence[tuple[Dataset, int]] = ()
     # Those of any fitted correlators that belong to no part.
     more_curves: Sequence[Curves] = ()
     # What the verdict judged.

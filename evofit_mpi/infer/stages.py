@@ -19,6 +19,7 @@ from ..parallel import Team
 from ..resuming.checkpoint import Progress
 from ..resuming.job import Job, Stopwatch
 from ..settings import Settings
+from ..statistics.fit import Fit
 from ..statistics.goodness import redundancy
 from ..statistics.problem import Problem
 from .channels.interface import Channel
@@ -158,23 +159,26 @@ class Stages:
         self, channel: Channel, forms: Sequence[Form], searches: Sequence[Search], findings: Findings
     ) -> Outcome:
         """The channel's fit, told and judged. Only the root has the `searches`."""
+        fit = channel.estimator.fit(channel, forms, searches, self)
+        with self.phase("summarise"):
+            return self.team.on_root(
+                lambda: self._conclude(channel, fit, searches, findings), lambda _: Outcome()
+            )
+
+    def _conclude(
+        self, channel: Channel, fit: Fit | None, searches: Sequence[Search], findings: Findings
+    ) -> Outcome:
         estimator = channel.estimator
-        fit = estimator.fit(channel, forms, searches, self)
-        if not self.team.is_root:
-            return Outcome()
         for search in searches if channel.shows_search else ():
             findings.extend(search.findings)
         breakdown = Findings()
         if fit is None:
             breakdown.doubt(Cause.BROKE_DOWN, estimator.breakdown, channel.subject)
             estimator = SingleForm(channel.settings)
-            if not channel.shows_search or not (fit := estimator.fit(channel, forms, searches, self)):
+            if not channel.shows_search or not (fit := estimator.fit(channel, (), searches, self)):
                 findings.extend(breakdown)
                 return Outcome()
-        with self.phase("summarise"):
-            return judged(
-                channel, fit, estimator.outcome(channel, fit, searches, findings), breakdown, findings
-            )
+        return judged(channel, fit, estimator.outcome(channel, fit, searches, findings), breakdown, findings)
 
     def fit(self, channel: Channel, findings: Findings) -> Outcome:
         """Search, fit and judge one channel. The ranks share out its draws."""

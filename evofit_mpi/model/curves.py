@@ -84,7 +84,10 @@ class Tabulated:
 
     def at(self, coefficients: np.ndarray, d: int, times: np.ndarray) -> np.ndarray:
         before = sum(self.lasts[:d]) - sum(self.firsts[:d]) + d
-        return coefficients[:, before + times.astype(int) - self.firsts[d]]
+        nearest = np.clip(times, self.firsts[d], self.lasts[d])
+        return np.where(
+            nearest == times, coefficients[:, before + nearest.astype(int) - self.firsts[d]], np.nan
+        )
 
 
 Shape = Sums | Slopes | Tabulated

@@ -2,7 +2,7 @@
 
 import itertools
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -62,7 +62,11 @@ class OnTwoPoints(Model):
         return np.hstack(found)
 
     def dependent_derivatives(self, parameters: np.ndarray) -> np.ndarray:
-        """[fit, dependent correlator, time, parameter], by central differences unless a model knows better."""
+        """[fit, dependent correlator, time, parameter]. A model that knows them need not take differences."""
+        return self.differences(self.dependent, parameters)
+
+    def differences(self, function: Callable[[np.ndarray], np.ndarray], parameters: np.ndarray) -> np.ndarray:
+        """(f(x + h) - f(x - h)) / 2h along each parameter, for a function that is shaped as `dependent`."""
         # The amplitude of a state whose sign is fixed depends on the spectrum's parameters alone.
         idle = [
             places[side.spectrum.size :][side.couplings.positive[0]]
@@ -71,7 +75,7 @@ class OnTwoPoints(Model):
         varied = np.setdiff1d(np.arange(self.prior.size), np.concatenate(idle))
         steps = _STEP * np.eye(self.prior.size)[varied]
         above, below = (
-            self.dependent((parameters[:, None] + s).reshape(-1, self.prior.size)) for s in (steps, -steps)
+            function((parameters[:, None] + s).reshape(-1, self.prior.size)) for s in (steps, -steps)
         )
         slopes = (above - below).reshape(len(parameters), len(varied), *above.shape[1:]) / (2 * _STEP)
         derivatives = np.zeros((len(parameters), *above.shape[1:], self.prior.size))

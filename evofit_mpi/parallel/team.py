@@ -73,6 +73,12 @@ class Team:
             self.broadcast(outcome if isinstance(outcome, InputError) else outline(outcome))
         return unwrap(outcome)
 
+    def together(self, task: Callable[[], Value]) -> Value:
+        """Run on every rank. Each keeps its own value, or all raise the first InputError that any has met."""
+        outcome = attempt(task)
+        errors = self.gather(outcome if isinstance(outcome, InputError) else None)
+        return unwrap(self.broadcast(next(filter(None, errors), None)) or outcome)
+
     def map(self, task: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
         """Scatter the items. Every rank gets all values in order, or raises the first InputError."""
         shares = self.gather([attempt(task, item) for item in items[self.rank :: self.size]])

@@ -100,7 +100,10 @@ def _correlators(summary: Summary) -> Table:
     bootstrap = summary["bootstrap"]
     note = f"{rows.covariance(summary)} Bootstrap: {bootstrap['resamples']} resamples, {bootstrap['failed']} failed."
     return Table(
-        "Correlators", rows.CORRELATOR_HEADINGS, rows.correlator_rows(summary["correlators"], " to "), note
+        "Correlators",
+        rows.CORRELATOR_HEADINGS,
+        rows.correlator_rows(summary["correlators"] | summary.get("dependent", {}), " to "),
+        note,
     )
 
 

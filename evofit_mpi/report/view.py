@@ -15,7 +15,7 @@ from ..result import Result
 from ..result.curves import stored_curves
 from ..result.queries import level_numbers
 from ..result.rows import level_names
-from ..result.summary import LevelEntry
+from ..result.summary import CorrelatorEntry, LevelEntry
 from .curves import Curve
 
 # Enough for a smooth 68% band.
@@ -98,31 +98,38 @@ class View:
 
         return {"kind": kind, "evaluate": evaluate, "label": "best single form"}
 
-    def _with_all_states(self, d: int, name: str) -> dict[str, Any]:
+    def _with_all_states(self, group: str, name: str, entry: CorrelatorEntry) -> dict[str, Any]:
         curves, place = self.stored[name]
         kind = np.array(getattr(curves.shape, "kinds", []))
-        if name in self.summary["correlators"] and not self.summary["correlators"][name]["oscillating"]:
-            kind = kind[kind != Kind.OSCILLATING]
+        kind = kind[(kind != Kind.OSCILLATING) | entry["oscillating"]]
         return {
             "kind": kind,
-            "evaluate": functools.partial(curves.with_refits, place, self.arrays[f"data/{d}/times"]),
+            "evaluate": functools.partial(curves.with_refits, place, self.arrays[f"{group}/times"]),
         }
+
+    def _curves(self, folder: str, entries: Mapping[str, CorrelatorEntry]) -> list[Curve]:
+        curves = []
+        for d, (name, entry) in enumerate(entries.items()):
+            fit = (
+                self._with_all_states(f"{folder}/{d}", name, entry)
+                if self.stored
+                else self._single_form(d, name)
+            )
+            time_form = TimeForm(entry["model"], entry["period"])
+            data = self.measured(f"{folder}/{d}")
+            curves.append(
+                Curve(name, time_form, entry["tmin"], entry["tmax"], entry["n_points"], **data, **fit)
+            )
+        return curves
 
     @functools.cached_property
     def curves(self) -> list[Curve]:
-        fit_of = self._with_all_states if self.stored else self._single_form
-        return [
-            Curve(
-                name,
-                TimeForm(entry["model"], entry["period"]),
-                entry["tmin"],
-                entry["tmax"],
-                entry["n_points"],
-                **self.measured(f"data/{d}"),
-                **fit_of(d, name),
-            )
-            for d, (name, entry) in enumerate(self.summary["correlators"].items())
-        ]
+        """Those of the correlators that are sums over states."""
+        return self._curves("data", self.summary["correlators"])
+
+    @functools.cached_property
+    def dependent_curves(self) -> list[Curve]:
+        return self._curves("dependent", self.summary.get("dependent", {}))
 
     def measured(self, group: str) -> dict[str, Any]:
         return {key: self.arrays[f"{group}/{key}"] for key in ("times", "mean", "error", "correlation")}
@@ -133,14 +140,15 @@ class View:
         count = sum(name.startswith("principal/") and name.endswith("/mean") for name in self.arrays)
         return [replace(self.curves[0], **self.measured(f"principal/{n}")) for n in range(count)]
 
-    def selected(self, select: str | None) -> list[Curve]:
+    def selected(self, select: str | None, with_dependent: bool = True) -> list[Curve]:
         """The correlator of that name, or those that match it as a glob."""
+        curves = self.curves + self.dependent_curves * with_dependent
         if select is None:
-            return self.curves
-        found = [curve for curve in self.curves if curve.name == select]
-        found = found or [curve for curve in self.curves if fnmatch.fnmatchcase(curve.name, select)]
+            return curves
+        found = [curve for curve in curves if curve.name == select]
+        found = found or [curve for curve in curves if fnmatch.fnmatchcase(curve.name, select)]
         if not found:
-            names = ", ".join(curve.name for curve in self.curves[:20]) + ", ..." * (len(self.curves) > 20)
+            names = ", ".join(curve.name for curve in curves[:20]) + ", ..." * (len(curves) > 20)
             raise InputError(f"plot(): select={select!r} matches no correlator. The names are {names}.")
         return found
 

@@ -57,6 +57,7 @@ def arrays_of(outcome: Outcome, chains: Sequence[Chain], findings: Findings) -> 
         named = released.grouped(outcome.named, findings)
         arrays["spectrum/samples"] = np.column_stack([level.samples for level in outcome.levels])
         arrays |= _influences(outcome, _groups(outcome, named)) | as_arrays("data", outcome.datasets)
+        arrays |= as_arrays("dependent", [dataset for dataset, _ in outcome.dependent])
         arrays |= released.Released(outcome).arrays() | released.named_arrays(named)
     for n, chain in enumerate(chains):
         arrays |= {f"monte_carlo/{n}/values": chain.values, f"monte_carlo/{n}/exceptional": chain.exceptional}

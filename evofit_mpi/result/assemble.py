@@ -112,6 +112,8 @@ def summarise(outcome: Outcome, chains: Sequence[Chain], findings: Findings, run
     }
     if outcome.parts:
         summary |= {"covariance": outcome.parts[0].covariance, **released.Released(outcome).keys()}
+    if outcome.dependent:
+        summary["dependent"] = {dataset.name: _correlator(dataset, n) for dataset, n in outcome.dependent}
     if outcome.ladders:
         summary["prior"] = prior_entry(outcome)
     return plain(in_order(summary))

@@ -99,7 +99,7 @@ def _sharing(record: Record) -> str:
     if record.settings.get("principal"):
         return "Each correlator was fitted alone, and gave its lowest level."
     shared = "The correlators share their energies." * (
-        len(summary["correlators"]) > 1 and not elements_of(summary)
+        len(summary["correlators"]) > 1 and not (elements_of(summary) or "dependent" in summary)
     )
     if gevp := summary.get("gevp"):
         return (
@@ -244,6 +244,17 @@ def _matrix_elements(record: Record) -> str:
     )
 
 
+def _dependent(record: Record) -> str:
+    if not (dependent := record.summary.get("dependent")):
+        return ""
+    start, end = _span(d["tmin"] for d in dependent.values()), _span(d["tmax"] for d in dependent.values())
+    text = f"The same fit describes {_listed(dependent)} through these states, from t = {start} to t = {end}."
+    if priors := record.settings.get("priors"):
+        listed = ", ".join(f"{key} = {with_error(*prior)}" for key, prior in priors.items())
+        text += f" It uses our own formula, with the Gaussian priors {listed}."
+    return text
+
+
 def _reproduction(record: Record) -> str:
     run = record.summary["run"]
     return f"The search used {_counted([run['islands']], 'island')} and the seed {run['seed']}."
@@ -268,6 +279,7 @@ SENTENCES: list[Callable[[Record], str]] = [
     _numbering,
     _shifts,
     _matrix_elements,
+    _dependent,
     _reproduction,
     _verdict,
 ]

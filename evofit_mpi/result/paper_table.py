@@ -89,10 +89,21 @@ def _quantities(result: str, summary: Summary) -> Iterator[Row]:
             cells = (*_numbers(quantity), summary["verdict"], *fit)
             yield Row(result, kind, names[n], name, *cells, kind != "energy" or level.get("measured", True))
     fits = {element.name: _fit_of_element(element) for element in elements_of(summary)}
+    if windows := list(summary.get("dependent", {}).values()):
+        fits[""] = _fit_cells(
+            min(w["tmin"] for w in windows), max(w["tmax"] for w in windows), goodness_of(summary)
+        )
     for named in named_quantities(summary):
         if named.kind == "hadron" or named.verdict != Verdict.FAILED:
             cells = (*_numbers(named.quantity), named.verdict, *fits.get(named.name, (None,) * 5))
-            yield Row(result, named.kind, named.levels, named.name, *cells)
+            yield Row(
+                result,
+                named.kind,
+                named.levels,
+                named.name,
+                *cells,
+                named.quantity.get("measured") is not False,
+            )
 
 
 def _rows(summaries: Mapping[str, Summary]) -> Iterator[Row]:

@@ -78,7 +78,7 @@ def _derived(summary: Summary) -> Iterator[Part]:
 
 
 def _correlators(summary: Summary) -> Iterator[Part]:
-    listed = summary["correlators"]
+    listed = summary["correlators"] | summary.get("dependent", {})
     if "matrix" in summary:
         # Its elements share all of this.
         listed = {f"{next(iter(listed))} and {len(listed) - 1} more": next(iter(listed.values()))}

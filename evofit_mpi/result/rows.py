@@ -34,9 +34,9 @@ def level_names(levels: list[LevelEntry]) -> list[str]:
     ]
 
 
-def _remarks(level: LevelEntry, names: list[str]) -> Iterator[str]:
-    if hadron := hadron_of(level):
-        yield hadron
+def _remarks(level: LevelEntry, names: list[str], says_whose: bool) -> Iterator[str]:
+    if says_whose:
+        yield hadron_of(level)
     if level["oscillating"]:
         yield "oscillating"
     if not level["resolved"]:
@@ -62,8 +62,9 @@ def in_table_order(levels: list[LevelEntry]) -> list[int]:
 def spectrum_rows(levels: list[LevelEntry]) -> list[list[str]]:
     """Each level's name, energy, stat, sys and remarks."""
     names = level_names(levels)
+    says_whose = len(set(map(hadron_of, levels))) > 1
     return [
-        [*_with_parts(names[n], energy_of(levels[n])), "; ".join(_remarks(levels[n], names))]
+        [*_with_parts(names[n], energy_of(levels[n])), "; ".join(_remarks(levels[n], names, says_whose))]
         for n in in_table_order(levels)
     ]
 
@@ -205,7 +206,13 @@ def _element_rows(summary: Summary) -> Iterator[list[str]]:
 def derived(summary: Summary) -> tuple[str, list[list[str]]]:
     """A title, and rows of name, value, stat, sys and a remark: the named quantities or shifts, if any."""
     if "quantities" in summary:
-        return "Quantities", [[*_with_parts(*named), ""] for named in summary["quantities"].items()]
+        return "Quantities", [
+            [
+                *_with_parts(name, quantity),
+                "" if quantity.get("measured", True) else "the data do not improve its prior",
+            ]
+            for name, quantity in summary["quantities"].items()
+        ]
     if elements := elements_of(summary):
         ends = {(one.fit["source"], one.fit["sink"]) for one in elements}
         title = (

@@ -74,6 +74,11 @@ class MatrixEntry(TypedDict):
     t0: int
 
 
+class NamedEntry(Quantity):
+    # Only of a formula's parameter: whether the data at least halve the variance of its prior.
+    measured: NotRequired[bool]
+
+
 class HadronEntry(Quantity):
     count: int
 
@@ -197,12 +202,13 @@ class Summary(TypedDict):
     matrix_element: NotRequired[Quantity]
     matrix_elements: NotRequired[dict[str, ElementEntry]]
     excited_elements: NotRequired[list[ExcitedElementEntry]]
-    quantities: NotRequired[dict[str, Quantity]]
+    quantities: NotRequired[dict[str, NamedEntry]]
     three_point: NotRequired[ThreePointEntry]
     three_points: NotRequired[dict[str, ThreePointEntry]]
     prior: NotRequired[PriorEntry]
     fit: FitEntry
     correlators: dict[str, CorrelatorEntry]
+    dependent: NotRequired[dict[str, CorrelatorEntry]]
     # These three are absent where no correlator had a signal.
     covariance: NotRequired[CovarianceEntry]
     bootstrap: NotRequired[BootstrapEntry]

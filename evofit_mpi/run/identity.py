@@ -43,7 +43,7 @@ def changes(
         # Release 1.0.0 read none.
         data = {name: digest for name, digest in data.items() if not name.endswith(IMAGINARY)}
     for name, now in settings.items():
-        default = FIELDS[name].default
+        default = FIELDS[name].default if name in FIELDS else None
         before = stored_settings.get(name, list(default) if isinstance(default, tuple) else default)
         # Up to release 1.1.0, a matrix with no --max-states stored the default of other fits.
         if before != now and (name, before, now) != ("max_states", default, None):

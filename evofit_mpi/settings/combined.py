@@ -14,6 +14,7 @@ from ..placeholders import PLACEHOLDER, placeholders, values_in
 from .evolution import EvolutionOptions, IslandOptions
 from .execution import RunOptions, SeedOptions
 from .fitting import HadronOptions, ModelOptions, SpectroscopyOptions, StatisticsOptions
+from .formula import Formula
 from .given import Given, as_texts, parse_given
 from .reading import ReadOptions
 from .validation import checked
@@ -64,11 +65,16 @@ class Settings(
     ModelOptions,
     ReadOptions,
 ):
+    # No option, since only `fit` can be given functions.
+    formula: Formula | None = None
+
     @property
     def kind(self) -> str:
         """The module of infer/channels/ that fits these data."""
         if self.min_energy <= 0:
             return "rising"
+        if self.formula:
+            return "formula"
         if self.three_point is not None:
             return "three_point.elements"
         return "hadrons" if self.hadron else "operators"
@@ -83,23 +89,31 @@ class Settings(
             ("--source", self.source),
             ("--sink", self.sink),
             *(("--hadron", name) for name in self.hadron),
+            *(("formula", name) for name in self.dependent),
         ]
         return wanted and wanted | {
             PLACEHOLDER.sub("*", name): f"{flag} '{name}'" for flag, name in named if name is not None
         }
 
+    @property
+    def dependent(self) -> tuple[str, ...]:
+        """The names of the correlators that depend on the states of two-point functions, but for a --three-point's."""
+        return self.formula.names if self.formula else ()
+
     def decays(self, name: str) -> bool:
+        if name in (given.strip("/") for given in self.dependent):
+            return False
         if self.three_point is None or values_in(name, self.three_point) is None:
             return True
         return any(values_in(name, end or "") is not None for end in (self.source, self.sink))
 
     def part_of(self, name: str) -> str | None:
-        return None if self.three_point is not None and self.decays(name) else self.part
+        return None if (self.three_point is not None or self.dependent) and self.decays(name) else self.part
 
     @property
     def may_rise(self) -> bool:
         """Whether this kind of fit can have negative energies."""
-        others = self.matrix, self.three_point, self.hadron, self.period, self.constrained
+        others = self.matrix, self.three_point, self.dependent, self.hadron, self.period, self.constrained
         return not any(others) and self.model in (None, "exp")
 
     def with_given(self, given: Sequence[Given]) -> "Settings":
@@ -111,9 +125,10 @@ class Settings(
         """The settings that a result depends on, as they read back from JSON."""
         passing = {field.name for field in dataclasses.fields(RunOptions)}
         values = {name: getattr(self, name) for name in FIELDS}
-        return {
+        options = {
             name: list(v) if isinstance(v, tuple) else v for name, v in values.items() if name not in passing
         }
+        return options | (self.formula.stored() if self.formula else {})
 
     def require_islands_for_priors(self, place: str) -> None:
         """Once the number of islands is settled."""
@@ -124,7 +139,7 @@ class Settings(
             )
 
 
-FIELDS = {field.name: field for field in dataclasses.fields(Settings)}
+FIELDS = {field.name: field for field in dataclasses.fields(Settings) if field.metadata}
 
 
 def check_options(options: Mapping[str, Any], place: str) -> dict[str, Any]:
@@ -170,11 +185,14 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def make_settings(
-    options: Mapping[str, Any], config: str | Path | None = None, place: str = "options"
+    options: Mapping[str, Any],
+    config: str | Path | None = None,
+    place: str = "options",
+    formula: Formula | None = None,
 ) -> Settings:
     """Options override the file, which overrides the preset, which overrides the defaults."""
     given = check_options(read_toml(Path(config)), str(config)) if config is not None else {}
-    return settings_of(given | check_options(options, place), place)
+    return settings_of(given | check_options(options, place) | {"formula": formula}, place)
 
 
 def settings_of(given: Mapping[str, Any], place: str = "options") -> Settings:
@@ -202,7 +220,8 @@ def _conflicts(s: Settings) -> list[str]:
         (s.min_energy >= s.max_energy, "--min-energy must be below --max-energy."),
         (
             s.min_energy <= 0 and not s.may_rise,
-            "--min-energy must be positive with --matrix, --three-point, --hadron, --constrained, cosh or sinh.",
+            "--min-energy must be positive with --matrix, --three-point, --hadron, --constrained, cosh, sinh "
+            "or a formula.",
         ),
         (s.gevp and s.matrix is None, "--gevp needs a matrix. Name it with --matrix PATTERN."),
         (
@@ -244,7 +263,15 @@ def _conflicts(s: Settings) -> list[str]:
         ),
         (
             s.three_point is not None and (s.matrix is not None or s.principal or bool(s.hadron or s.irrep)),
-            "--three-point cannot be joined with --matrix, --principal, --hadron or --irrep. Fit those apart.",
+            "--three-point cannot be joined with --matrix, --principal, --hadron or --irrep.",
+        ),
+        (
+            bool(s.formula) and bool(s.three_point or s.matrix or s.principal or s.hadron or s.irrep),
+            "a formula cannot be joined with --three-point, --matrix, --principal, --hadron or --irrep.",
+        ),
+        (
+            bool(s.formula) and (not s.average or s.constrained or s.evolve_bootstrap),
+            "a formula rests on the average. Leave out --no-average, --preset, --constrained and --evolve-bootstrap.",
         ),
         (len(s.hadron) == 1, "--hadron names each hadron of the channel. Give it twice for two alike."),
         (len(s.hadron) > MOST_HADRONS, f"--hadron can be given {MOST_HADRONS} times at most."),

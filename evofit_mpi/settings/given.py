@@ -38,7 +38,7 @@ class Given:
         return f"--{self.setting} {SINK * self.at_sink}{with_error(self.value, self.error)}"
 
 
-def _numbers(text: str) -> tuple[float, float] | None:
+def value_and_error(text: str) -> tuple[float, float] | None:
     if found := _PLUS_MINUS.fullmatch(text):
         return float(found[1]), float(found[2])
     if not (found := _BRACKETED.fullmatch(text)):
@@ -52,7 +52,7 @@ def _numbers(text: str) -> tuple[float, float] | None:
 def parse_given(setting: str, text: str, place: str = "options") -> Given:
     """From 0.025(5), 0.025(0.005), 25(5)e-3 or 0.025±0.005, after any `sink:`."""
     bare, name = text.strip(), f"{place}: {setting} {reprlib.repr(text)}"
-    if not (numbers := _numbers(bare.removeprefix(SINK).strip())):
+    if not (numbers := value_and_error(bare.removeprefix(SINK).strip())):
         raise InputError(f"{name} is no value with an error. Write it as '0.025(5)', in quotes.")
     given = Given(setting == "gap", *numbers, bare.startswith(SINK))
     if not 0 < given.error < math.inf:

@@ -103,7 +103,10 @@ class PriorBootstrap:
         order = np.argsort(np.sum(distance / (distance.mean(axis=0) + np.finfo(float).tiny), axis=1))
         drawn = [self._fitted.get(chunk) or self._draw(chunk) for chunk in range(self.n_chunks)]
         precision = np.concatenate([one.draws.precision for one in drawn])[kept]
-        central, response = sound_response(model, self.modes, members, precision, self._team.broadcast(order))
+        order = self._team.broadcast(order)
+        central, response = self._team.together(
+            lambda: sound_response(model, self.modes, members, precision, order)
+        )
         response.share_out(self._team)
         if not self._team.is_root:
             return None

@@ -84,10 +84,14 @@ class Pilots:
         self.scores = np.concatenate(scores).reshape(n_signs, -1)
         chi2 = team.on_root(lambda: chi2_of(model, modes, found))
         self.best = best_of(found, self.scores)
-        closest, self.response = sound_response(model, modes, found, draws.precision, np.argsort(chi2))
+        closest, self.response = team.together(
+            lambda: sound_response(model, modes, found, draws.precision, np.argsort(chi2))
+        )
         self.response.share_out(team)
         self.goodness = team.on_root(lambda: goodness(self.response, float(chi2[closest])))
-        self.residuals = modes.observations.residuals_of(model.curves(found[[closest]]))[0]
+        self.residuals = team.on_root(
+            lambda: modes.observations.residuals_of(model.curves(found[[closest]]))[0]
+        )
 
     def posterior_at(self, quantiles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The irregularity, and whether the open sign is negative. Between the pilots their scores are interpolated."""

@@ -49,6 +49,10 @@ def _prepared(channel: "Channel", forms: Sequence[Form], team: Team) -> PriorBoo
     return widest
 
 
+def _with_judged(channel: "Channel", fit: Fit) -> Fit:
+    return dataclasses.replace(fit, judged=channel.judged(fit.overall, fit.response, fit.residuals))
+
+
 class Estimator:
     """The average over draws of the unseen states."""
 
@@ -76,9 +80,7 @@ class Estimator:
             rows = stages.draws(premise, bootstrap.run_chunk, bootstrap.n_chunks)
         with stages.phase("summarise"):
             fit = bootstrap.average(rows)
-            return fit and dataclasses.replace(
-                fit, judged=channel.judged(fit.overall, fit.response, fit.residuals)
-            )
+            return stages.team.on_root(lambda: fit and _with_judged(channel, fit), lambda _: None)
 
     def outcome(
         self, channel: "Channel", fit: Fit, searches: Sequence[Search], findings: Findings

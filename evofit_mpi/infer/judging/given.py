@@ -22,6 +22,16 @@ ONE_SIDED = 2.58
 LEAST_SHARE = FAINT * np.exp(-ONE_SIDED * WEAK_WIDTH)
 
 
+def is_measured(fitted: Quantity, given_error: float) -> bool:
+    """Whether the data say more of it than the user did, so that they at least halve its variance."""
+    return bool(2 * fitted.error**2 < given_error**2)
+
+
+def pull(fitted: Quantity, given: float, given_error: float) -> float:
+    """How far the data moved it, over the scatter of that: (fitted - given) / √(given error² - fitted error²)."""
+    return (fitted.value - given) / np.sqrt(max(given_error**2 - fitted.error**2, given_error**2 / 2))
+
+
 @dataclass(frozen=True)
 class GivenFacts:
     correlator: str
@@ -35,16 +45,11 @@ class GivenFacts:
 
     @property
     def is_measured(self) -> bool:
-        """The data say more of it than the user did, so they at least halve its variance."""
-        return bool(2 * self.fitted.error**2 < self.given.error**2)
+        return is_measured(self.fitted, self.given.error)
 
     @property
     def pull(self) -> float:
-        """How far the data moved it, over the scatter of that: (fitted - given) / √(given error² - fitted error²)."""
-        variance = self.given.error**2
-        return (self.fitted.value - self.given.value) / np.sqrt(
-            max(variance - self.fitted.error**2, variance / 2)
-        )
+        return pull(self.fitted, self.given.value, self.given.error)
 
     @property
     def is_contradicted(self) -> bool:

@@ -85,7 +85,7 @@ def _draw(figure: Figure, row: SubplotSpec, curve: Curve, level: DrawnLevel | No
 
 
 def effective_mass(view: View, select: str | None = None) -> Figure:
-    curves = worst_fitted(view.selected(select))
+    curves = worst_fitted(view.selected(select, with_dependent=False))
     figure = canvas.new_figure(1.3 + 2.1 * len(curves) + 0.6 * canvas.is_narrow())
     grid = figure.add_gridspec(len(curves))
     for n, curve in enumerate(curves):

@@ -57,7 +57,9 @@ def correlators(view: View, select: str | None = None) -> Figure:
 def decorrelated(view: View) -> dict[str, np.ndarray]:
     """Empty unless χ² is the sum of their squares: each correlator has its own whole, unregulated covariance."""
     covariance = view.summary["covariance"]
-    are_apart = "matrix" not in view.summary and (covariance["kind"] == "block" or len(view.curves) == 1)
+    are_apart = "matrix" not in view.summary and (
+        covariance["kind"] == "block" or len(view.selected(None)) == 1
+    )
     are_whole = covariance["methods"] == ["full"] and all(
         c.n_points == c.in_window.sum() for c in view.curves
     )

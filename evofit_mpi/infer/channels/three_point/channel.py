@@ -1,7 +1,7 @@
 """A channel of three-point functions with their two-point functions, which gives a matrix element."""
 
 import dataclasses
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from ....statistics.response import Response
 from ...outcome import Named, Outcome
 from ...searching.search import Search
 from ..correlators import spectrum_outcome
+from ..dependent import LIGHTEST, side_by_side
 from ..interface import Channel
 from .entries import DistanceEntry, ThreePointEntry, VertexMemberEntry
 from .functions import VertexData
@@ -34,19 +35,8 @@ _ENDS = "Check that --source is at t = 0, and --sink at T."
 # The data determine a V_ij if they narrow its prior to this share.
 DETERMINED = 0.5
 MOST_DISTANCES = 6
-# A ground state must be the lightest state in this share of the members, and couple to the current by this many errors.
-LIGHTEST = 0.5
+# A ground state must couple to the current by this many errors.
 TRACE = 3.0
-
-
-def with_sides(ends: Sequence[Outcome], sources: Collection[str]) -> Outcome:
-    """One outcome from those of the two-point functions. If there are several, all but the `sources` are sinks."""
-    levels = []
-    for end in ends:
-        name = end.datasets[0].name
-        side = None if len(ends) == 1 else "source" if name in sources else "sink"
-        levels += [dataclasses.replace(level, hadron=name, side=side) for level in end.levels]
-    return Outcome([end.parts[0] for end in ends], sorted(levels, key=lambda level: level.energy))
 
 
 class Vertex(Channel):
@@ -170,7 +160,7 @@ class Vertex(Channel):
             fit, list(functions.values()), shape, lambda x: model.whole_functions(x, list(functions))
         )
         return dataclasses.replace(
-            with_sides(ends, [self._data.sides[0].name]), named=named, more_curves=[curves]
+            side_by_side(ends, [self._data.sides[0].name]), named=named, more_curves=[curves]
         )
 
     def doubt(self, fit: Fit, outcome: Outcome, findings: Findings) -> None:

@@ -1,39 +1,18 @@
 """The kind of --three-point: each matrix element is fitted with its two-point functions, and has its own verdict."""
 
 import dataclasses
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 from ....data.correlator import Correlator
 from ....data.three_point import find_three_points
-from ....errors import InputError
 from ....findings import Cause, Findings, Verdict
 from ....parallel import Team
 from ....settings import Settings
-from ....statistics.problem import Problem
 from ...judging.verdict import disowned_if_failed
 from ...outcome import Outcome
-from ...preparing.datasets import prepare
 from ...stages import Stages
-from ..interface import warn_of_partition
-from .channel import Vertex, with_sides
-
-
-def _for_each_end(
-    sources: Collection[str], sinks: Collection[str], settings: Settings
-) -> dict[str, Settings]:
-    """By two-point function: the settings with the given values for its end, or for both if it stands at both."""
-    for given in settings.given:
-        if not given.is_gap and len(names := sinks if given.at_sink else sources) > 1:
-            raise InputError(
-                f"{given} is one energy, but there are {len(names)} two-point functions at that end. Give a --gap, "
-                "which holds for each, or fit them apart."
-            )
-    return {
-        name: settings.with_given(
-            [given for given in settings.given if name in (sinks if given.at_sink else sources)]
-        )
-        for name in [*sources, *sinks]
-    }
+from ..dependent import side_by_side, two_point_problems
+from .channel import Vertex
 
 
 def _vertices(
@@ -41,10 +20,11 @@ def _vertices(
 ) -> list[Vertex]:
     elements = find_three_points(correlators, settings, findings)
     two_points = {end.name: end for element in elements for end in element.two_points}
-    datasets = prepare(list(two_points.values()), settings, team, findings)
-    sources, sinks = ({element.two_points[end].name for element in elements} for end in (0, -1))
-    of_end = _for_each_end(sources, sinks, settings)
-    problems = {dataset.name: Problem([dataset], of_end[dataset.name]) for dataset in datasets}
+    ends = (
+        {element.two_points[0].name for element in elements},
+        {element.two_points[-1].name for element in elements},
+    )
+    problems = two_point_problems(list(two_points.values()), ends, settings, team, findings)
     channels = [
         Vertex(element, [problems[end.name] for end in element.two_points])
         for element in elements
@@ -79,7 +59,7 @@ def _joined(fits: Sequence[tuple[Outcome, Findings]], findings: Findings) -> Out
                 ),
             )
     used = dict.fromkeys(dataset.name for outcome, _ in fitted for dataset in outcome.datasets)
-    joined = with_sides([ends[name] for name in used], {outcome.datasets[0].name for outcome, _ in fitted})
+    joined = side_by_side([ends[name] for name in used], {outcome.datasets[0].name for outcome, _ in fitted})
     named = []
     for outcome, found in fitted:
         element, *excited = outcome.named
@@ -94,7 +74,6 @@ def _joined(fits: Sequence[tuple[Outcome, Findings]], findings: Findings) -> Out
 def analyse(
     correlators: Sequence[Correlator], settings: Settings, stages: Stages, findings: Findings
 ) -> Outcome:
-    warn_of_partition(settings, findings)
     with stages.phase("prepare"):
         channels = _vertices(correlators, settings, stages.team, findings)
     if len(channels) == 1:
