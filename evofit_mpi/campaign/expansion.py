@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..parallel import Team
 from ..placeholders import Values, filled, placeholders
 from ..read.naming import listed, natural_key
-from ..settings import Settings, make_settings, settings_of
+from ..settings import FIELDS, Settings, make_settings, settings_of
 from .listing import Listings
 from .patterns import filled_glob, find_values
 from .plan import Plan, PlanEntry
@@ -58,7 +58,12 @@ def _naming(entry: PlanEntry) -> dict[str, list[str]]:
     """
     named = placeholders(entry.name)
     elements = [name for name in placeholders(entry.options.get("three_point", "")) if name not in named]
-    return {"matrix": ["i", "j"], "three_point": ["T", *elements], "source": elements, "sink": elements}
+    own = {"matrix": ["i", "j"], "three_point": ["T", *elements]}
+    return {
+        name: own.get(name, elements)
+        for name, field in FIELDS.items()
+        if field.metadata["rule"].names_correlators
+    }
 
 
 def _options(entry: PlanEntry, folder: Path, values: Values) -> dict[str, Any]:

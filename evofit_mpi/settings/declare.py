@@ -13,6 +13,8 @@ class Rule:
     low: float | None = None
     high: float | None = None
     metavar: str | None = None
+    # Its text names correlators, so a plan fills in the placeholders that it holds.
+    names_correlators: bool = False
 
 
 def option(
@@ -23,6 +25,9 @@ def option(
     low: float | None = None,
     high: float | None = None,
     metavar: str | None = None,
+    names_correlators: bool = False,
 ) -> Any:
     """A dataclass field that becomes a command-line option, a TOML key and a keyword of `fit`."""
-    return field(default=default, metadata={"rule": Rule(help, choices, low, high, metavar)})
+    return field(
+        default=default, metadata={"rule": Rule(help, choices, low, high, metavar, names_correlators)}
+    )

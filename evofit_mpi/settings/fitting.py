@@ -105,7 +105,9 @@ class StatisticsOptions:
 class SpectroscopyOptions:
     """Many operators"""
 
-    matrix: str | None = option(None, "a correlator matrix, such as '1s0.{i}{j}'", metavar="PATTERN")
+    matrix: str | None = option(
+        None, "a correlator matrix, such as '1s0.{i}{j}'", metavar="PATTERN", names_correlators=True
+    )
     gevp: bool = option(False, "report the matrix through the diagonal of its variational rotation")
     principal: bool = option(
         False, "each correlator has its own lowest level, as the eigenvalues of a variational analysis do"
@@ -128,9 +130,14 @@ class HadronOptions:
         None,
         "three-point functions with columns t = 0 to T, such as '3ptT{T}' or '{current}/q{q}/T{T}'",
         metavar="PATTERN",
+        names_correlators=True,
     )
-    source: str | None = option(None, "their two-point function at t = 0", metavar="NAME")
-    sink: str | None = option(None, "their two-point function at t = T", metavar="NAME")
+    source: str | None = option(
+        None, "their two-point function at t = 0", metavar="NAME", names_correlators=True
+    )
+    sink: str | None = option(
+        None, "their two-point function at t = T", metavar="NAME", names_correlators=True
+    )
     separation: int | None = option(
         None, "their T, where neither the name nor the columns give it", low=3, metavar="T"
     )

@@ -129,7 +129,7 @@ def test_allowing_for_a_conserved_charge_narrows_its_prior_and_no_other(monkeypa
         )
 
     allowing = spreads()
-    monkeypatch.setattr("evofit_mpi.infer.channels.three_point.prior.CONSERVED", 0.0)
+    monkeypatch.setattr("evofit_mpi.infer.channels.spread.CONSERVED", 0.0)
     charges, others = allowing / spreads()
     assert np.all(charges < 0.7) and others == pytest.approx(1, abs=1e-3)
 

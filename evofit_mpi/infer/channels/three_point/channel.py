@@ -26,9 +26,10 @@ from ...searching.search import Search
 from ..correlators import spectrum_outcome
 from ..dependent import LIGHTEST, side_by_side
 from ..interface import Channel
+from ..spread import typical_fit
 from .entries import DistanceEntry, ThreePointEntry, VertexMemberEntry
 from .functions import VertexData
-from .prior import element_of, typical_fit, vertex_model
+from .prior import element_of, vertex_model
 from .ratios import ratios_of
 
 _ENDS = "Check that --source is at t = 0, and --sink at T."
