@@ -113,7 +113,7 @@ class Dependent(Channel):
         self.datasets = [_dependent_dataset(correlator, self.sides, tmax) for correlator in correlators]
 
     @abstractmethod
-    def model(self, sides: Sequence[Correlators], observations: Observations) -> OnTwoPoints:
+    def model(self, sides: Sequence[Correlators], modes: Modes) -> OnTwoPoints:
         """From the models of the two-point functions. Those are the first of the observations."""
 
     @abstractmethod
@@ -139,7 +139,8 @@ class Dependent(Channel):
         sides = [
             correlators_model(problem, form, observations.times, alike_ends=True) for problem, form in pairs
         ]
-        return self.model(sides, observations), Modes(observations)
+        modes = Modes(observations)
+        return self.model(sides, modes), modes
 
     def outcome(self, fit: Fit, searches: Sequence[Search]) -> Outcome:
         ends = [spectrum_outcome(fit, self.problems[n], search, n) for n, search in enumerate(searches)]

@@ -16,7 +16,7 @@ from ...settings import Settings
 from ...settings.formula import Formula
 from ...statistics.curves import Curves, curves_of
 from ...statistics.fit import Fit
-from ...statistics.observations import Observations
+from ...statistics.modes import Modes
 from ...statistics.problem import Problem
 from ..judging.given import TWO_SIDED, is_measured, pull
 from ..outcome import Named, Outcome
@@ -38,7 +38,8 @@ class FormulaChannel(Dependent):
         super().__init__(correlators, problems, problems[0].settings.tmax)
         self._formula = formula
 
-    def model(self, sides: Sequence[Correlators], observations: Observations) -> UsersFormula:
+    def model(self, sides: Sequence[Correlators], modes: Modes) -> UsersFormula:
+        observations = modes.observations
         names = [*(side.name for side in self.sides), *self._formula.names]
         scales = {name: dataset.scale for name, dataset in zip(names, observations.datasets, strict=True)}
         windows = {
