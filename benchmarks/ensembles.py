@@ -391,3 +391,65 @@ def correlated_pair(rng):
         for name, mean, own in zip("ab", means, noise[1:], strict=True)
     }
     return Case(data, energies[0] + np.array([0, split]))
+
+
+# Summed three-point functions
+
+
+def _summed_case(rng, energies, amplitudes, vertex, contact, growth, n_config=400, n_times=20, own=1.0):
+    """Σ_t C3(t, T) between source and sink, and `contact` times each state's own term."""
+    t = np.arange(n_times)
+    legs = np.sqrt(amplitudes) * np.exp(-np.outer(t, energies))
+    mean = [np.einsum("ti,ij,tj->", legs[1:end], vertex, legs[1:end][::-1]) for end in t.clip(1)]
+    mean += decay(energies, amplitudes * contact, n_times)
+    two_point = decay(energies, amplitudes, n_times)
+    shared, alone = (0.02 * np.exp(growth * t) * wander(rng, (n_config, n_times), 0.92) for _ in range(2))
+    data = {"a": two_point * (1 + shared), "s": mean * (1 + shared) + own * (1 + t) * two_point * alone}
+    return Case(data, energies[:0], 0, {"summed": "s", "source": "a"}, matrix_element=vertex[0, 0])
+
+
+def summed_scalar(rng, element=None, n_config=400):
+    """The matrix elements of the excited states, and those between states, are as large as the ground state's."""
+    vertex = 0.5 * rng.standard_normal((8, 8))
+    vertex += vertex.T
+    vertex[0, 0] = rng.uniform(0.7, 1.3) if element is None else element
+    energies = ladder(rng, rng.uniform(0.3, 0.5), 0.45, 8)
+    return _summed_case(rng, energies, rng.uniform(0.5, 1.2, 8), vertex, rng.normal(size=8), 0.1, n_config)
+
+
+def summed_few(rng):
+    return summed_scalar(rng, n_config=50)
+
+
+def summed_zero(rng):
+    return summed_scalar(rng, element=0.0)
+
+
+def summed_axial(rng):
+    """The current reaches nucleon-pion levels that the two-point function hardly sees."""
+    mass, pion = rng.uniform(0.4, 0.5), rng.uniform(0.06, 0.09)
+    energies = np.r_[mass, ladder(rng, mass + 2.2 * pion, 0.06, 4), mass + np.array([0.42, 0.8, 1.3])]
+    vertex = np.diag(np.r_[1.25, rng.uniform(0.3, 1.2, 7)])
+    vertex[0, 1:] = vertex[1:, 0] = np.r_[rng.uniform(-0.3, -0.1, 4), rng.uniform(-0.15, 0, 3)]
+    amplitudes = np.r_[1, np.full(4, 0.02), 0.6, 0.9, 1.2]
+    return _summed_case(rng, energies, amplitudes, vertex, rng.uniform(0.5, 1.5, 8), 0.15, 1000)
+
+
+def summed_charge(rng):
+    """A conserved current, whose noise nearly all cancels in the ratio."""
+    energies = ladder(rng, rng.uniform(0.4, 0.6), 0.35, 8)
+    return _summed_case(rng, energies, rng.uniform(0.5, 1.2, 8), 1.1 * np.eye(8), 0.55, 0.15, own=0.05)
+
+
+def summed_meson(rng, period=40):
+    """A Feynman-Hellmann correlator on a periodic lattice. The current is even or odd in time."""
+    energies, amplitudes = ladder(rng, rng.uniform(0.15, 0.3), 0.5, 6), rng.uniform(0.5, 1.2, 6)
+    elements, t = np.r_[0.8, rng.uniform(0, 1.6, 5)], np.arange(period + 1)
+    forward = t * decay(energies, amplitudes * elements, period + 1) + decay(
+        energies, rng.normal(size=6), period + 1
+    )
+    two_point = decay(energies, amplitudes, period, period)
+    shared, alone = 0.03 * wander(rng, (2, 300, period), 0.92)
+    mean = (forward + rng.choice([-1, 1]) * forward[::-1])[:-1]
+    data = {"a": two_point * (1 + shared), "s": mean * (1 + shared) + 3 * two_point * alone}
+    return Case(data, energies[:0], 0, {"summed": "s", "source": "a"}, matrix_element=0.8)

@@ -73,6 +73,8 @@ class Settings(
         """The module of infer/channels/ that fits these data."""
         if self.min_energy <= 0:
             return "rising"
+        if self.summed is not None:
+            return "summed"
         if self.formula:
             return "formula"
         if self.three_point is not None:
@@ -82,14 +84,18 @@ class Settings(
     def patterns(self) -> dict[str, str]:
         """Only a matrix's or a vertex's correlators are read, and hadrons whatever is selected."""
         wanted = super().patterns()
-        for flag, pattern in ("--matrix", self.matrix), ("--three-point", self.three_point):
+        for flag, pattern in (
+            ("--matrix", self.matrix),
+            ("--three-point", self.three_point),
+            ("--summed", self.summed),
+        ):
             if pattern is not None and not self.select:
                 wanted[PLACEHOLDER.sub("*", glob.escape(pattern))] = f"{flag} '{pattern}'"
         named = [
             ("--source", self.source),
             ("--sink", self.sink),
             *(("--hadron", name) for name in self.hadron),
-            *(("formula", name) for name in self.dependent),
+            *(("formula" if self.formula else "--summed", name) for name in self.dependent),
         ]
         return wanted and wanted | {
             PLACEHOLDER.sub("*", name): f"{flag} '{name}'" for flag, name in named if name is not None
@@ -98,6 +104,8 @@ class Settings(
     @property
     def dependent(self) -> tuple[str, ...]:
         """The names of the correlators that depend on the states of two-point functions, but for a --three-point's."""
+        if self.summed is not None:
+            return (self.summed,)
         return self.formula.names if self.formula else ()
 
     def decays(self, name: str) -> bool:
@@ -212,6 +220,7 @@ def _conflicts(s: Settings) -> list[str]:
     outside = [
         one for one in s.given if not (one.is_gap or s.min_energy < one.value) or one.value > s.max_energy
     ]
+    other_kinds = s.three_point, s.matrix, s.principal, s.hadron, s.irrep
     rules = [
         (
             s.tmin is not None and s.tmax is not None and s.tmax - s.tmin < 2,
@@ -220,7 +229,7 @@ def _conflicts(s: Settings) -> list[str]:
         (s.min_energy >= s.max_energy, "--min-energy must be below --max-energy."),
         (
             s.min_energy <= 0 and not s.may_rise,
-            "--min-energy must be positive with --matrix, --three-point, --hadron, --constrained, cosh, sinh "
+            "--min-energy must be positive with --matrix, --three-point, --summed, --hadron, --constrained, cosh, sinh "
             "or a formula.",
         ),
         (s.gevp and s.matrix is None, "--gevp needs a matrix. Name it with --matrix PATTERN."),
@@ -241,7 +250,11 @@ def _conflicts(s: Settings) -> list[str]:
             f"--matrix {s.matrix!r} needs both {{i}} and {{j}}, as in '1s0.{{i}}{{j}}'.",
         ),
         (
-            0 < [s.three_point, s.source, s.sink].count(None) < 3,
+            s.summed is not None and (s.source is None or s.sink is not None),
+            "--summed needs its two-point function as --source, and no --sink.",
+        ),
+        (
+            s.summed is None and 0 < [s.three_point, s.source, s.sink].count(None) < 3,
             "--three-point, --source and --sink go together. Give all three; source and sink may be the same.",
         ),
         (
@@ -266,12 +279,14 @@ def _conflicts(s: Settings) -> list[str]:
             "--three-point cannot be joined with --matrix, --principal, --hadron or --irrep.",
         ),
         (
-            bool(s.formula) and bool(s.three_point or s.matrix or s.principal or s.hadron or s.irrep),
-            "a formula cannot be joined with --three-point, --matrix, --principal, --hadron or --irrep.",
+            bool(s.dependent) and (any(other_kinds) or bool(s.summed and s.formula)),
+            "--summed or a formula cannot be joined with the other, nor with --three-point, --matrix, --principal, "
+            "--hadron or --irrep. Fit those apart.",
         ),
         (
-            bool(s.formula) and (not s.average or s.constrained or s.evolve_bootstrap),
-            "a formula rests on the average. Leave out --no-average, --preset, --constrained and --evolve-bootstrap.",
+            bool(s.dependent) and (not s.average or s.constrained or s.evolve_bootstrap),
+            "--summed or a formula rests on the average. Leave out --no-average, --preset, --constrained and "
+            "--evolve-bootstrap.",
         ),
         (len(s.hadron) == 1, "--hadron names each hadron of the channel. Give it twice for two alike."),
         (len(s.hadron) > MOST_HADRONS, f"--hadron can be given {MOST_HADRONS} times at most."),

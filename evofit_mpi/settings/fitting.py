@@ -141,3 +141,9 @@ class HadronOptions:
     separation: int | None = option(
         None, "their T, where neither the name nor the columns give it", low=3, metavar="T"
     )
+    summed: str | None = option(
+        None,
+        "a Feynman-Hellmann or summed three-point function, whose two-point function is the --source",
+        metavar="NAME",
+        names_correlators=True,
+    )

@@ -15,15 +15,18 @@ from evofit_mpi import Interrupted
 from evofit_mpi.resuming.checkpoint import load_checkpoint
 
 ENERGIES = [0.4, 0.46, 0.53, 0.8, 1.1]
+FAMILIES = {
+    "hadron": ensembles.pion_shift,
+    "three_point": ensembles.three_point,
+    "summed": ensembles.summed_scalar,
+}
 
 
-@pytest.fixture(params=["matrix", "principal", "hadron", "three_point"])
+@pytest.fixture(params=["matrix", "principal", "hadron", "three_point", "summed"])
 def kind(request, tmp_path):
     """Its options, its flags, and its lines of a plan. The data are in data.npz."""
-    if request.param in ("hadron", "three_point"):
-        case = (ensembles.pion_shift if request.param == "hadron" else ensembles.three_point)(
-            np.random.default_rng(0)
-        )
+    if make := FAMILIES.get(request.param):
+        case = make(np.random.default_rng(0))
         np.savez(tmp_path / "data.npz", **case.data)
         flags = [
             f"--{key.replace('_', '-')}={value}"
@@ -80,7 +83,7 @@ def test_a_campaign_and_its_report(kind, tmp_path):
     alone = evofit_mpi.fit(tmp_path / "data.npz", seed=4, **kind[0])
     assert stored(tmp_path / "results/a.h5") == outside_run(alone.to_dict())
     assert len(alone.plot("stability").axes) == min(sum(level["resolved"] for level in alone.spectrum), 3) + 1
-    assert "hadron" in kind[0] or len(alone.plot("stability").axes) == 3 + 1
+    assert {"hadron", "summed"} & set(kind[0]) or len(alone.plot("stability").axes) == 3 + 1
     (row,), ground = (
         csv.DictReader((tmp_path / "results/summary.csv").read_text().splitlines()),
         alone.ground_state,
@@ -98,6 +101,7 @@ def test_a_campaign_and_its_report(kind, tmp_path):
     page = (tmp_path / "results/a.html").read_text()
     assert ("Principal effective masses" in page) == ("Overlaps" in page) == ("matrix" in kind[0])
     assert ("Three-point ratios" in page) == ("three_point" in kind[0])
+    assert ("Slope of the summed ratio" in page) == ("summed" in kind[0])
     assert ("Shifts from 2 × pion" in page) == ("hadron" in kind[0])
 
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from ...errors import InputError
 from ...result.queries import elements_of
 from ..view import MOST_PANELS, View
-from . import effective_mass, matrix, monte_carlo, residuals, search, spectrum, stability, vertex
+from . import effective_mass, matrix, monte_carlo, residuals, search, spectrum, stability, summed, vertex
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,12 @@ FIGURES = {
         "The matrix element as more slices near source and sink are left out. Each point is one fit under the "
         "typical prior, with a linearised error.",
         by_correlator=True,
+    ),
+    "summed_slope": Entry(
+        "Slope of the summed ratio",
+        summed.slope,
+        "The growth of S(t)/C(t) from t to the next slice, or the next but one where states oscillate. It tends to "
+        "the matrix element, until backward terms set in. Triangles stand for points off the scale.",
     ),
     "shift": Entry(
         "Shift",
@@ -159,6 +165,8 @@ def why_absent(name: str, view: View) -> str:
         return "nothing was fitted"
     if name in _OF_VERTICES and not (elements := elements_of(view.summary)):
         return "no three-point function was fitted"
+    if name == "summed_slope" and not view.settings.get("summed"):
+        return "no summed three-point function was fitted"
     if name in ("summed_ratio", "distances") and "scan" not in elements[0].fit:
         return "release 1.1.0 did not store it"
     if name in ("distances", "rivals") and view.summary["fit"].get("plain"):
@@ -185,6 +193,7 @@ def names_on_page(view: View) -> list[str]:
     if not view.states:
         return ["monte_carlo"] * bool(view.summary.get("monte_carlo"))
     left_out += _OF_VERTICES * (not elements_of(view.summary)) + ("shift",) * ("hadrons" not in view.summary)
+    left_out += ("summed_slope",) * (not view.settings.get("summed"))
     return [name for name in FIGURES if name not in left_out]
 
 
