@@ -29,7 +29,7 @@ def test_the_command_writes_the_page_beside_the_result_and_every_figure(tmp_path
     assert done.returncode == 0, done.stderr
     assert "Warning" not in done.stderr and "fit.html" in done.stdout
     of_other_fits = ("residual_map", "principal_masses", "overlaps", "shift")
-    of_other_fits += ("ratios", "ratio_residuals", "summed_ratio", "distances")
+    of_other_fits += ("ratios", "ratio_residuals", "summed_ratio", "distances", "summed_slope")
     names = [name for name in gallery.FIGURES if name not in of_other_fits]
     page = read_page(tmp_path / "fit.html")
     assert page.images == [gallery.FIGURES[name].title for name in names]
