@@ -41,8 +41,9 @@ class Level:
     degenerate_with: tuple[int, ...] = ()
     # By correlator, in the input's units.
     amplitudes: Mapping[str, Quantity] = field(default_factory=dict)
-    # From the free hadrons.
+    # From its free level, and the names of that level's hadrons.
     shift: Quantity | None = None
+    free: tuple[str, ...] = ()
     # In a fit that rests on two-point functions: its own one's name, and "source" or "sink" if the ends differ.
     hadron: str | None = None
     side: str | None = None

@@ -2,12 +2,13 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 
 from ..data.ensemble import Ensemble
 from ..findings import Findings
+from ..statistics.budget import BudgetEntry
 from ..statistics.curves import Curves
 from ..statistics.dataset import Dataset
 from ..statistics.goodness import Goodness
@@ -30,6 +31,9 @@ class LadderEntry(TypedDict):
     draws: int
     failed: int
     negative_share: float | None
+    # Releases up to 1.2.0 wrote neither.
+    min_gap: NotRequired[float | None]
+    error_noise: NotRequired[float | None]
 
 
 @dataclass(frozen=True)
@@ -92,6 +96,11 @@ class Outcome:
     more_curves: Sequence[Curves] = ()
     # What the verdict judged.
     goodness: Goodness | None = None
+    # The names of each one's hadrons, and its energy.
+    free_levels: Sequence[tuple[tuple[str, ...], Quantity]] = ()
+    budget: BudgetEntry | None = None
+    # How many states --min-gap allows within its bound.
+    n_operators: int = 1
     # What only this kind of fit has to tell: keys of the JSON, and arrays of the file.
     entries: Mapping[str, Any] = field(default_factory=dict)
     arrays: Mapping[str, np.ndarray] = field(default_factory=dict)

@@ -47,9 +47,8 @@ class Correlators(Model):
         # The strength is the mean over the correlators, so a single one has no scatter about it.
         self._scatter = STRENGTH_OWN * np.sqrt(1 - 1 / len(time_forms))
         self.start = np.tile(np.where(spectrum.found, 0.0, np.nan), len(time_forms))
-        ladder, sign = spectrum.parts.get(Kind.ORDINARY), None
-        if open_sign and isinstance(ladder, Ladder):
-            sign = OpenSign(spectrum.size + 1, ladder.start_with_hidden_state())
+        ladder = spectrum.parts.get(Kind.ORDINARY)
+        sign = OpenSign(spectrum.size + 1, ladder) if open_sign and isinstance(ladder, Ladder) else None
         self.prior = Prior(spectrum.priors(), self.start, open_sign=sign)
 
     def states(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

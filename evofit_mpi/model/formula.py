@@ -151,6 +151,10 @@ class UsersFormula(OnTwoPoints):
         """They are taken where the minimiser has come to rest, so there the functions must be finite."""
         return self.differences(lambda shifted: self.dependent(shifted, is_trial=False), parameters)
 
+    def answers(self, quantities: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Each of the user's parameters, for the ground states."""
+        return np.array([quantities[f"parameter {parameter.name}"].flat[0] for parameter in self._parameters])
+
     def quantities(self, parameters: np.ndarray, reference: np.ndarray) -> dict[str, np.ndarray]:
         """Also each of the user's parameters under its key. One that belongs to states is given for the seen levels."""
         found = super().quantities(parameters, reference)

@@ -30,10 +30,15 @@ class GivenLadder(Ladder):
         self._rungs, self.places = np.r_[own, self.n_seen : self.n_states], own[match.state]
         self.places[is_added] = added
         self.added, self.found = (np.isin(range(self.n_states), x) for x in (added, own[~match.is_upper]))
-        self.absorbing, self._follows = self._spread(self._plain.absorbing, False), self._sums_of_steps()
+        self.absorbing, self._free_follows = self._spread(self._plain.absorbing, False), self._sums_of_steps()
         self._values, self._errors = np.array([(one.value, one.error) for one in given]).T
         nearest = np.abs(match.energy[:, None] - match.seen.energy).argmin(axis=1)
         self.neighbours_strength = match.seen.strength[nearest]
+
+    def _own_states(self) -> np.ndarray:
+        """The lowest rung is bounded by none, even above a level that the user gave: its step is its energy."""
+        others = np.setdiff1d(self._rungs[1:], self.places)
+        return np.r_[self._rungs[0], others]
 
     def _spread(self, of_rungs: np.ndarray, others: float) -> np.ndarray:
         """From [..., rung] to [..., state]."""
@@ -63,7 +68,7 @@ class GivenLadder(Ladder):
         start[self.n_states + self.places[is_added]] = np.log(FAINT * self.neighbours_strength[is_added])
         return start
 
-    def prior(self) -> prior.Gaussian:
+    def _free_prior(self) -> prior.Gaussian:
         plain, weak = self._plain.prior(), self._match.may_be_weak
         upper = self._rungs[np.flatnonzero(self._match.is_upper)]
         fixed, irregular = (
@@ -82,10 +87,10 @@ class GivenLadder(Ladder):
         ceiling = self._of_parameters(plain.ceiling, np.inf)
         return prior.Gaussian(mean, fixed, irregular, start, np.tile(self.absorbing, 2), ceiling)
 
-    def start_with_hidden_state(self) -> np.ndarray:
+    def _free_hidden_start(self) -> np.ndarray:
         return self._start(self._plain.start_with_hidden_state())
 
-    def steps(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _free_steps(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         steps, slopes = (self._spread(x, 0.0) for x in self._plain.steps(parameters[:, self._rungs]))
         steps[:, self.places] = self._values + self._errors * parameters[:, self.places]
         slopes[:, self.places] = self._errors

@@ -1,15 +1,18 @@
 """What a kind of correlator must provide in order to be fitted."""
 
+import copy
 import functools
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Protocol
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol, Self
 
 import numpy as np
 
+from .ladder import Ladder
 from .linear_algebra import Cholesky, inverse_root, log_determinant
 from .prior import Prior
 from .spectrum import Spectrum
+from .terms import Kind
 
 # Added to the diagonal of JᵀJ, as a share of it, so that rounding cannot make it indefinite.
 ROUNDING = 1e-13
@@ -146,6 +149,20 @@ class Model(ABC):
 
         "energy" is [fit, state], for all states of all its spectra.
         """
+
+    def answers(self, quantities: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Picks what the fit is made for, from one fit's quantities. The error budget is that of the first."""
+        return quantities["energy"][[0, *(self.states_of(n).start for n in range(1, len(self.spectra)))]]
+
+    def with_min_gaps(self, min_gaps: Sequence[float], n_operators: int) -> Self:
+        """A copy in which each spectrum's ordinary states keep to its bound, as in `Ladder.with_min_gap`."""
+        replaced: dict[int, Any] = {}
+        for spectrum, min_gap in zip(self.spectra, min_gaps, strict=True):
+            if min_gap and isinstance(ladder := spectrum.parts.get(Kind.ORDINARY), Ladder):
+                replaced[id(ladder)] = ladder.with_min_gap(min_gap, n_operators)
+        other = copy.deepcopy(self, replaced)
+        other.prior.follow([part for spectrum in other.spectra for part in spectrum.priors()])
+        return other
 
     @property
     def n_free(self) -> int:

@@ -1,14 +1,17 @@
 """The states of one kind, seen and unseen, as parameters with a prior."""
 
+import copy
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from ..settings.given import Given
 from . import prior
 from .linear_algebra import block_diagonal
+from .prior import Gaussian
 from .steps import Steps
 
 # The highest states stand for all above them, so each of their gaps is wider than the last, by this factor or more.
@@ -24,6 +27,9 @@ LEAST_FIRST_GAP, FIRST_STRENGTH = 0.03, 0.3
 # A state that the data hardly allow is left with next to no strength. Below this share of a seen level's strength, it
 # does not take that level's number.
 FAINT = 0.1
+# States begin near a threshold. The first lies this share of --min-gap above it, and the logarithm of that distance has
+# this width. A bound under 1 / MULTIPLET of the typical gap is less and less taken for a threshold.
+ABOVE_THRESHOLD, THRESHOLD_WIDTH = 0.4, 1.1
 _LARGEST = 1e100
 
 
@@ -65,14 +71,16 @@ class Ladder:
     """
 
     given: Sequence[Given] = ()
+    # The user's bound, and the state that stands on it. That is None if no state needs to.
+    min_gap = 0.0
+    _bounded: int | None = None
 
     def __init__(self, seen: Seen, rank: int = 1, n_states: int | None = None) -> None:
         self.seen, self.n_seen = seen, len(seen.energy)
         self.n_states = n_states or max(self.n_seen, rank) + math.ceil(rank / 2) + N_COARSE
         # Which states the search found, and which the user added.
         self.found, self.added = np.arange(self.n_states) < self.n_seen, np.zeros(self.n_states, bool)
-        # How each energy is summed from the `steps`.
-        self._follows = np.tri(self.n_states)
+        self._free_follows = np.tri(self.n_states)
         self.typical_gap = seen.gap or max(seen.mean_gap, 0.1 / seen.span)
         # The highest seen state may stand for several, unless it is the only one.
         self.absorbing = (np.arange(self.n_states) == self.n_seen - 1) & (self.n_seen > 1)
@@ -86,7 +94,57 @@ class Ladder:
             np.arange(1, self.n_states) + N_COARSE + 1 - self.n_states, 0
         )
 
-    def prior(self) -> prior.Gaussian:
+    def _own_states(self) -> np.ndarray:
+        """The ground state, and those above it that the user did not give."""
+        return np.arange(self.n_states)
+
+    def _start_gaps(self, start: np.ndarray) -> np.ndarray:
+        """[state]: how far above the ground state it begins without the bound. An unseen one adds nothing."""
+        energy = self._free_follows @ np.nan_to_num(self._free_steps(start[None])[0][0])
+        return energy - energy[0]
+
+    def with_min_gap(self, min_gap: float, n_operators: int) -> Self:
+        """A copy with at most one state for each operator within `min_gap` of the ground state, which counts too.
+
+        The next state is then at E_0 + min_gap + exp(its parameter). If the search has found the last allowed one
+        beyond the bound already, nothing changes.
+        """
+        other = copy.copy(self)
+        other.min_gap = min_gap
+        own = self._own_states()
+        if n_operators < len(own):
+            state = int(own[n_operators])
+            if self._start_gaps(self._free_prior().start)[own[n_operators - 1]] < min_gap:
+                other._bounded = state
+        return other
+
+    @property
+    def _follows(self) -> np.ndarray:
+        """[state, step]: how each energy is summed from the `steps`."""
+        follows = self._free_follows.copy()
+        if (state := self._bounded) is not None:
+            below = follows[state] - np.eye(self.n_states)[state]
+            follows += np.outer(follows[:, state], follows[0] - below)
+        return follows
+
+    def _above_bound(self, start: np.ndarray) -> np.ndarray:
+        """A seen state that lies inside the bound begins just above it."""
+        if (state := self._bounded) is None or np.isnan(start[state]):
+            return start
+        distance = max(self._start_gaps(start)[state] - self.min_gap, LEAST_FIRST_GAP * self.typical_gap)
+        return np.where(np.arange(len(start)) == state, np.log(distance), start)
+
+    def prior(self) -> Gaussian:
+        free = self._free_prior()
+        if (state := self._bounded) is None:
+            return free
+        near = min(ABOVE_THRESHOLD * self.min_gap, self.typical_gap)
+        free.mean[state] = np.log(max(near, self.typical_gap - MULTIPLET * self.min_gap))
+        free.fixed[state] = free.fixed[:, state] = 0.0
+        free.fixed[state, state] = THRESHOLD_WIDTH**2
+        return replace(free, start=self._above_bound(free.start))
+
+    def _free_prior(self) -> Gaussian:
         n, k, seen = self.n_states, np.arange(self.n_states), self.seen
         of_gaps = (
             prior.GAP_COMMON**2
@@ -113,7 +171,10 @@ class Ladder:
 
     def start_with_hidden_state(self) -> np.ndarray:
         """The parameters of the seen states, with a weak one halfway between the lowest two. The others are NaN."""
-        gaps, strengths = np.split(self.prior().start, 2)
+        return self._above_bound(self._free_hidden_start())
+
+    def _free_hidden_start(self) -> np.ndarray:
+        gaps, strengths = np.split(self._free_prior().start, 2)
         if self.n_seen > 1:
             gaps = np.r_[gaps[0], np.full(2, gaps[1] - np.log(2)), gaps[2:-1]]
             strengths = np.r_[strengths[0], strengths[:2].min() + np.log(FIRST_STRENGTH), strengths[1:-1]]
@@ -121,6 +182,13 @@ class Ladder:
 
     def steps(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """[fit, state]: the lowest energy and the gaps, and the derivative of each by its parameter."""
+        steps, slopes = self._free_steps(parameters)
+        return steps + self._thresholds(), slopes
+
+    def _thresholds(self) -> np.ndarray:
+        return self.min_gap * (np.arange(self.n_states) == self._bounded)
+
+    def _free_steps(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         steps = np.exp(parameters[:, : self.n_states])
         slopes, slopes[:, 0] = steps.copy(), self.typical_gap
         steps[:, 0] = self.seen.energy[0] + self.typical_gap * parameters[:, 0]
@@ -132,13 +200,21 @@ class Ladder:
 
     def as_steps(self) -> Steps:
         (steps, slopes), exponential = self.steps(np.zeros((1, self.n_states))), self._exponential()
-        return Steps(self._follows, np.where(exponential, 0.0, steps[0]), slopes[0], exponential)
+        return Steps(
+            self._follows, np.where(exponential, self._thresholds(), steps[0]), slopes[0], exponential
+        )
 
     def states(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """[fit, state]: the energies, and the logarithms of the strengths."""
         # An infinite gap times zero would spoil the energies below it.
         steps = np.minimum(self.steps(parameters)[0], _LARGEST)
         return steps @ self._follows.T, parameters[:, self.n_states :]
+
+    def nearest_gap(self, parameters: np.ndarray, n_operators: int) -> np.ndarray:
+        """[fit]: the largest --min-gap that it keeps to."""
+        energy = self.states(parameters[:, : 2 * self.n_states])[0]
+        own = np.sort(energy[:, self._own_states()], axis=1)
+        return np.c_[own, np.full(len(own), np.inf)][:, min(n_operators, own.shape[1])] - energy.min(axis=1)
 
     def fitted_given(self, parameters: np.ndarray) -> np.ndarray:
         """[fit, given value]"""

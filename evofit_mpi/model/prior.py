@@ -11,10 +11,14 @@ found. The irregularity is one number for all ladders of a fit, which the data i
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .linear_algebra import block_diagonal
+
+if TYPE_CHECKING:
+    from .ladder import Ladder
 
 # Standard deviations of the terms above. A gap's own is that of Wigner's law for levels that repel each other.
 GAP_COMMON, GAP_DRIFT, GAP_OWN = 0.7, 0.35, np.pi / np.sqrt(24)
@@ -41,10 +45,10 @@ class Gaussian:
 
 @dataclass(frozen=True)
 class OpenSign:
-    """The sign of one parameter is that of an amplitude. Where it is negative, the leading ones begin at `start`."""
+    """The sign of one parameter is that of an amplitude. Where it is negative, the ladder hides a state."""
 
     parameter: int
-    start: np.ndarray
+    ladder: "Ladder"
 
 
 @dataclass(frozen=True)
@@ -110,19 +114,24 @@ class Prior:
         open_sign: OpenSign | None = None,
     ) -> None:
         self.open_sign = open_sign
+        self._n_directions = 0 if absorbing is None else len(absorbing)
+        self._others = start, np.resize(False if absorbing is None else absorbing, len(start))
+        self.follow(parts)
+
+    def follow(self, parts: Sequence[Gaussian]) -> None:
+        """Takes these for its leading parameters."""
 
         def joined(key: str) -> np.ndarray:
             return np.concatenate([getattr(part, key) for part in parts])
 
+        start, absorbing = self._others
         self._mean = joined("mean")
         self._ceiling = joined("ceiling")
         self._start = np.r_[joined("start"), start]
+        self._absorbing = np.r_[joined("absorbing"), absorbing]
         self._fixed = block_diagonal([part.fixed for part in parts])
         self._irregular = block_diagonal([part.irregular for part in parts])
-        self.size, self._n_directions = len(self._start), 0 if absorbing is None else len(absorbing)
-        self._absorbing = np.r_[
-            joined("absorbing"), np.resize(False if absorbing is None else absorbing, len(start))
-        ]
+        self.size = len(self._start)
 
     def _started(self, known: np.ndarray, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
         """What is NaN in `known` follows the rest as the prior expects: a conditional Gaussian's mean."""
@@ -160,7 +169,8 @@ class Prior:
         starts = [self._started(known, centre, covariance) for known in self._starts(typical)]
         start = np.where((random.random((count, 1)) < 0.5) & (not typical), *starts)
         if sign := self.open_sign:
-            other = self._started(np.r_[sign.start, self._start[len(sign.start) :]], centre, covariance)
+            hidden = sign.ladder.start_with_hidden_state()
+            other = self._started(np.r_[hidden, self._start[len(hidden) :]], centre, covariance)
             start = np.where(np.reshape(negative, (-1, 1)), other, start)
             start[:, sign.parameter] = centre[:, sign.parameter] = np.where(negative, -1.0, 1.0)
         return Draws(centre, np.linalg.inv(covariance), start, self._n_directions)

@@ -1,6 +1,6 @@
 """A Feynman-Hellmann or summed three-point function: S(t) = Σ_n (A_n V_nn t + d_n) exp(-E_n t)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -83,6 +83,9 @@ class Summed(OnTwoPoints):
 
     def dependent(self, parameters: np.ndarray) -> np.ndarray:
         return self.shape.at(self.coefficients(parameters), 0, self._times)[:, None]
+
+    def answers(self, quantities: Mapping[str, np.ndarray]) -> np.ndarray:
+        return quantities["matrix_element"].ravel()
 
     def quantities(self, parameters: np.ndarray, reference: np.ndarray) -> dict[str, np.ndarray]:
         """Also the ground state's V_00 and its d_0, the latter in any units."""

@@ -1,6 +1,6 @@
 """Three-point functions with their two-point functions: C3(t, T) = Σ_ij a_i f_i(t) V_ij b_j f_j(T - t)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -136,6 +136,9 @@ class ThreePoint(OnTwoPoints):
             * np.sum(source[..., self._like_ground] * sink[..., self._like_ground], axis=3)
         )
         return three - self.shared.of(self.two_point_derivatives(parameters))
+
+    def answers(self, quantities: Mapping[str, np.ndarray]) -> np.ndarray:
+        return quantities["vertex"][0, :1]
 
     def _of_grounds(
         self, parameters: np.ndarray, vertex: np.ndarray, grounds: Sequence[np.ndarray]

@@ -13,7 +13,7 @@ from ..model.curves import Sums
 from ..model.terms import Kind, TimeForm
 from ..result import Result
 from ..result.curves import stored_curves
-from ..result.queries import level_numbers
+from ..result.queries import interval_of, level_numbers
 from ..result.rows import level_names
 from ..result.summary import CorrelatorEntry, LevelEntry
 from .curves import Curve
@@ -45,6 +45,7 @@ class DrawnLevel:
     energy: float
     error: float
     stat_error: float
+    interval: list[float]
     oscillating: bool
     resolved: bool
     correlators: list[str]
@@ -58,7 +59,13 @@ def levels_of(spectrum: list[LevelEntry]) -> list[DrawnLevel]:
     for index, (number, name) in enumerate(zip(level_numbers(spectrum), level_names(spectrum), strict=True)):
         entry = spectrum[index]
         energy, error, stat_error = numbers([entry["energy"], entry["error"], entry["stat_error"]])
-        facts = entry["oscillating"], entry["resolved"], entry["correlators"], entry.get("side")
+        facts = (
+            interval_of(entry),
+            entry["oscillating"],
+            entry["resolved"],
+            entry["correlators"],
+            entry.get("side"),
+        )
         if np.isfinite(energy):
             levels.append(DrawnLevel(index, number, name, energy, error, stat_error, *facts))
     return levels

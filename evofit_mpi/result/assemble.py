@@ -50,6 +50,7 @@ def _level(level: Level, outcome: Outcome) -> entries.LevelEntry:
     entry: entries.LevelEntry = {
         "energy": level.energy,
         "error": level.error,
+        "interval": list(level.quantity.interval),
         "stat_error": level.quantity.stat_error,
         "sys_error": level.quantity.sys_error,
         "oscillating": level.kind == Kind.OSCILLATING,
@@ -60,6 +61,7 @@ def _level(level: Level, outcome: Outcome) -> entries.LevelEntry:
     }
     if level.shift:
         entry["shift"] = quantity_entry(level.shift)
+        entry["free"] = list(level.free)
     if not level.is_measured:
         entry["measured"] = False
     if level.is_added:
@@ -82,6 +84,10 @@ def _level(level: Level, outcome: Outcome) -> entries.LevelEntry:
     return entry
 
 
+def _wrap_around(term: Level) -> entries.ThermalEntry:
+    return {"energy": term.energy, "error": term.error, "interval": list(term.quantity.interval)}
+
+
 def _chain(chain: Chain) -> entries.ChainEntry:
     names = chain.correlator.ensemble.names
     exceptional = [names[row] for row in np.flatnonzero(chain.exceptional).tolist()]
@@ -94,7 +100,7 @@ def summarise(outcome: Outcome, chains: Sequence[Chain], findings: Findings, run
         "verdict": findings.verdict,
         "goodness": outcome.goodness.entry() if outcome.goodness else NOT_JUDGED,
         "spectrum": [_level(level, outcome) for level in outcome.levels],
-        "thermal": [{"energy": term.energy, "error": term.error} for term in outcome.thermal],
+        "thermal": list(map(_wrap_around, outcome.thermal)),
         "fit": nothing_fitted(),
         "correlators": {
             dataset.name: _correlator(dataset, n_points, part.goodness)
@@ -116,4 +122,10 @@ def summarise(outcome: Outcome, chains: Sequence[Chain], findings: Findings, run
         summary["dependent"] = {dataset.name: _correlator(dataset, n) for dataset, n in outcome.dependent}
     if outcome.ladders:
         summary["prior"] = prior_entry(outcome)
+    if outcome.free_levels:
+        summary["free_levels"] = [
+            {**quantity_entry(energy), "hadrons": names} for names, energy in outcome.free_levels
+        ]
+    if outcome.budget:
+        summary["budget"] = outcome.budget
     return plain(in_order(summary))

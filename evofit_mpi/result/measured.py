@@ -77,12 +77,13 @@ def ensembles_of(result: Result, who: str) -> list[Ensemble]:
 def measured(result: Result) -> dict[str, Measured]:
     summary, count = result.to_dict(), len(result.provenance["ensembles"])
     levels, ladders = summary["spectrum"], summary["prior"]["ladders"] if "prior" in summary else []
-    # The prior's draws follow from no seed, so fits of the same data share them.
+    # Fits of the same data share their draws if they have one seed. Up to release 1.2.0 they did with any.
     drawn = (
         [(ladder["name"], ladder["draws"]) for ladder in ladders],
         len(result.arrays.get("systematic/spectrum", ())),
     )
     made_from = [result.provenance["fingerprint"], drawn if ladders else result.settings]
+    made_from += [result.settings["seed"]] * ("draws" in result.settings)
     origin = hashlib.sha256(json.dumps(made_from).encode()).hexdigest()[:8]
 
     def group(

@@ -9,9 +9,10 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from ..infer.channels.matrix.unlike_ends import AS_PRODUCTS
-from ..infer.channels.shifts import FROM_RATIO
+from ..infer.channels.shifts import FROM_RATIO, HIGHER_FROM_RATIOS
 from ..notation import number, with_error
 from . import rows
+from .prior import assumed_gaps
 from .queries import elements_of
 from .result import Result
 from .summary import Provenance, Summary
@@ -184,6 +185,14 @@ def _given(record: Record) -> str:
     return f"From other knowledge, the prior also has a state {_listed(places)}."
 
 
+def _min_gap(record: Record) -> str:
+    prior = record.summary.get("prior")
+    if not (prior and (bounds := assumed_gaps(prior["ladders"], prior.get("n_operators", 1) > 1))):
+        return ""
+    opening = "Apart from that, we" if prior["given"] else "We"
+    return f"{opening} assumed that {bounds}, and that states begin near that threshold."
+
+
 def _errors(record: Record) -> str:
     summary = record.summary
     if summary["fit"].get("plain"):
@@ -220,12 +229,15 @@ def _numbering(record: Record) -> str:
 def _shifts(record: Record) -> str:
     if not (hadrons := record.summary.get("hadrons")):
         return ""
-    free = " + ".join(f"{one['count']} × " * (one["count"] > 1) + name for name, one in hadrons.items())
-    ratio = " The lowest shift and level come from a fit of the ratio to those correlators."
-    return (
-        f"Shifts are measured from the ground states of {free}, fitted on the same configurations."
-        + ratio * (FROM_RATIO in record.summary["notes"])
-    )
+    origin = f"the ground states of {rows.free_level(record.summary)}"
+    if len(record.summary.get("free_levels", [])) > 1:
+        origin = f"each level's own free level, made of the ground states of {_listed(hadrons)}"
+    text = f"Shifts are measured from {origin}, fitted on the same configurations."
+    if FROM_RATIO in record.summary["notes"]:
+        text += " The lowest shift and level come from a fit of the ratio to those correlators."
+    if any(note.endswith(HIGHER_FROM_RATIOS) for note in record.summary["notes"]):
+        text += " Higher ones come from such ratios where that is more precise."
+    return text
 
 
 def _matrix_elements(record: Record) -> str:
@@ -275,6 +287,7 @@ SENTENCES: list[Callable[[Record], str]] = [
     _quality,
     _unseen_states,
     _given,
+    _min_gap,
     _errors,
     _numbering,
     _shifts,

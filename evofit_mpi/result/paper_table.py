@@ -7,8 +7,8 @@ from ..findings import Verdict
 from ..notation import as_csv, with_error
 from ..statistics.goodness import GoodnessEntry
 from . import latex
-from .queries import Element, elements_of, energy_of, goodness_of, hadron_of, named_quantities
-from .rows import in_table_order, level_names
+from .queries import Element, elements_of, energy_of, goodness_of, hadron_of, min_gaps, named_quantities
+from .rows import as_sum, in_table_order, level_names
 from .summary import LevelEntry, Quantity, Summary
 
 _SYMBOLS = {
@@ -41,6 +41,10 @@ class Row(NamedTuple):
     p_value: float | None = None
     # False for the energy of a level that the user gave, and the data did not improve.
     measured: bool = True
+    # The ends of the central 68%, and any --min-gap that the number rests on.
+    low: float | None = None
+    high: float | None = None
+    min_gap: float | None = None
 
 
 # The cells of a Row from tmin to p_value.
@@ -66,12 +70,18 @@ def _fit_of_element(element: Element) -> _Fit:
     return _fit_cells(source, max(fit["separations"]) - sink, element.goodness)
 
 
+def _negated(quantity: Quantity) -> Quantity:
+    ends = [end and -end for end in reversed(quantity.get("interval", [None, None]))]
+    return quantity | {"value": quantity["value"] and -quantity["value"], "interval": ends}
+
+
 def _of_level(summary: Summary, level: LevelEntry) -> Iterator[tuple[str, str, Quantity]]:
     yield "energy", hadron_of(level), energy_of(level)
     if "shift" in level:
-        yield "shift", "", level["shift"]
+        several = len(summary.get("free_levels", [])) > 1
+        yield "shift", as_sum(level["free"]) if several else "", level["shift"]
     for operator, z in level.get("overlaps", {}).items():
-        yield "overlap", operator, {**z, "value": z["value"] and z["value"] * z.get("sign", 1)}  # type: ignore[typeddict-item]
+        yield "overlap", operator, _negated(z) if z.get("sign", 1) < 0 else z
     if "matrix" not in summary:
         yield from (("amplitude", *item) for item in level.get("amplitudes", {}).items())
 
@@ -80,14 +90,23 @@ def _numbers(one: Quantity) -> tuple[float | None, float | None, float | None, f
     return one["value"], one["error"], one["stat_error"], one["sys_error"]
 
 
+def _row(labels: tuple[str, str, str, str], quantity: Quantity, verdict: str, fit: _Fit) -> Row:
+    low, high = quantity.get("interval", [None, None])
+    cells = (*labels, *_numbers(quantity), verdict, *fit)
+    return Row(*cells, quantity.get("measured") is not False, low, high)
+
+
 def _quantities(result: str, summary: Summary) -> Iterator[Row]:
     names = level_names(summary["spectrum"])
+    bounds = min_gaps(summary)
+    largest = max(bounds.values(), default=None)
     for n in in_table_order(summary["spectrum"]):
         level = summary["spectrum"][n]
         fit = _fit_of_correlators(summary, level["correlators"] or list(summary["correlators"]))
+        min_gap = bounds.get(hadron_of(level)) if hadron_of(level) else largest
         for kind, name, quantity in _of_level(summary, level) if level["resolved"] else ():
-            cells = (*_numbers(quantity), summary["verdict"], *fit)
-            yield Row(result, kind, names[n], name, *cells, kind != "energy" or level.get("measured", True))
+            row = _row((result, kind, names[n], name), quantity, summary["verdict"], fit)
+            yield row._replace(measured=kind != "energy" or level.get("measured", True), min_gap=min_gap)
     fits = {element.name: _fit_of_element(element) for element in elements_of(summary)}
     if windows := list(summary.get("dependent", {}).values()):
         fits[""] = _fit_cells(
@@ -95,15 +114,9 @@ def _quantities(result: str, summary: Summary) -> Iterator[Row]:
         )
     for named in named_quantities(summary):
         if named.kind == "hadron" or named.verdict != Verdict.FAILED:
-            cells = (*_numbers(named.quantity), named.verdict, *fits.get(named.name, (None,) * 5))
-            yield Row(
-                result,
-                named.kind,
-                named.levels,
-                named.name,
-                *cells,
-                named.quantity.get("measured") is not False,
-            )
+            fit = fits.get(named.name, (None,) * 5)
+            row = _row((result, named.kind, named.levels, named.name), named.quantity, named.verdict, fit)
+            yield row._replace(min_gap=None if named.kind == "hadron" else largest)
 
 
 def _rows(summaries: Mapping[str, Summary]) -> Iterator[Row]:
@@ -133,6 +146,7 @@ _FIT: _Columns = {
     "window": lambda row: "" if row.tmin is None else f"{row.tmin}--{row.tmax}",
     r"$\chi^2/\mathrm{dof}$": lambda row: "" if row.chi2 is None else f"{row.chi2:.1f}/{row.dof}",
     "$p$": lambda row: "" if row.p_value is None else latex.number(f"{row.p_value:#.2g}"),
+    "assumed gap": lambda row: "" if row.min_gap is None else latex.number(f"{row.min_gap:.3g}"),
 }
 
 

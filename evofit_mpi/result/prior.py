@@ -1,21 +1,44 @@
 """What a result's errors assume of the states that it does not see."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from ..infer.outcome import Outcome
+from ..infer.outcome import LadderEntry, Outcome
 from ..model import prior
 from ..model.ladder import FAINT
 from . import summary as entries
 from .summary import quantity_entry
+
+MOST_NAMED = 3
+
+
+def assumed_gaps(ladders: Sequence[LadderEntry], is_matrix: bool) -> str:
+    """What --min-gap assumes, as a clause. Empty if it was not given."""
+    ordinary = [ladder for ladder in ladders if not ladder["oscillating"]]
+    bounded = {ladder["name"]: bound for ladder in ordinary if (bound := ladder.get("min_gap"))}
+    if not bounded:
+        return ""
+    states = "no more states than operators lie" if is_matrix else "no other state lies"
+    if len(bounded) == len(ordinary) and len(set(bounded.values())) == 1:
+        return f"{states} within {max(bounded.values()):.3g} of the ground state"
+    places = [f"{bound:.3g} of the ground state of {name}" for name, bound in bounded.items()]
+    more = f", or likewise in {len(places) - MOST_NAMED} more" * (len(places) > MOST_NAMED)
+    return f"{states} within {', or '.join(places[:MOST_NAMED])}{more}"
 
 
 def prior_entry(outcome: Outcome) -> entries.PriorEntry:
     first = outcome.ladders[0]
     factor = np.exp(np.hypot(prior.GAP_COMMON, prior.GAP_OWN))
     whose = f" in {first['name']}" * (len(outcome.ladders) > 1)
+    bounds = assumed_gaps(outcome.ladders, outcome.n_operators > 1)
+    if bounds:
+        bounds = (
+            f" They also assume that {bounds} (--min-gap){', but for those given' * bool(outcome.given)}."
+        )
     return {
         "statement": f"The errors assume unseen states like those seen{whose}, with gaps of {first['typical_gap']:.2g} "
-        f"within a factor {factor:.2g}. Those under {FAINT:.0%} of a level's strength get no number.",
+        f"within a factor {factor:.2g}. Those under {FAINT:.0%} of a level's strength get no number.{bounds}",
         "ladders": outcome.ladders,
         "widths": {
             "gap_common": prior.GAP_COMMON,
@@ -26,6 +49,7 @@ def prior_entry(outcome: Outcome) -> entries.PriorEntry:
             "strength_own": prior.STRENGTH_OWN,
             "irregularity": prior.IRREGULARITY,
         },
+        "n_operators": outcome.n_operators,
         "faint": FAINT,
         "negative": prior.NEGATIVE,
         "given": [

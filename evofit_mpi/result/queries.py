@@ -1,8 +1,10 @@
 """What is read off a summary: its levels with their numbers, its named quantities, and its leading fits."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..statistics.goodness import GoodnessEntry
 from .summary import LevelEntry, Quantity, RivalEntry, Summary, ThreePointEntry
@@ -35,12 +37,27 @@ def goodness_of(summary: Summary, correlator: str = "") -> GoodnessEntry:
 
 
 def energy_of(level: LevelEntry) -> Quantity:
-    return Quantity(
+    energy = Quantity(
         value=level["energy"],
         error=level["error"],
         stat_error=level["stat_error"],
         sys_error=level["sys_error"],
     )
+    if "interval" in level:
+        energy["interval"] = level["interval"]
+    return energy
+
+
+def interval_of(entry: Mapping[str, Any]) -> list[float]:
+    """Of a level or a quantity, with NaN for what is unknown. Releases up to 1.2.0 stored the error alone."""
+    value, error = np.array([entry.get("value", entry.get("energy")), entry["error"]], float)
+    return np.array(entry.get("interval", [value - error, value + error]), float).tolist()
+
+
+def min_gaps(summary: Summary) -> dict[str, float]:
+    """What --min-gap assumes, by the name of each ladder that has a bound."""
+    ladders = summary["prior"]["ladders"] if "prior" in summary else []
+    return {ladder["name"]: bound for ladder in ladders if (bound := ladder.get("min_gap"))}
 
 
 def level_numbers(spectrum: list[LevelEntry]) -> list[int | None]:
@@ -128,6 +145,13 @@ def named_quantities(summary: Summary) -> Iterator[Quoted]:
         levels = f"{excited['source']}{excited['sink']}"
         verdict = elements[excited["name"]].verdict
         yield Quoted("excited_element", levels, excited["name"], excited, verdict, [], "excited_elements", n)
+
+
+def answer_of(summary: Summary) -> Quantity:
+    """What the `budget` is of: the first named quantity, or else the lowest ordinary level."""
+    if named := [quoted.quantity for quoted in named_quantities(summary) if quoted.kind != "hadron"]:
+        return named[0]
+    return energy_of(next(level for level in summary["spectrum"] if not level["oscillating"]))
 
 
 def amplitude_names(by_level: Iterable[Iterable[str]]) -> list[str]:

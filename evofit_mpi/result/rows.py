@@ -1,6 +1,7 @@
 """The cells of the tables that the terminal and the page share."""
 
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from ..findings import Verdict
@@ -124,17 +125,33 @@ def wrap_around(summary: Summary) -> str:
     return f"Wrap-around terms, which are no levels: {', '.join(terms)}." if terms else ""
 
 
+def budget(summary: Summary) -> str:
+    """Empty unless possible near states make most of the answer's error."""
+    if (
+        not (found := summary.get("budget"))
+        or not found["near_share"] > 0.5
+        or summary["verdict"] == Verdict.FAILED
+    ):
+        return ""
+    return (
+        f"Possible states within {found['gap']:.2g} of the ground state make {found['near_share']:.0%} of the variance "
+        f"of {found['quantity']}. If you know a bound on them, give --min-gap."
+    )
+
+
 def spectrum_notes(summary: Summary) -> list[str]:
     """The sentences under the table of levels."""
     assumed = summary["prior"]["statement"] if "prior" in summary else ""
-    return list(filter(None, [wrap_around(summary), goodness(summary), assumed]))
+    return list(filter(None, [wrap_around(summary), goodness(summary), assumed, budget(summary)]))
 
 
 def draws(prior: PriorEntry) -> str:
     # The ladders of one fit share its draws.
     worst = max(prior["ladders"], key=lambda ladder: ladder["failed"] / ladder["draws"])
     where = f" for {worst['name']}" * bool(worst["failed"] and len(prior["ladders"]) > 1)
-    return f"Errors: {worst['draws']} resamples with drawn states, {worst['failed']} failed{where}."
+    noise = max(ladder.get("error_noise") or 0.0 for ladder in prior["ladders"])
+    steady = f" Other draws would change the answer's error by {noise:.0%} (--draws)." * (noise > 0)
+    return f"Errors: {worst['draws']} resamples with drawn states, {worst['failed']} failed{where}.{steady}"
 
 
 def window(fit: RivalEntry) -> str:
@@ -203,6 +220,15 @@ def _element_rows(summary: Summary) -> Iterator[list[str]]:
         yield [*_with_parts(f"V{one['source']}{one['sink']}", one), ""]
 
 
+def as_sum(names: Iterable[str]) -> str:
+    return " + ".join(f"{count} × " * (count > 1) + name for name, count in Counter(names).items())
+
+
+def free_level(summary: Summary) -> str:
+    """The lowest, as a sum of its hadrons."""
+    return as_sum(name for name, hadron in summary.get("hadrons", {}).items() for _ in range(hadron["count"]))
+
+
 def derived(summary: Summary) -> tuple[str, list[list[str]]]:
     """A title, and rows of name, value, stat, sys and a remark: the named quantities or shifts, if any."""
     if "quantities" in summary:
@@ -221,17 +247,15 @@ def derived(summary: Summary) -> tuple[str, list[list[str]]]:
             + " from {} to {}".format(*min(ends)) * (len(ends) == 1)
         )
         return title, list(_element_rows(summary))
-    hadrons = summary.get("hadrons", {})
-    free = " + ".join(f"{one['count']} × " * (one["count"] > 1) + name for name, one in hadrons.items())
+    several = len(summary.get("free_levels", [])) > 1
     named = zip(level_names(summary["spectrum"]), summary["spectrum"], strict=True)
     shifts = [
-        _with_parts(f"Δ{name}", level["shift"])
+        [*_with_parts(f"Δ{name}", level["shift"]), f"from {as_sum(level['free'])}" if several else ""]
         for name, level in named
         if level["resolved"] and "shift" in level
     ]
-    return f"Shifts from {free}", [
-        [*row, ""] for row in [_with_parts(*hadron) for hadron in hadrons.items()] + shifts
-    ]
+    hadrons = [[*_with_parts(*hadron), ""] for hadron in summary.get("hadrons", {}).items()]
+    return f"Shifts from {'the free levels' if several else free_level(summary)}", hadrons + shifts
 
 
 def headline_numbers(summary: Summary) -> dict[str, Any]:

@@ -15,11 +15,12 @@ from ..infer.searching.constrained import ConstrainedEntry
 from ..infer.searching.recurrence import RecurrenceEntry
 from ..model.spin import Spin
 from ..statistics import influence
+from ..statistics.budget import BudgetEntry
 from ..statistics.goodness import GoodnessEntry
 
 JSON_FORMAT = 1
 # Raised whenever stored results ought to be refitted. Those that name none are of method 1.
-METHOD = 3
+METHOD = 4
 # Keys that release 1.0.0 did not write are NotRequired.
 # Strict JSON has null for what is not finite.
 Number = float | None
@@ -30,6 +31,7 @@ Document = TypeVar("Document")
 class Quantity(TypedDict):
     value: Number
     error: Number
+    interval: NotRequired[list[Number]]
     stat_error: Number
     sys_error: Number
 
@@ -43,6 +45,7 @@ class OverlapEntry(Quantity):
 class LevelEntry(TypedDict):
     energy: Number
     error: Number
+    interval: NotRequired[list[Number]]
     stat_error: Number
     sys_error: Number
     oscillating: bool
@@ -54,6 +57,7 @@ class LevelEntry(TypedDict):
     degenerate_with: NotRequired[list[int]]
     amplitudes: NotRequired[dict[str, Quantity]]
     shift: NotRequired[Quantity]
+    free: NotRequired[list[str]]
     hadron: NotRequired[str]
     side: NotRequired[str]
     # Only of a level that the user gave: false if the data do not improve it; true if the search had missed it.
@@ -64,6 +68,7 @@ class LevelEntry(TypedDict):
 class ThermalEntry(TypedDict):
     energy: Number
     error: Number
+    interval: NotRequired[list[Number]]
 
 
 class MatrixEntry(TypedDict):
@@ -81,6 +86,10 @@ class NamedEntry(Quantity):
 
 class HadronEntry(Quantity):
     count: int
+
+
+class FreeLevelEntry(Quantity):
+    hadrons: list[str]
 
 
 class ElementEntry(Quantity):
@@ -107,6 +116,7 @@ class PriorEntry(TypedDict):
     statement: str
     ladders: list[LadderEntry]
     widths: dict[str, float]
+    n_operators: NotRequired[int]
     faint: float
     negative: float
     given: list[GivenEntry]
@@ -199,6 +209,7 @@ class Summary(TypedDict):
     spectrum: list[LevelEntry]
     thermal: NotRequired[list[ThermalEntry]]
     hadrons: NotRequired[dict[str, HadronEntry]]
+    free_levels: NotRequired[list[FreeLevelEntry]]
     matrix_element: NotRequired[Quantity]
     matrix_elements: NotRequired[dict[str, ElementEntry]]
     excited_elements: NotRequired[list[ExcitedElementEntry]]
@@ -206,6 +217,7 @@ class Summary(TypedDict):
     three_point: NotRequired[ThreePointEntry]
     three_points: NotRequired[dict[str, ThreePointEntry]]
     prior: NotRequired[PriorEntry]
+    budget: NotRequired[BudgetEntry]
     fit: FitEntry
     correlators: dict[str, CorrelatorEntry]
     dependent: NotRequired[dict[str, CorrelatorEntry]]
@@ -280,6 +292,7 @@ def quantity_entry(quantity: influence.Quantity) -> Quantity:
     return {
         "value": quantity.value,
         "error": quantity.error,
+        "interval": list(quantity.interval),
         "stat_error": quantity.stat_error,
         "sys_error": quantity.sys_error,
     }

@@ -2,9 +2,10 @@
 
 import dataclasses
 import difflib
+import functools
 import glob
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from .evolution import EvolutionOptions, IslandOptions
 from .execution import RunOptions, SeedOptions
 from .fitting import HadronOptions, ModelOptions, SpectroscopyOptions, StatisticsOptions
 from .formula import Formula
-from .given import Given, as_texts, parse_given
+from .given import Given, as_texts, parse_given, parse_min_gap
 from .reading import ReadOptions
 from .validation import checked
 
@@ -79,7 +80,12 @@ class Settings(
             return "formula"
         if self.three_point is not None:
             return "three_point.elements"
-        return "hadrons" if self.hadron else "operators"
+        return "hadrons" if self.free_levels else "operators"
+
+    @property
+    def free_levels(self) -> list[tuple[str, ...]]:
+        """The names of the hadrons of each. Those of --hadron make one."""
+        return [self.hadron] if self.hadron else [tuple(names.split()) for names in self.free]
 
     def patterns(self) -> dict[str, str]:
         """Only a matrix's or a vertex's correlators are read, and hadrons whatever is selected."""
@@ -94,7 +100,11 @@ class Settings(
         named = [
             ("--source", self.source),
             ("--sink", self.sink),
-            *(("--hadron", name) for name in self.hadron),
+            *(
+                ("--hadron" if self.hadron else "--free", name)
+                for level in self.free_levels
+                for name in level
+            ),
             *(("formula" if self.formula else "--summed", name) for name in self.dependent),
         ]
         return wanted and wanted | {
@@ -121,13 +131,20 @@ class Settings(
     @property
     def may_rise(self) -> bool:
         """Whether this kind of fit can have negative energies."""
-        others = self.matrix, self.three_point, self.dependent, self.hadron, self.period, self.constrained
+        others = (
+            self.matrix,
+            self.three_point,
+            self.dependent,
+            self.free_levels,
+            self.period,
+            self.constrained,
+        )
         return not any(others) and self.model in (None, "exp")
 
-    def with_given(self, given: Sequence[Given]) -> "Settings":
-        """With these values in place of its own."""
+    def with_given(self, given: Sequence[Given], min_gap: float = 0.0) -> "Settings":
+        """With these values and this bound in place of its own."""
         gap, level = (tuple(one.text for one in given if one.is_gap == kind) for kind in (True, False))
-        return dataclasses.replace(self, gap=gap, level=level)
+        return dataclasses.replace(self, gap=gap, level=level, min_gap=(f"{min_gap:.12g}",) * (min_gap > 0))
 
     def decisive(self) -> dict[str, Any]:
         """The settings that a result depends on, as they read back from JSON."""
@@ -148,6 +165,11 @@ class Settings(
 
 
 FIELDS = {field.name: field for field in dataclasses.fields(Settings) if field.metadata}
+_PARSERS: dict[str, Callable[[str, str], object]] = {
+    "gap": functools.partial(parse_given, "gap"),
+    "level": functools.partial(parse_given, "level"),
+    "min_gap": parse_min_gap,
+}
 
 
 def check_options(options: Mapping[str, Any], place: str) -> dict[str, Any]:
@@ -161,10 +183,10 @@ def check_options(options: Mapping[str, Any], place: str) -> dict[str, Any]:
             raise InputError(f"{place}: unknown setting {key!r}. {fix}")
         if value is None:
             continue
-        is_given = name in ("gap", "level")
-        result[name] = checked(FIELDS[name], as_texts(value) if is_given else value, place)
-        for text in result[name] if is_given else ():
-            parse_given(name, text, place)
+        parse = _PARSERS.get(name)
+        result[name] = checked(FIELDS[name], as_texts(value) if parse else value, place)
+        for text in result[name] if parse else ():
+            _PARSERS[name](text, place)
     return result
 
 
@@ -220,7 +242,7 @@ def _conflicts(s: Settings) -> list[str]:
     outside = [
         one for one in s.given if not (one.is_gap or s.min_energy < one.value) or one.value > s.max_energy
     ]
-    other_kinds = s.three_point, s.matrix, s.principal, s.hadron, s.irrep
+    other_kinds = s.three_point, s.matrix, s.principal, s.free_levels, s.irrep
     rules = [
         (
             s.tmin is not None and s.tmax is not None and s.tmax - s.tmin < 2,
@@ -229,8 +251,8 @@ def _conflicts(s: Settings) -> list[str]:
         (s.min_energy >= s.max_energy, "--min-energy must be below --max-energy."),
         (
             s.min_energy <= 0 and not s.may_rise,
-            "--min-energy must be positive with --matrix, --three-point, --summed, --hadron, --constrained, cosh, sinh "
-            "or a formula.",
+            "--min-energy must be positive with --matrix, --three-point, --summed, --hadron, --free, --constrained, "
+            "cosh, sinh or a formula.",
         ),
         (s.gevp and s.matrix is None, "--gevp needs a matrix. Name it with --matrix PATTERN."),
         (
@@ -275,44 +297,57 @@ def _conflicts(s: Settings) -> list[str]:
             "--matrix uses both parts of complex data. Leave out --part.",
         ),
         (
-            s.three_point is not None and (s.matrix is not None or s.principal or bool(s.hadron or s.irrep)),
-            "--three-point cannot be joined with --matrix, --principal, --hadron or --irrep.",
+            s.three_point is not None
+            and (s.matrix is not None or s.principal or bool(s.free_levels or s.irrep)),
+            "--three-point cannot be joined with --matrix, --principal, --hadron, --free or --irrep.",
         ),
         (
             bool(s.dependent) and (any(other_kinds) or bool(s.summed and s.formula)),
             "--summed or a formula cannot be joined with the other, nor with --three-point, --matrix, --principal, "
-            "--hadron or --irrep. Fit those apart.",
+            "--hadron, --free or --irrep. Fit those apart.",
         ),
         (
             bool(s.dependent) and (not s.average or s.constrained or s.evolve_bootstrap),
             "--summed or a formula rests on the average. Leave out --no-average, --preset, --constrained and "
             "--evolve-bootstrap.",
         ),
-        (len(s.hadron) == 1, "--hadron names each hadron of the channel. Give it twice for two alike."),
+        (
+            bool(s.hadron and s.free),
+            "--hadron names one free level, and --free each of several. Leave one out.",
+        ),
+        (
+            any(not 0 < len(level) <= MOST_HADRONS for level in s.free_levels) and not s.hadron,
+            f"each --free needs the names of 1 to {MOST_HADRONS} correlators, with spaces between: 'pion1 pion1'.",
+        ),
         (len(s.hadron) > MOST_HADRONS, f"--hadron can be given {MOST_HADRONS} times at most."),
         (
-            (s.three_point is not None or bool(s.hadron))
+            (s.three_point is not None or bool(s.free_levels))
             and (not s.average or s.constrained or s.evolve_bootstrap),
-            "--three-point and --hadron rest on the average. Leave out --no-average, --preset, --constrained and "
-            "--evolve-bootstrap.",
+            "--three-point, --hadron and --free rest on the average. Leave out --no-average, --preset, --constrained "
+            "and --evolve-bootstrap.",
         ),
         (
-            bool(s.given) and (not s.average or s.states is not None),
-            "--gap and --level enter the prior, which --states, --no-average and --preset do without. Leave one out.",
+            bool(s.given or s.min_gap) and (not s.average or s.states is not None),
+            "--gap, --level and --min-gap enter the prior, which --states, --no-average and --preset do without. "
+            "Leave one out.",
         ),
         (
-            s.three_point is None and any(one.at_sink for one in s.given),
-            "a --gap or --level with `sink:` belongs to --three-point. Leave out the prefix.",
+            s.three_point is None and (any(one.at_sink for one in s.given) or s.min_gap_at(sink=True) > 0),
+            "a --gap, --level or --min-gap with `sink:` belongs to --three-point. Leave out the prefix.",
         ),
         (
             bool(outside),
             f"{outside and outside[0]} lies outside --min-energy {s.min_energy:g} and --max-energy {s.max_energy:g}. "
             "Give it in lattice units.",
         ),
+        (
+            max(s.min_gap_at(), s.min_gap_at(sink=True)) > s.max_energy,
+            f"--min-gap lies above --max-energy {s.max_energy:g}. Give it in lattice units.",
+        ),
         (len(s.given) > MOST_GIVEN, f"--gap and --level can be given {MOST_GIVEN} times at most."),
         (
-            s.states is not None and bool(s.preset or s.constrained or s.evolve_bootstrap or s.hadron),
-            "--states is one plain fit. Leave out --preset, --constrained, --evolve-bootstrap and --hadron.",
+            s.states is not None and bool(s.preset or s.constrained or s.evolve_bootstrap or s.free_levels),
+            "--states is one plain fit. Leave out --preset, --constrained, --evolve-bootstrap, --hadron and --free.",
         ),
         (s.t0 is not None and s.td is not None and s.td <= s.t0, "--td must be later than --t0."),
         (

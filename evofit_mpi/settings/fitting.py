@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ..limits import MAX_STATES
 from .declare import option
-from .given import Given, parse_given
+from .given import Given, parse_given, parse_min_gap
 
 # Over a thousand slices, a term with this energy falls by a ten-thousandth.
 CONSTANT_ENERGY = 1e-7
@@ -34,6 +34,11 @@ class ModelOptions:
     level: tuple[str, ...] = option(
         (), "likewise at this energy, which may lie below all that the data show", metavar="'X(ERROR)'"
     )
+    min_gap: tuple[str, ...] = option(
+        (),
+        "no other state lies within X of the ground state; in a matrix, no more states than it has operators",
+        metavar="X",
+    )
     states: int | None = option(
         None, "the textbook fit of exactly N states, whose errors ignore all others", low=1, high=64
     )
@@ -54,6 +59,11 @@ class ModelOptions:
         """Each value once."""
         values = (parse_given(name, text) for name in ("level", "gap") for text in getattr(self, name))
         return list(dict.fromkeys(values))
+
+    def min_gap_at(self, sink: bool = False) -> float:
+        """The largest bound that is given for the source, or for the sink; 0 if there is none."""
+        bounds = map(parse_min_gap, self.min_gap)
+        return max((bound for bound, at_sink in bounds if at_sink == sink), default=0.0)
 
     @property
     def most_states(self) -> int:
@@ -91,6 +101,12 @@ class StatisticsOptions:
         None, "mix this share of the unit matrix into the correlations", low=0, high=1
     )
     bootstrap: int | None = option(None, "resamples kept (3 × configurations)", low=0, high=1e6)
+    draws: int | None = option(
+        None,
+        "at least this many draws of the unseen states; otherwise until the error holds still",
+        low=1,
+        high=2**14,
+    )
     average: bool = option(True, "average the spectrum over draws of the unseen states")
     finite_sample: bool = option(True, "correct χ² and errors for the noise in the covariance")
     evolve_bootstrap: bool = option(
@@ -124,7 +140,14 @@ class HadronOptions:
     """Energy shifts and matrix elements"""
 
     hadron: tuple[str, ...] = option(
-        (), "a single hadron that the channel is made of; repeatable, so twice for two pions", metavar="NAME"
+        (),
+        "a single hadron that the channel is made of; twice for two pions, and once for the splitting from it",
+        metavar="NAME",
+    )
+    free: tuple[str, ...] = option(
+        (),
+        "the hadrons of one free level; repeatable. Each level's shift is from its own free level",
+        metavar="'NAME NAME'",
     )
     three_point: str | None = option(
         None,

@@ -1,6 +1,7 @@
-"""What the user knows of the spectrum: the values of --gap and --level."""
+"""What the user knows of the spectrum: the values of --gap, --level and --min-gap."""
 
 import math
+import numbers
 import re
 import reprlib
 from dataclasses import dataclass
@@ -52,9 +53,9 @@ def value_and_error(text: str) -> tuple[float, float] | None:
 def parse_given(setting: str, text: str, place: str = "options") -> Given:
     """From 0.025(5), 0.025(0.005), 25(5)e-3 or 0.025±0.005, after any `sink:`."""
     bare, name = text.strip(), f"{place}: {setting} {reprlib.repr(text)}"
-    if not (numbers := value_and_error(bare.removeprefix(SINK).strip())):
+    if not (parts := value_and_error(bare.removeprefix(SINK).strip())):
         raise InputError(f"{name} is no value with an error. Write it as '0.025(5)', in quotes.")
-    given = Given(setting == "gap", *numbers, bare.startswith(SINK))
+    given = Given(setting == "gap", *parts, bare.startswith(SINK))
     if not 0 < given.error < math.inf:
         raise InputError(f"{name} needs an error above zero. Say how well you know it, as in '0.025(5)'.")
     if given.is_gap and given.value < 2 * given.error:
@@ -65,10 +66,24 @@ def parse_given(setting: str, text: str, place: str = "options") -> Given:
     return given
 
 
+def parse_min_gap(text: str, place: str = "options") -> tuple[float, bool]:
+    """The bound, and whether it is the sink's."""
+    bare = text.strip()
+    number = bare.removeprefix(SINK).strip()
+    if not (re.fullmatch(_DECIMAL + _EXPONENT, number) and 0 < float(number) < math.inf):
+        raise InputError(
+            f"{place}: min_gap {reprlib.repr(text)} is no positive number. Give it in lattice units and with no "
+            "error, as in 0.2 or 'sink:0.2'."
+        )
+    return float(number), bare.startswith(SINK)
+
+
 def as_texts(values: Any) -> Any:
-    """With each gvar written out. Anything else is left for the setting's own check."""
+    """With each gvar or number written out. Anything else is left for the setting's own check."""
 
     def written(one: Any) -> Any:
+        if isinstance(one, numbers.Real) and not isinstance(one, bool):
+            return repr(float(one))
         return Given(False, one.mean, one.sdev).text if hasattr(one, "sdev") else one
 
     is_list = isinstance(values, list | tuple) or getattr(values, "ndim", 0) == 1

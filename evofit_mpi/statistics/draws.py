@@ -1,5 +1,6 @@
 """The bootstrap that gives the errors. Each resample draws its own unseen states, and is fitted with them."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,16 +10,18 @@ from ..model.interface import Model
 from ..model.prior import Draws, SharedPrior
 from ..parallel import Team
 from ..seeds import Purpose, stream
-from .errors import Influence, changes, estimate, flattened, unflattened
+from .errors import Influence, changes, error_noise, estimate, flattened, unflattened
 from .fit import Fit, Refits
 from .goodness import goodness
-from .minimiser import TOLERANCE, minimise
+from .minimiser import minimise
 from .modes import Modes
 from .pilots import Pilots, chi2_of, sound_response
 from .resampling import Resampler
 
-# The noise of the systematic error is 1/√(2 draws) of it. Fits of more parameters than this get the fewer draws.
-N_DRAWS, FEWER_DRAWS, MANY_PARAMETERS = 128, 64, 48
+# The least and the most draws. Fits of more parameters than MANY_PARAMETERS get the second pair.
+N_DRAWS, FEWER_DRAWS, MANY_PARAMETERS = (128, 1024), (64, 256), 48
+# The draws go on until the answer's error is known to this share, as well as 140 configurations would know it.
+ERROR_NOISE = 0.06
 # A chunk of draws is fitted at once. It is kept small enough for the processor's cache.
 LARGEST_CHUNK, CHUNK_VALUES = 32, 2**20
 # Fits that share their draws must make them in the same chunks.
@@ -49,24 +52,32 @@ class PriorBootstrap:
             + min(model.prior.size, 512) ** 2
         )
         self._chunk = min(LARGEST_CHUNK, 2 ** max(int(np.log2(CHUNK_VALUES / values)), 0))
-        self.n_chunks = (N_DRAWS if model.prior.size <= MANY_PARAMETERS else FEWER_DRAWS) // self._chunk
+        least, most = N_DRAWS if model.prior.size <= MANY_PARAMETERS else FEWER_DRAWS
         if isinstance(model.prior, SharedPrior):
-            self._chunk, self.n_chunks = SHARED_CHUNK, FEWER_DRAWS // SHARED_CHUNK
+            self._chunk = SHARED_CHUNK
+            least, most = FEWER_DRAWS
+        settings = modes.observations.settings
+        self._seed = settings.seed or 0
+        self.n_chunks = math.ceil(max(least, settings.draws or 0) / self._chunk)
+        self._most_chunks = max(most // self._chunk, self.n_chunks)
         self.pilots = Pilots(model, modes, self._team, self._chunk)
         self.goodness, response = self.pilots.goodness, self.pilots.response
         self._n_determined = response.n_determined
         noise, blocks = self._team.on_root(response.held_out_noise), range(len(modes.modes))
         self._data = modes.data + modes.stacked([z.sum(axis=0, keepdims=True) for z in noise], blocks)
         self._noise = [z - z.mean(axis=0) for z in noise]
-        self._resampler = Resampler(modes.observations, self._noise, self.n_chunks * self._chunk, self._chunk)
+        self._resampler = Resampler(
+            modes.observations, self._noise, self._most_chunks * self._chunk, self._chunk
+        )
         # The chunks that this rank has fitted, which the average need not draw again.
         self._fitted: dict[int, _Chunk] = {}
 
     def _draw(self, chunk: int) -> _Chunk:
+        random = stream(self._seed, Purpose.DRAW, chunk)
         # Evenly spaced quantiles stand for the posterior better than random ones.
-        quantiles = (np.arange(self._chunk) * self.n_chunks + chunk + 0.5) / (self._chunk * self.n_chunks)
+        quantiles = (np.arange(self._chunk) + random.random()) / self._chunk
         irregularity, negative = self.pilots.posterior_at(quantiles)
-        draws = self.model.prior.draw(stream(0, Purpose.DRAW, chunk), irregularity, negative)
+        draws = self.model.prior.draw(random, irregularity, negative)
         return _Chunk(draws, self.pilots.best[negative.astype(int)], self._resampler.shifts(chunk))
 
     def run_chunk(self, chunk: int) -> np.ndarray:
@@ -78,10 +89,15 @@ class PriorBootstrap:
         starts = np.where(at_draw[:, None], draws.start, pilots)
         members = minimise(model, modes, self._data, draws, starts)[0]
         resamples = self._data + modes.stacked(noise, range(len(noise)))
-        # The resample is near the data, so its fit is soon near enough.
-        refits, cost = minimise(model, modes, resamples, draws, members, 4 * TOLERANCE)
+        refits, cost = minimise(model, modes, resamples, draws, members)
         chi2 = np.where(np.isfinite(cost), chi2_of(model, modes, members), np.inf)
         return np.column_stack([chi2, members, refits])
+
+    def wanted_chunks(self, error_noise: float) -> int:
+        """How many chunks bring that noise, of the present ones, down to ERROR_NOISE. It falls as 1/√draws."""
+        if not error_noise > ERROR_NOISE:
+            return self.n_chunks
+        return min(math.ceil(self.n_chunks * max((error_noise / ERROR_NOISE) ** 2, 1.5)), self._most_chunks)
 
     def _kept(self, chi2: np.ndarray) -> np.ndarray:
         """Which draws describe the data.
@@ -117,8 +133,11 @@ class PriorBootstrap:
         fitted = flat(members)
         values = median(fitted) if self.modes.observations.settings.average else fitted[central]
         influence = Influence.of(response, flat, reference, self._noise)
-        found = estimate(
-            influence, values, fitted, flat(refits), changes(flat, reference, moves), self._name, kept
+        scattered = flat(refits), changes(flat, reference, moves)
+        found = estimate(influence, values, fitted, *scattered, self._name, kept)
+        answers = model.answers(unflattened(model, reference, np.arange(len(values))))
+        noise_of_errors = error_noise(
+            influence.error[answers], *(x[:, answers] for x in (fitted, *scattered))
         )
         # The pilot may have stuck where a member did not.
         best = self.goodness if self.goodness.chi2 < chi2.min() else goodness(response, float(chi2.min()))
@@ -133,5 +152,5 @@ class PriorBootstrap:
             chi2,
             influence.moves,
             central,
-            Refits(self._name, kept, refits, moves),
+            Refits(self._name, kept, refits, moves, float(noise_of_errors.max())),
         )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..data.quantiles import median
 from ..model.interface import Model
 from .influence import Quantity
 from .resampling import clipped
@@ -15,6 +16,7 @@ _STEP = 1e-3
 # For a gradient, the shift of a parameter that stands in for an error.
 _PROBE = 1e-2
 _BATCH = 256
+_N_REDRAWN = 64
 
 Function = Callable[[np.ndarray], np.ndarray]
 
@@ -105,6 +107,19 @@ def slope_and_rest(
     systematic = np.zeros((len(kept), len(values)))
     systematic[kept] = (clipped(refits - slope * linear) - values) / np.sqrt(len(refits))
     return slope, systematic
+
+
+def error_noise(stat: np.ndarray, members: np.ndarray, refits: np.ndarray, linear: np.ndarray) -> np.ndarray:
+    """[quantity]: the relative scatter of the error of `estimate`, when its draws are themselves resampled.
+
+    `stat` is √Σ influence², and the other arrays are as there.
+    """
+    n_draws = len(members)
+    picks = np.random.default_rng(0).integers(n_draws, size=(n_draws, _N_REDRAWN))
+    members, refits, linear = (array[picks].reshape(n_draws, -1) for array in (members, refits, linear))
+    slope, rest = slope_and_rest(median(members), members, refits, linear, np.ones(n_draws, bool))
+    errors = np.hypot(slope * np.tile(stat, _N_REDRAWN), np.linalg.norm(rest, axis=0)).reshape(_N_REDRAWN, -1)
+    return errors.std(axis=0) / np.maximum(errors.mean(axis=0), np.finfo(float).tiny)
 
 
 def estimate(

@@ -21,6 +21,8 @@ class Refits(NamedTuple):
     # [member, parameter]: each refit, and how far its resample moves the central member to first order.
     parameters: np.ndarray
     moves: np.ndarray
+    # The share by which other draws would change the error of the fit's answer.
+    error_noise: float
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,8 @@ class Fit:
     # The member nearest to the quoted energies.
     central: int = 0
     refits: Refits | None = None
+    # The least χ² of the pilots that were made without --min-gap.
+    unbounded_chi2: float = np.inf
 
     @property
     def n_draws(self) -> int:

@@ -4,6 +4,7 @@ import functools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from statistics import NormalDist
 
 import numpy as np
 
@@ -12,6 +13,19 @@ from ..data.ensemble import BIN_PER_TAU, Ensemble
 
 # Correlations are summed over at most this share of a run, or they would be mostly noise.
 WIDEST_SHARE = 1 / 16
+# An interval leaves out this share on either side, and is found from this many points, which is a Fibonacci number.
+_OUTSIDE, _N_POINTS = 0.1587, 987
+
+
+@functools.cache
+def _even_noise() -> np.ndarray:
+    return np.array([NormalDist().inv_cdf((n + 0.5) / _N_POINTS) for n in range(_N_POINTS)])
+
+
+@functools.cache
+def _shuffled(n: int) -> np.ndarray:
+    """The nth order of the points. The first is a Fibonacci lattice, which fills a square most evenly."""
+    return np.random.default_rng(n).permutation(_N_POINTS) if n else 610 * np.arange(_N_POINTS) % _N_POINTS
 
 
 @dataclass(frozen=True)
@@ -30,6 +44,24 @@ class Quantity:
     @property
     def error(self) -> float:
         return math.hypot(self.stat_error, self.sys_error)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The central 68% of the refits. Each is the value + its draw's shift + Gaussian statistical noise.
+
+        A draw is taken several times, with noise at evenly spaced quantiles, so that resampling adds no noise.
+        """
+        drawn = [shifts[shifts != 0] for shifts in self.systematic.values() if shifts.any()]
+        if not (drawn and math.isfinite(self.error)):
+            return self.value - self.error, self.value + self.error
+        refits = self.stat_error * _even_noise()
+        for n, shifts in enumerate(drawn):
+            # Other fits' draws are independent of these, so each comes in an order of its own.
+            picks = _shuffled(n) * len(shifts) // _N_POINTS
+            refits = refits + math.sqrt(len(shifts)) * np.sort(shifts)[picks]
+        ends = round(_OUTSIDE * _N_POINTS), round((1 - _OUTSIDE) * _N_POINTS) - 1
+        low, high = self.value + np.partition(refits, ends)[list(ends)]
+        return float(low), float(high)
 
     def mapped(self, value: float, slope: float) -> "Quantity":
         """A function of it, to first order."""

@@ -47,7 +47,8 @@ def _for_each_end(
             )
     return {
         name: settings.with_given(
-            [given for given in settings.given if name in (sinks if given.at_sink else sources)]
+            [given for given in settings.given if name in (sinks if given.at_sink else sources)],
+            max(settings.min_gap_at() * (name in sources), settings.min_gap_at(sink=True) * (name in sinks)),
         )
         for name in [*sources, *sinks]
     }

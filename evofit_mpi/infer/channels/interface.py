@@ -50,6 +50,15 @@ class Channel(ABC):
     # The name under which its draws are timed, and what the progress calls several such channels.
     phase = "bootstrap"
     plural = "channels"
+    # How many states may lie within --min-gap of a ground state, with that one.
+    n_operators = 1
+    # Whether other channels have the same draws. All must then make the same number.
+    shares_draws = False
+
+    @property
+    def min_gaps(self) -> list[float]:
+        """For each spectrum of its model; 0 where there is no bound."""
+        return [problem.settings.min_gap_at() for problem in self.problems[: self.n_listed]]
 
     @property
     def estimator(self) -> Estimator:
@@ -99,6 +108,8 @@ def ladder_entries(name: str, fit: Fit, side: int = 0) -> list[LadderEntry]:
             "draws": fit.n_draws,
             "failed": fit.n_draws - len(fit.members),
             "negative_share": fit.negative_share if kind == Kind.ORDINARY else 0.0,
+            "min_gap": ladder.min_gap or None,
+            "error_noise": fit.refits.error_noise if fit.refits else None,
         }
         for kind, ladder in fit.model.spectra[side].parts.items()
         if isinstance(ladder, Ladder) and ladder.n_states > ladder.n_seen

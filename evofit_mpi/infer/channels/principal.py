@@ -21,20 +21,24 @@ from .correlators import SharedEnergies
 
 
 def _for_each(datasets: Sequence[Dataset], settings: Settings) -> list[Settings]:
-    """A given value goes to the correlator whose lowest level is nearest. For a higher one, a gap becomes a level."""
-    if not settings.given:
+    """A given value goes to the correlator whose lowest level is nearest. For a higher one, a gap becomes a level.
+
+    --min-gap is counted from the lowest level of all, so a higher level has less of it left.
+    """
+    if not (settings.given or settings.min_gap):
         return [settings] * len(datasets)
     scouted = [scout(dataset, settings) for dataset in datasets]
     energy = np.array([found.form.energy[found.form.ground] for found in scouted])
     error = np.array([energy_errors(found.problem, found.form)[found.form.ground] for found in scouted])
     order = np.argsort(energy)
-    values = nearest_states(energy[order], error[order], settings.given)[0]
+    values = nearest_states(energy[order], error[order], settings.given)[0] if settings.given else energy[:0]
     shares = [list[Given]() for _ in datasets]
     for given, value in zip(settings.given, values, strict=True):
         nearest = np.abs(energy - value).argmin()
         as_level = Given(False, value, float(np.hypot(given.error, error[order[0]])))
         shares[nearest].append(as_level if given.is_gap and nearest != order[0] else given)
-    return [settings.with_given(share) for share in shares]
+    min_gaps = settings.min_gap_at() - (energy - energy.min())
+    return list(map(settings.with_given, shares, min_gaps))
 
 
 def principal_channels(datasets: Sequence[Dataset], settings: Settings) -> list[SharedEnergies]:
@@ -94,4 +98,5 @@ def combined(fits: Sequence[tuple[Outcome, Findings]], findings: Findings) -> Ou
     if not findings.doubts:
         verdict.judge_spectrum(levels, findings)
     levels = verdict.disowned_if_failed(levels, findings)
-    return Outcome(parts, levels, goodness=fits[order[0]][0].goodness, is_joined=True)
+    lowest = fits[order[0]][0]
+    return Outcome(parts, levels, goodness=lowest.goodness, budget=lowest.budget, is_joined=True)

@@ -63,6 +63,7 @@ class FactorisedRectangle(SharedEnergies):
         pairs = [
             [(label, 0 if alike else end) for end, label in enumerate(labels[one.name])] for one in datasets
         ]
+        self.n_operators = min(len({pair[end] for pair in pairs}) for end in (0, 1))
         self._signs = np.array(_signs(rectangle, [labels[one.name] for one in datasets], datasets))[:, None]
         self._ends = np.array([[operators.setdefault(key, len(operators)) for key in pair] for pair in pairs])
 

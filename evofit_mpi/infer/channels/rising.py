@@ -12,6 +12,7 @@ from ...data.correlator import Correlator
 from ...findings import Findings
 from ...settings import Settings
 from ...settings.given import Given
+from ...statistics.budget import BudgetEntry
 from ..judging.given import GivenFacts
 from ..level import Level
 from ..outcome import Outcome, Part
@@ -47,6 +48,10 @@ def _lowered_part(part: Part, offset: float) -> Part:
     )
 
 
+def _lowered_budget(budget: BudgetEntry, offset: float) -> BudgetEntry:
+    return budget | {"scan": [point | {"value": point["value"] - offset} for point in budget["scan"]]}
+
+
 def analyse(
     correlators: Sequence[Correlator], settings: Settings, stages: Stages, findings: Findings
 ) -> Outcome:
@@ -54,7 +59,7 @@ def analyse(
     offset = Settings.min_energy - settings.min_energy
     decaying = [replace(c, samples=c.samples * np.exp(-offset * c.times)) for c in correlators]
     raised = replace(
-        settings.with_given([_moved(given, offset) for given in settings.given]),
+        settings.with_given([_moved(given, offset) for given in settings.given], settings.min_gap_at()),
         model="exp",
         min_energy=Settings.min_energy,
         max_energy=settings.max_energy + offset,
@@ -65,5 +70,6 @@ def analyse(
         outcome,
         parts=parts,
         levels=[_lowered_level(level, offset) for level in outcome.levels],
+        budget=outcome.budget and _lowered_budget(outcome.budget, offset),
         offset=offset,
     )

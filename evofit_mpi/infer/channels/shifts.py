@@ -1,43 +1,31 @@
-"""A channel of several hadrons: its levels' shifts from the free hadrons."""
+"""The shifts of a channel's levels from their free levels."""
 
 import dataclasses
-import itertools
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ...data.correlator import Correlator
 from ...data.ensemble import Ensemble
-from ...data.matrix import Matrix
 from ...data.signal import SIGNAL
 from ...model.terms import Kind
 from ...notation import with_error
-from ...statistics.curves import Curves
 from ...statistics.dataset import Dataset, as_arrays
 from ...statistics.influence import Quantity, summed
 from ...statistics.resampling import resampled
 from ..level import Level, ground_state
 from ..outcome import Named, Outcome
+from .free_levels import FreeLevel, own_free_levels
 
 # With an infinite scattering length, Lüscher's formula puts the lowest level of two hadrons 3.79 / (2μ L²) below
 # threshold. In a box with m L ≥ 4, where m is the lighter mass, that is under this share of m.
 LARGEST_SHIFT = 0.25
 TOO_LARGE = "too large for an interaction"
 FROM_RATIO = "the lowest shift and level come from a fit of the channel's ratio to its hadrons"
+HIGHER_FROM_RATIOS = "each come from the ratio to the hadrons of its free level"
 
-
-@dataclass(frozen=True)
-class Hadron:
-    # Folded as its dataset is, and not binned.
-    correlator: Correlator
-    dataset: Dataset
-    curves: Curves
-    mass: Quantity
-    first_gap: float
-    # How many of it the channel holds.
-    count: int
+# Gives a good fit of that level's ratio to those hadrons, or None.
+FitOfRatio = Callable[[Level, FreeLevel], Outcome | None]
 
 
 def first_gap(outcome: Outcome) -> float:
@@ -53,64 +41,17 @@ def first_gap(outcome: Outcome) -> float:
     return float(np.median(gaps))
 
 
-def wrap_energies(hadrons: Sequence[Hadron]) -> tuple[float, ...]:
-    """The differences of energy, for each way that some hadrons travel backwards and the others forwards."""
-    counts, masses = np.array([(hadron.count, hadron.mass.value) for hadron in hadrons]).T
-    backward = np.array(list(itertools.product(*(range(hadron.count + 1) for hadron in hadrons)))[1:-1])
-    return tuple(np.unique(np.abs((counts - 2 * backward) @ masses).round(12)).tolist())
-
-
-def ground_correlator(matrix: Matrix, levels: Sequence[Level]) -> Correlator:
-    """Of the combination of operators that has no overlap with the other resolved levels."""
-    fitted = [level.overlaps for level in levels if level.kind == Kind.ORDINARY and level.resolved]
-    z = np.array([[size.value * phase for size, phase in overlaps.values()] for overlaps in fitted]).T
-    norms = np.maximum(np.linalg.norm(z, axis=1), np.finfo(float).tiny)
-    vector = np.linalg.pinv(z / norms[:, None])[0] / norms
-    return dataclasses.replace(
-        matrix.first, samples=(matrix.samples() @ vector.conj() @ vector).real, imaginary=None
-    )
-
-
-def ratio_of(channel: Correlator, hadrons: Sequence[Hadron]) -> Correlator:
-    """The folded channel over its hadrons' correlators, times their ground states' curves, while they have a signal.
-
-    That cancels their common noise and excited states. What is left is a sum over states, of either sign, whose lowest
-    energy is the shift plus the curves' masses. Each configuration enters to first order.
-    """
-    first = max(channel.first_time, *(hadron.dataset.first_time for hadron in hadrons))
-    times = np.arange(first, min(channel.times[-1], *(hadron.dataset.reach for hadron in hadrons)) + 1)
-    factor = np.ones(())
-    relative = np.zeros(())
-    for hadron in hadrons:
-        own = hadron.correlator.samples[:, times - hadron.correlator.first_time] / hadron.dataset.scale
-        mass = np.array([hadron.mass.value])
-        curve = hadron.dataset.time_form.terms(mass, np.array([Kind.ORDINARY]), times)[0][:, 0]
-        factor = factor * (curve / own.mean(axis=0)) ** hadron.count
-        relative = relative + hadron.count * (own / own.mean(axis=0) - 1)
-    samples = channel.samples[:, times - channel.first_time]
-    samples = np.nan_to_num(factor * (samples - samples.mean(axis=0) * relative), posinf=0.0, neginf=0.0)
-    return dataclasses.replace(
-        channel, name=f"{channel.name} over its hadrons", samples=samples, first_time=first
-    )
-
-
-def _shift(level: Level, hadrons: Sequence[Hadron], ensemble: Ensemble) -> Quantity | None:
-    if level.kind != Kind.ORDINARY or not np.isfinite(level.error):
-        return None
-    return summed([(1.0, level.quantity), *((-hadron.count, hadron.mass) for hadron in hadrons)], ensemble)
-
-
-def shift_warning(shift: Quantity, hadrons: Sequence[Hadron]) -> str | None:
+def shift_warning(shift: Quantity, free: FreeLevel) -> str | None:
     """For a lowest shift that lies clearly beyond LARGEST_SHIFT × the lightest mass, for each pair of hadrons."""
-    lightest = min(hadrons, key=lambda hadron: hadron.mass.value)
-    n_pairs = math.comb(sum(hadron.count for hadron in hadrons), 2)
+    lightest = min(free.hadrons, key=lambda hadron: hadron.mass.value)
+    n_pairs = math.comb(len(free.hadrons), 2)
     mass = lightest.mass.value
-    if not abs(shift.value) - SIGNAL * shift.error > LARGEST_SHIFT * n_pairs * mass:
+    if not (n_pairs and abs(shift.value) - SIGNAL * shift.error > LARGEST_SHIFT * n_pairs * mass):
         return None
     return (
         f"The lowest shift, {with_error(shift.value, shift.error)}, is {abs(shift.value) / mass:.0%} of the energy of "
         f"{lightest.dataset.name}. That is {TOO_LARGE}, unless the state is deeply bound or the box is very small. "
-        "Check that --hadron names each hadron of the channel, with its momentum."
+        "Check that --hadron or --free names each hadron of the channel, with its momentum."
     )
 
 
@@ -125,33 +66,67 @@ def _without_wrap_around(outcome: Outcome) -> Dataset:
     return dataclasses.replace(dataset, samples=dataset.samples - terms @ amplitude / dataset.scale)
 
 
-def with_shifts(
-    outcome: Outcome, hadrons: Sequence[Hadron], ratio: Outcome | None, seed: int, notes: list[str]
-) -> Outcome:
-    """`ratio` is a good fit of the ratio. Its ground state gives the lowest shift if it is more precise.
+def _from_ratio(level: Level, free: FreeLevel, ratio: Outcome, ensemble: Ensemble, seed: int) -> Level | None:
+    """The level as that shift plus the hadrons, so that energies and shifts have one covariance.
 
-    The level is then that shift plus the hadrons, so that energies and shifts have one covariance.
+    None unless the ratio is the more precise. It must agree with the channel's own fit, or it shows another state.
     """
+    found = ground_state(ratio.levels)
+    if not (found and level.shift and found.error < level.shift.error):
+        return None
+    shift = found.quantity.mapped(found.energy - free.energy, 1.0)
+    if abs(shift.value - level.shift.value) > SIGNAL * math.hypot(shift.error, level.shift.error):
+        return None
+    energy = summed([(1.0, shift), *free.terms(1.0)], ensemble)
+    samples = resampled([energy], [ensemble], seed, len(level.samples))[:, 0]
+    return dataclasses.replace(level, quantity=energy, samples=samples, shift=shift)
+
+
+def with_shifts(
+    outcome: Outcome, free_levels: Sequence[FreeLevel], fit_of_ratio: FitOfRatio, seed: int, notes: list[str]
+) -> Outcome:
+    """The `free_levels` ascend. Only the first level of each gets a ratio, since no other shares its noise."""
     ensemble = outcome.ensembles[0]
     ground = ground_state(outcome.levels)
-    levels = []
-    of_ratio = ground_state(ratio.levels) if ratio else None
-    for level in outcome.levels:
-        shift = _shift(level, hadrons, ensemble)
-        if level is ground and shift and of_ratio and of_ratio.error < shift.error:
-            free = [(float(hadron.count), hadron.mass) for hadron in hadrons]
-            threshold = sum(count * mass.value for count, mass in free)
-            shift = of_ratio.quantity.mapped(of_ratio.energy - threshold, 1.0)
-            energy = summed([(1.0, shift), *free], ensemble)
-            samples = resampled([energy], [ensemble], seed, len(level.samples))[:, 0]
-            level = dataclasses.replace(level, quantity=energy, samples=samples)
-            notes.append(FROM_RATIO)
-        levels.append(dataclasses.replace(level, shift=shift))
-    named = [
-        Named(hadron.dataset.name, hadron.mass, "", "hadrons", {"count": hadron.count}) for hadron in hadrons
-    ]
-    arrays = as_arrays("shift_ratio", [_without_wrap_around(ratio)] if ratio else [])
-    curves = [hadron.curves for hadron in hadrons]
+    levels = list(outcome.levels)
+    places = [n for n, level in enumerate(levels) if level.kind == Kind.ORDINARY and np.isfinite(level.error)]
+    owners = own_free_levels(np.array([levels[n].energy for n in places]), free_levels)
+    arrays = dict(outcome.arrays)
+    budget = outcome.budget
+    higher = []
+    for number, (n, free) in enumerate(zip(places, owners, strict=True)):
+        if free is None:
+            continue
+        level = levels[n]
+        shift = summed([(1.0, level.quantity), *free.terms(-1.0)], ensemble)
+        levels[n] = dataclasses.replace(level, shift=shift, free=free.names)
+        ratio = (
+            fit_of_ratio(level, free)
+            if level.resolved and (level is ground or len(free_levels) > 1)
+            else None
+        )
+        if ratio and level is ground:
+            arrays |= as_arrays("shift_ratio", [_without_wrap_around(ratio)])
+        if ratio and (better := _from_ratio(levels[n], free, ratio, ensemble, seed)):
+            levels[n] = better
+            if level is ground:
+                notes.append(FROM_RATIO)
+                budget = None
+            else:
+                higher.append(f"E{number}")
+    if higher:
+        notes.append(f"the shifts and levels {', '.join(higher)} {HIGHER_FROM_RATIOS}")
+    hadrons = dict.fromkeys(hadron for free in free_levels for hadron in free.hadrons)
+    counts = [{"count": free_levels[0].hadrons.count(hadron)} for hadron in hadrons]
     return dataclasses.replace(
-        outcome, levels=levels, named=named, more_curves=curves, arrays={**outcome.arrays, **arrays}
+        outcome,
+        levels=levels,
+        named=[
+            Named(h.dataset.name, h.mass, "", "hadrons", count)
+            for h, count in zip(hadrons, counts, strict=True)
+        ],
+        free_levels=[(free.names, summed(free.terms(1.0), ensemble)) for free in free_levels],
+        more_curves=[hadron.curves for hadron in hadrons],
+        budget=budget,
+        arrays=arrays,
     )

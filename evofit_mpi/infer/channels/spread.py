@@ -1,8 +1,9 @@
-"""How large a current's matrix elements between excited states are, as the data show it."""
+"""How large the terms of excited states are in a three-point function or a ratio, as the data show it."""
 
 import numpy as np
 
 from ...model.interface import Model
+from ...model.linear_algebra import block_diagonal
 from ...model.prior import Draws
 from ...seeds import Purpose, stream
 from ...statistics.minimiser import minimise
@@ -20,30 +21,36 @@ def typical_fit(model: Model, modes: Modes, start: np.ndarray | None = None) -> 
     return minimise(model, modes, modes.data, draws, draws.start if start is None else start)[0], draws
 
 
-def spread_of(model: Model, modes: Modes, others: np.ndarray, may_be_conserved: bool) -> float:
-    """The posterior mean of the factor λ on the width of the `others`, the parameters of all V_ij but V_00.
+def _evidence(model: Model, modes: Modes, others: np.ndarray) -> np.ndarray:
+    """-2 ln of the evidence of each of the LOG_SPREADS, up to a constant.
 
-    They enter linearly, so one fit x gives the evidence of each λ. With P the prior's precision, r the residuals,
-    H = JᵀJ + P and g = Jᵀr - P x, minus twice its logarithm is xᵀP x - gᵀH⁻¹g + ln det H - ln det P.
+    The `others` enter linearly, so one fit is enough. What the remaining parameters can absorb under their prior is
+    projected out. With s the singular values of what is left of the others' Jacobian, and b the data along its
+    singular vectors, the result is Σ b² / (1 + λ² s²) + ln(1 + λ² s²).
     """
     parameters, draws = typical_fit(model, modes)
-    size = model.prior.size
-    jacobian = model.jacobian(parameters, modes.weights)
-    offset = (parameters - draws.centre)[0]
-    slope = jacobian.transposed((modes.data - modes.of(model.curves(parameters)))[:, None])
-    precision = np.eye(size)
-    scores = []
-    precision[tuple(map(slice, draws.precision.shape[1:]))] = draws.precision[0]
-    for logarithm in LOG_SPREADS:
-        precision[others, others] = np.exp(-2 * logarithm)
-        curvature = jacobian.factorised(precision[None], np.ones(1))
-        descent = slope - precision @ offset
-        least = offset @ precision @ offset - np.sum(descent * curvature.solve(descent))
-        scores.append(least + curvature.log_determinant[0] + 2 * logarithm * len(others))
-    if not np.isfinite(scores).all():
-        return 1.0
+    rows = np.eye(modes.data.size).reshape(1, -1, *modes.shape)
+    jacobian = model.jacobian(parameters, modes.weights).transposed(rows)[0]
+    data = (modes.data - modes.of(model.curves(parameters))).ravel() + jacobian @ (parameters - draws.centre)[
+        0
+    ]
+    if not np.isfinite(data).all():
+        return np.zeros(len(LOG_SPREADS))
+    n_leading = draws.precision.shape[-1]
+    prior_rows = block_diagonal(
+        [np.linalg.cholesky(draws.precision[0]).T, np.eye(model.prior.size - n_leading)]
+    )
+    absorbed = np.linalg.qr(np.delete(np.vstack([jacobian, prior_rows]), others, axis=1))[0]
+    left = np.pad(np.c_[jacobian[:, others], data], ((0, len(prior_rows)), (0, 0)))
+    left -= absorbed @ (absorbed.T @ left)
+    vectors, singular, _ = np.linalg.svd(left[:, :-1], full_matrices=False)
+    widened = 1 + np.outer(np.exp(LOG_SPREADS), singular) ** 2
+    return np.sum((left[:, -1] @ vectors) ** 2 / widened + np.log(widened), axis=1)
+
+
+def spread_of(model: Model, modes: Modes, others: np.ndarray, may_be_conserved: bool) -> float:
+    """The posterior mean of the factor λ on the width of the `others`, which are unit Gaussians in the model."""
+    scores = _evidence(model, modes, others)
     prior = np.exp(-((LOG_SPREADS / LOG_WIDTH) ** 2) / 2)
     prior[0] += may_be_conserved * prior.sum() * CONSERVED / (1 - CONSERVED)
-    return float(
-        np.average(np.exp(LOG_SPREADS), weights=prior * np.exp((min(scores) - np.array(scores)) / 2))
-    )
+    return float(np.average(np.exp(LOG_SPREADS), weights=prior * np.exp((scores.min() - scores) / 2)))

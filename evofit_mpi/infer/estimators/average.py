@@ -15,6 +15,7 @@ from ...model.ladder import Ladder, Seen
 from ...model.terms import Kind
 from ...parallel import Team
 from ...settings import Settings
+from ...statistics.budget import budget_of
 from ...statistics.draws import PriorBootstrap
 from ...statistics.fit import Fit
 from ...statistics.modes import Modes
@@ -49,8 +50,25 @@ def _prepared(channel: "Channel", forms: Sequence[Form], team: Team) -> PriorBoo
     return widest
 
 
-def _with_judged(channel: "Channel", fit: Fit) -> Fit:
-    return dataclasses.replace(fit, judged=channel.judged(fit.overall, fit.response, fit.residuals))
+def _drawn(channel: "Channel", bootstrap: PriorBootstrap, stages: "Stages") -> Fit | None:
+    """Draws until the answer's error holds still. The root gets the fit."""
+    premise = repr([bootstrap.model.prior.size, "seeded", f"{bootstrap.goodness.chi2:.6g}"])
+    while True:
+        with stages.phase(channel.phase):
+            rows = stages.draws(premise, bootstrap.run_chunk, bootstrap.n_chunks)
+        with stages.phase("summarise"):
+            fit = bootstrap.average(rows)
+        noise = stages.team.broadcast(fit.refits.error_noise if fit and fit.refits else 0.0)
+        wanted = bootstrap.wanted_chunks(noise)
+        if channel.shares_draws or wanted == bootstrap.n_chunks:
+            return fit
+        bootstrap.n_chunks = wanted
+
+
+def _with_judged(channel: "Channel", fit: Fit, free: PriorBootstrap) -> Fit:
+    """`free` has the same observations, and no --min-gap."""
+    judged = channel.judged(fit.overall, fit.response, fit.residuals)
+    return dataclasses.replace(fit, judged=judged, unbounded_chi2=free.goodness.chi2)
 
 
 class Estimator:
@@ -75,19 +93,23 @@ class Estimator:
             bootstrap = _prepared(channel, forms, stages.team)
         if bootstrap is None:
             return None
-        with stages.phase(channel.phase):
-            premise = repr([bootstrap.model.prior.size, bootstrap.n_chunks, f"{bootstrap.goodness.chi2:.6g}"])
-            rows = stages.draws(premise, bootstrap.run_chunk, bootstrap.n_chunks)
+        free = bootstrap
+        if any(channel.min_gaps):
+            with stages.phase("final_fit"):
+                bounded = free.model.with_min_gaps(channel.min_gaps, channel.n_operators)
+                bootstrap = PriorBootstrap(bounded, free.modes, channel.name, stages.team)
+        fit = _drawn(channel, bootstrap, stages)
         with stages.phase("summarise"):
-            fit = bootstrap.average(rows)
-            return stages.team.on_root(lambda: fit and _with_judged(channel, fit), lambda _: None)
+            return stages.team.on_root(lambda: fit and _with_judged(channel, fit, free), lambda _: None)
 
     def outcome(
         self, channel: "Channel", fit: Fit, searches: Sequence[Search], findings: Findings
     ) -> Outcome:
         outcome = channel.outcome(fit, searches)
         channel.doubt(fit, outcome, findings)
-        return outcome
+        symbol = outcome.named[0].symbol if outcome.named else "E0"
+        budget = budget_of(fit, symbol, channel.n_operators)
+        return dataclasses.replace(outcome, budget=budget, n_operators=channel.n_operators)
 
     def wanted_states(self, energy: np.ndarray, kind: np.ndarray) -> np.ndarray:
         """Which of the seen states enter the model. They ascend within each kind."""

@@ -18,6 +18,8 @@ from ..level import Level
 # Of a Gaussian, on both sides and on one: what has the probability 0.005, below which any fit is doubtful.
 TWO_SIDED = 2.81
 ONE_SIDED = 2.58
+# Likewise for χ² with two degrees of freedom.
+TWO_PARAMETERS = 10.6
 # The prior all but rules out that a given state is weaker than this share of its neighbour.
 LEAST_SHARE = FAINT * np.exp(-ONE_SIDED * WEAK_WIDTH)
 
@@ -86,6 +88,18 @@ def with_users_marked(levels: Sequence[Level], facts: Sequence[GivenFacts]) -> l
                 levels[place], is_measured=one.is_measured, is_added=not one.was_found
             )
     return marked
+
+
+def judge_min_gap(fit: Fit, min_gaps: Sequence[float], findings: Findings) -> None:
+    """A state inside the bound has an energy and a strength. So by chance it lowers χ² as two parameters do."""
+    gain = fit.observations.chi2_scale * (fit.overall.chi2 - fit.unbounded_chi2)
+    if any(min_gaps) and gain > TWO_PARAMETERS:
+        bounds = " and ".join(f"{bound:g}" for bound in dict.fromkeys(min_gaps) if bound)
+        findings.doubt(
+            Cause.CONTRADICTED,
+            f"The data contradict --min-gap {bounds}: a state inside that bound lowers χ² by {gain:.3g}. Lower the "
+            "bound, or name the state with --gap.",
+        )
 
 
 def judge_given(facts: Sequence[GivenFacts], findings: Findings) -> None:

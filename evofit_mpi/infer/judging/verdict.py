@@ -14,6 +14,7 @@ from ..channels.interface import Channel
 from ..level import Flaw, Level
 from ..outcome import Outcome
 from .advice import misfit_of
+from .given import judge_min_gap
 
 # The p-values below which a fit is doubtful, and failed.
 POOR_FIT = 5e-3
@@ -105,6 +106,7 @@ def judged(channel: Channel, fit: Fit, outcome: Outcome, breakdown: Findings, fi
     else:
         goodness = fit.judged
         advice = channel.advice(fit)
+    judge_min_gap(fit, channel.min_gaps, findings)
     judge_goodness(goodness, advice, findings)
     findings.extend(breakdown)
     judge_draws(fit.n_draws - len(fit.members), fit.n_draws, findings)

@@ -125,11 +125,17 @@ def kind_name(oscillating: bool) -> str:
     return "oscillating state" if oscillating else "ordinary state"
 
 
+def band(
+    axes: Axes, interval: Sequence[float], label: str, color: str = ORANGE, vertical: bool = False
+) -> None:
+    span = axes.axvspan if vertical else axes.axhspan
+    if np.isfinite(interval).all():
+        span(interval[0], interval[1], color=color, alpha=0.3, lw=0, label=label)
+
+
 def level_band(axes: Axes, level: DrawnLevel, label: str, vertical: bool = False) -> None:
-    span, line = (axes.axvspan, axes.axvline) if vertical else (axes.axhspan, axes.axhline)
-    error = np.nan_to_num(level.error)
-    span(level.energy - error, level.energy + error, color=ORANGE, alpha=0.3, lw=0, label=label)
-    line(level.energy, color=ORANGE, lw=0.9)
+    band(axes, level.interval, label, vertical=vertical)
+    (axes.axvline if vertical else axes.axhline)(level.energy, color=ORANGE, lw=0.9)
 
 
 def padded(*values: Any, margin: float = 0.08) -> tuple[float, float]:

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 
-from ...result.queries import ordinary_levels
+from ...result.queries import interval_of, ordinary_levels
 from ...result.rows import quoted
 from ..curves import Curve
-from ..view import DrawnLevel, View, column, numbers, worst_fitted
+from ..view import DrawnLevel, View, numbers, worst_fitted
 from . import canvas
 
 _ONE_SIGMA = (0.1587, 0.8413)
@@ -101,16 +101,14 @@ def effective_mass(view: View, select: str | None = None) -> Figure:
 
 
 def shift(view: View) -> Figure:
-    hadrons = list(view.summary["hadrons"].values())
-    lowest = ordinary_levels(view.summary["spectrum"])[0]["shift"]
+    ground = ordinary_levels(view.summary["spectrum"])[0]
+    lowest = ground["shift"]
     curve = dataclasses.replace(view.curves[0], **view.measured("shift_ratio/0"))
     (mass, spread), (value, error) = curve.measured_mass(), numbers([lowest["value"], lowest["error"]])
-    times, mass = curve.times[: -curve.step], mass - column(hadrons, "count") @ column(hadrons, "value")
+    times, mass = curve.times[: -curve.step], mass - (numbers(ground["energy"]) - value)
     figure = canvas.new_figure(3.4)
     axes = figure.add_subplot(xlabel="$t/a$", ylabel=r"$a\,\Delta E_\mathrm{eff}$")
-    axes.axhspan(
-        value - error, value + error, color=canvas.ORANGE, alpha=0.3, lw=0, label="lowest shift, total error"
-    )
+    canvas.band(axes, interval_of(lowest), "lowest shift, total error")
     axes.errorbar(times, mass, spread, fmt="o", ms=3, lw=0.8, color=canvas.INK, label="ratio to the hadrons")
     precise = (times > 1) & (spread < 6 * error) & (abs(mass - value) < 12 * error)
     axes.set_ylim(

@@ -8,7 +8,18 @@ from matplotlib.figure import Figure
 from ...errors import InputError
 from ...result.queries import elements_of
 from ..view import MOST_PANELS, View
-from . import effective_mass, matrix, monte_carlo, residuals, search, spectrum, stability, summed, vertex
+from . import (
+    budget,
+    effective_mass,
+    matrix,
+    monte_carlo,
+    residuals,
+    search,
+    spectrum,
+    stability,
+    summed,
+    vertex,
+)
 
 
 @dataclass(frozen=True)
@@ -66,8 +77,14 @@ FIGURES = {
     "spectrum": Entry(
         "Levels",
         spectrum.spectrum,
-        "Thick bars are statistical errors; capped bars add the systematic error, from the states that the data cannot "
+        "Thick bars are statistical errors. Capped bars are the central 68%, with the states that the data cannot "
         "show. Grey levels are not resolved and should not be quoted.",
+    ),
+    "assumed_gap": Entry(
+        "Answer against the assumed gap",
+        budget.assumed_gap,
+        "What is left of the error if no state lies within that gap of the ground state. Each point keeps only such "
+        "draws, and is a guide. For numbers to quote, fit again with --min-gap and a bound that you know.",
     ),
     "effective_mass": Entry(
         "Effective mass",
@@ -165,6 +182,8 @@ def why_absent(name: str, view: View) -> str:
         return "nothing was fitted"
     if name in _OF_VERTICES and not (elements := elements_of(view.summary)):
         return "no three-point function was fitted"
+    if name == "assumed_gap" and "budget" not in view.summary:
+        return "the result holds no error budget"
     if name == "summed_slope" and not view.settings.get("summed"):
         return "no summed three-point function was fitted"
     if name in ("summed_ratio", "distances") and "scan" not in elements[0].fit:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ...notation import with_error
-from ..view import DrawnLevel, View, numbers
+from ..view import DrawnLevel, View, column, numbers
 from . import canvas
 
 MOST_HISTOGRAMS = 8
@@ -41,13 +41,16 @@ def spectrum(view: View) -> Figure:
         if not level.resolved:
             axes.errorbar(x, level.energy, level.error, ms=4, lw=0.6, **style)
             continue
-        axes.errorbar(x, level.energy, level.error, ms=4, lw=0.9, capsize=4, **style)
+        reach = np.maximum([[level.energy - level.interval[0]], [level.interval[1] - level.energy]], 0.0)
+        axes.errorbar(x, level.energy, reach, ms=4, lw=0.9, capsize=4, **style)
         axes.errorbar(x, level.energy, level.stat_error, fmt="none", lw=3, color=style["color"], alpha=0.55)
         place: dict[str, Any] = {"xy": (x, level.energy), "xytext": (8, 0), "va": "center"}
         if crowded:
             place = {"xy": (x, level.energy + level.error), "xytext": (0, 5), "ha": "center", "rotation": 90}
         text = with_error(level.energy, level.error)
         axes.annotate(text, textcoords="offset points", fontsize="small", color=style["color"], **place)
+    for energy in column(view.summary.get("free_levels", []), "value"):
+        axes.axhline(energy, color=canvas.GREEN, lw=0.8, ls="--", zorder=0, label="free level")
     step = 2 if canvas.is_narrow() and len(levels) > 12 else 1
     names = [canvas.symbol(level) if level.resolved else "?" for level in levels]
     axes.set_xticks(range(0, len(levels), step), names[::step])

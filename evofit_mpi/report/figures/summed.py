@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...notation import with_error
+from ...result.queries import interval_of
 from ..view import View, numbers
 from . import canvas
 
@@ -36,9 +37,7 @@ def slope(view: View) -> Figure:
 
     figure = canvas.new_figure(3.7)
     axes = figure.add_subplot()
-    axes.axhspan(
-        element - width, element + width, color=canvas.GREY, alpha=0.35, lw=0, label="$V_{00}$, total error"
-    )
+    canvas.band(axes, interval_of(quantity), "$V_{00}$, total error", canvas.GREY)
     low, high = np.quantile(fitted[1:, inside], [0.16, 0.84], axis=0)
     axes.fill_between(places[inside], low, high, color=canvas.BLUE, alpha=0.25, lw=0)
     axes.plot(places[inside], fitted[0, inside], color=canvas.BLUE, lw=1, label=summed.label)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from ...errors import InputError
 from ...infer.judging.verdict import POOR_FIT
 from ...notation import with_error
-from ...result.queries import Element, elements_of
+from ...result.queries import Element, elements_of, interval_of
 from ...result.rows import quoted
 from ..view import MOST_PANELS, View, column, numbers
 from . import canvas
@@ -57,9 +57,7 @@ def _panels(
 def _band(axes: Axes, element: Element) -> list[float]:
     """Returns three errors either side."""
     value, error = numbers([element.quantity["value"], element.quantity["error"]])
-    axes.axhspan(
-        value - error, value + error, color=canvas.GREY, alpha=0.35, lw=0, label="$V_{00}$, total error"
-    )
+    canvas.band(axes, interval_of(element.quantity), "$V_{00}$, total error", canvas.GREY)
     return [value - 3 * error, value + 3 * error]
 
 

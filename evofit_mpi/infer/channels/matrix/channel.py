@@ -74,6 +74,7 @@ class FactorisedMatrix(Channel):
         self.problems = [Problem([one.dataset], self.settings) for one in self._projections]
         self.n_listed = 1
         self.n_resamples = 0
+        self.n_operators = len(prepared.matrix.labels)
 
     def _seen(self, forms: Sequence[Form]) -> tuple[Form, np.ndarray, bool]:
         """With overlaps for amplitudes; each state's sign; and whether wrap-around energies are fixed."""

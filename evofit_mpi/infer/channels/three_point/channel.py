@@ -83,6 +83,7 @@ class Vertex(Channel):
         """A fit under the typical prior, with a linearised error, that keeps further from source and sink."""
         modes = self._data.modes(cut)
         model = self._data.model(forms, modes.observations, like.size, like.spread)
+        model = model.with_min_gaps(self.min_gaps, 1)
         parameters, draws = typical_fit(model, modes, start)
         response = Response(modes, model.jacobian(parameters, modes.weights), draws.precision, np.ones(1))
         residuals = modes.observations.residuals_of(model.curves(parameters))[0]

@@ -78,5 +78,7 @@ def analyse(
         channels = _vertices(correlators, settings, stages.team, findings)
     if len(channels) == 1:
         return stages.fit(channels[0], findings)
+    for channel in channels:
+        channel.shares_draws = True
     fits = stages.fit_each(channels) if channels else []
     return _joined(fits, findings) if fits else Outcome()
