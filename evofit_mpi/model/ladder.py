@@ -22,6 +22,8 @@ HARMFUL_GAP = 4.0
 KNOWN_GAP = 0.2
 # Levels that a symmetry makes degenerate do not repel. So no seen gap is expected to be over this many times as wide.
 MULTIPLET = 3.0
+# The search seldom merges more than two of the lowest states. So none is expected at under this share of its width.
+BLENDED = 0.5
 # A fit begins with no gap under this share of the typical one, and with unseen states this weak beside the seen.
 LEAST_FIRST_GAP, FIRST_STRENGTH = 0.03, 0.3
 # A state that the data hardly allow is left with next to no strength. Below this share of a seen level's strength, it
@@ -94,6 +96,16 @@ class Ladder:
             np.arange(1, self.n_states) + N_COARSE + 1 - self.n_states, 0
         )
 
+    @property
+    def _widest_gaps(self) -> float:
+        """How many times as wide as it was seen a gap is expected to be, at most.
+
+        Seen states that are R times as strong as the ground state may each stand for R like it. Their gaps are then R
+        times too wide, and so is the typical gap that they are held against.
+        """
+        excess = self.typical_strength / self.seen.strength[0]
+        return float(np.clip(MULTIPLET / excess**2, BLENDED, MULTIPLET))
+
     def _own_states(self) -> np.ndarray:
         """The ground state, and those above it that the user did not give."""
         return np.arange(self.n_states)
@@ -156,7 +168,7 @@ class Ladder:
         irregular = prior.STRENGTH_DRIFT**2 * np.minimum.outer(k, k) + prior.STRENGTH_OWN**2 * np.eye(n)
         gaps = np.maximum(np.diff(seen.energy), LEAST_FIRST_GAP * self.typical_gap)
         expected = self._gaps()
-        expected[: len(gaps)] = np.minimum(expected[: len(gaps)], MULTIPLET * gaps)
+        expected[: len(gaps)] = np.minimum(expected[: len(gaps)], self._widest_gaps * gaps)
         unseen = np.full(n - len(seen.energy), np.nan)
         return prior.Gaussian(
             mean=np.r_[0.0, np.log(expected), np.full(n, np.log(self.typical_strength))],

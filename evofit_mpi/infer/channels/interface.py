@@ -80,6 +80,13 @@ class Channel(ABC):
     def outcome(self, fit: Fit, searches: Sequence[Search]) -> Outcome:
         """What is told of the fit, and of the search of each listed problem."""
 
+    def ending_earlier(self, n_slices: int) -> "Channel | None":
+        """A copy whose `modelled` leaves out so many slices at the end. None if it may not.
+
+        Only a channel needs this whose correlators have not each had their own end chosen.
+        """
+        return None
+
     def doubt(self, fit: Fit, outcome: Outcome, findings: Findings) -> None:  # noqa: B027
         """Adds any doubts that only this kind of data can raise."""
 

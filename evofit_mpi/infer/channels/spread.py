@@ -9,11 +9,13 @@ from ...seeds import Purpose, stream
 from ...statistics.minimiser import minimise
 from ...statistics.modes import Modes
 
-# The other V_ij may be as large as V_00, or far smaller. So the logarithm of their share has a wide prior.
-LOG_SPREADS = np.linspace(-8.0, 1.0, 19)
+# These terms may be as large as the ground state's, or far smaller. So the logarithm of their share has a wide prior.
+LOG_SPREADS = np.linspace(-8.0, 1.0, 37)
 LOG_WIDTH = 2.0
-# Between a hadron and itself the current may be a conserved charge, with this probability. Their share is then nil.
-CONSERVED = 0.1
+# Between a hadron and itself a current is of one of two sorts. A charge is conserved but for lattice artefacts, which
+# are about a per cent or less. Any other current has V_ij between a tenth of V_00 and all of it.
+# Each sort has its probability, and the mean and the width of ln λ.
+SORTS_OF_CURRENT = (0.2, -5.5, 1.0), (0.8, -1.0, 1.0)
 
 
 def typical_fit(model: Model, modes: Modes, start: np.ndarray | None = None) -> tuple[np.ndarray, Draws]:
@@ -49,8 +51,14 @@ def _evidence(model: Model, modes: Modes, others: np.ndarray) -> np.ndarray:
 
 
 def spread_of(model: Model, modes: Modes, others: np.ndarray, may_be_conserved: bool) -> float:
-    """The posterior mean of the factor λ on the width of the `others`, which are unit Gaussians in the model."""
+    """The factor λ on the width of the `others`, which are unit Gaussians in the model: the posterior mean of ln λ.
+
+    The mean of λ itself would be set by the largest values, however improbable the data make them.
+    """
     scores = _evidence(model, modes, others)
-    prior = np.exp(-((LOG_SPREADS / LOG_WIDTH) ** 2) / 2)
-    prior[0] += may_be_conserved * prior.sum() * CONSERVED / (1 - CONSERVED)
-    return float(np.average(np.exp(LOG_SPREADS), weights=prior * np.exp((scores.min() - scores) / 2)))
+    sorts = SORTS_OF_CURRENT if may_be_conserved else [(1.0, 0.0, LOG_WIDTH)]
+    prior = sum(
+        share / width * np.exp(-(((LOG_SPREADS - mean) / width) ** 2) / 2) for share, mean, width in sorts
+    )
+    posterior = prior * np.exp((scores.min() - scores) / 2)
+    return float(np.exp(np.average(LOG_SPREADS, weights=posterior)))

@@ -1,8 +1,7 @@
 """An estimator turns a channel into a `Fit`. The default one is here, and the others say how they depart from it."""
 
 import dataclasses
-import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,44 +9,20 @@ import numpy as np
 from ...findings import Findings
 from ...model.form import Form
 from ...model.given_ladder import GivenLadder
-from ...model.interface import Model
 from ...model.ladder import Ladder, Seen
 from ...model.terms import Kind
-from ...parallel import Team
 from ...settings import Settings
 from ...statistics.budget import budget_of
 from ...statistics.draws import PriorBootstrap
 from ...statistics.fit import Fit
-from ...statistics.modes import Modes
 from ..level import Level
 from ..outcome import Outcome, Part
-from ..preparing.last_slice import CLEAN
 from ..searching.search import Search
+from .windows import on_clean_window
 
 if TYPE_CHECKING:
     from ..channels.interface import Channel
     from ..stages import Stages
-
-
-def later_windows(channel: "Channel", forms: Sequence[Form], team: Team) -> Iterator[tuple[Model, Modes]]:
-    """The channel's model and observations, as the window starts ever later. The root makes them for all."""
-    cut = 0
-    while modelled := team.on_root(functools.partial(channel.modelled, forms, cut)):
-        yield modelled
-        cut += 1 + cut // 4
-
-
-def _prepared(channel: "Channel", forms: Sequence[Form], team: Team) -> PriorBootstrap | None:
-    """On the first window that a pilot fit describes; if there is none, on the widest. None if there is no model."""
-    widest = None
-    for model, modes in later_windows(channel, forms, team):
-        bootstrap = PriorBootstrap(model, modes, channel.name, team)
-        pilots = bootstrap.pilots
-        judged = functools.partial(channel.judged, pilots.goodness, pilots.response, pilots.residuals)
-        if team.on_root(judged).p_value > CLEAN:
-            return bootstrap
-        widest = widest or bootstrap
-    return widest
 
 
 def _drawn(channel: "Channel", bootstrap: PriorBootstrap, stages: "Stages") -> Fit | None:
@@ -90,7 +65,7 @@ class Estimator:
     ) -> Fit | None:
         """From each problem's best form. All ranks call it, and the root gets the fit. None if that broke down."""
         with stages.phase("final_fit"):
-            bootstrap = _prepared(channel, forms, stages.team)
+            bootstrap = on_clean_window(channel, forms, stages.team)
         if bootstrap is None:
             return None
         free = bootstrap

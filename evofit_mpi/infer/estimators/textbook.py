@@ -23,7 +23,8 @@ from ..preparing.datasets import TOLERATED_INFLATION
 from ..preparing.window import GOOD_FIT
 from ..searching.best_form import BestForm, covariance_entry
 from ..searching.search import Search
-from .average import Estimator, later_windows
+from .average import Estimator
+from .windows import later_windows
 
 if TYPE_CHECKING:
     from ..channels.interface import Channel

@@ -62,6 +62,9 @@ def _trials(late: Dataset, settings: Settings, usual: int) -> dict[TimeForm, _Tr
     starts += [form.take(np.arange(form.n_states) != n) for form in starts for n in range(form.n_states)]
     starts = [form for form in starts if form.n_states]
 
+    # Few configurations support few points, and a form with a parameter for each of them cannot be ruled out.
+    saturated = DECISIVE * problem.n_points / 2 if problem.n_points < late.n_slices else np.inf
+
     def trial(time_form: TimeForm) -> _Trial:
         shape = dataclasses.replace(late, time_form=time_form).shape()
         solver = Solver([shape], [problem.blocks[0].matrix], settings.least_searched, settings.max_energy)
@@ -78,7 +81,7 @@ def _trials(late: Dataset, settings: Settings, usual: int) -> dict[TimeForm, _Tr
         grounds = np.array([form.energy[form.ground] if form.n_states else np.nan for form in forms])
         variance = np.diag(np.linalg.pinv(fits.curvature[best], 1e-14, hermitian=True))
         relative = np.sqrt(abs(variance[np.argmax(fits.energy[best] == grounds[best])]))
-        return _Trial(float(costs[best]), p_value, best, grounds, grounds[best] * relative)
+        return _Trial(min(float(costs[best]), saturated), p_value, best, grounds, grounds[best] * relative)
 
     near = [usual] if settings.period else [usual, usual + 1, usual + 2]
     forms = [

@@ -1,5 +1,6 @@
 """A channel that is a matrix of correlators, fitted as Σ Z Z† exp(-E t)."""
 
+import copy
 import dataclasses
 from collections.abc import Sequence
 
@@ -26,6 +27,7 @@ from ...judging.given import given_facts, with_users_marked
 from ...judging.resolution import matrix_levels
 from ...level import Level, Overlap
 from ...outcome import Outcome, Part
+from ...preparing.last_slice import earliest_end
 from ...preparing.window import latest_start
 from ...searching.best_form import covariance_entry
 from ...searching.listed_fit import ListedFit, together
@@ -108,7 +110,7 @@ class FactorisedMatrix(Channel):
         ground = self._prepared.ground
         origin = self._prepared.origin
         seen, signs, is_fixed = self._seen(forms)
-        may_start = self.settings.tmin is None and ground.tmin + cut <= latest_start(ground)
+        may_start = self.settings.tmin is None and ground.tmin + cut <= latest_start(self._elements[0])
         if not seen.ordinary.any() or (cut and not may_start):
             return None
         strength = np.sum(np.abs(seen.amplitude) ** 2, axis=0)
@@ -132,6 +134,23 @@ class FactorisedMatrix(Channel):
             spectrum, signs, seen.amplitude, self._to_operators, ground.time_form, observations.times, origin
         )
         return model, Modes(observations, seen.energy[0] if self.estimator.has_prior else None)
+
+    def ending_earlier(self, n_slices: int) -> Channel | None:
+        """Its window is the ground state's, and other levels may be spoilt sooner."""
+        ground = self._prepared.ground
+        if self.settings.tmax is not None or ground.tmax - n_slices < earliest_end(ground):
+            return None
+        shorter = copy.copy(self)
+        shorter._elements = [
+            dataclasses.replace(element, tmax=ground.tmax - n_slices) for element in self._elements
+        ]
+        return shorter
+
+    def doubt(self, fit: Fit, outcome: Outcome, findings: Findings) -> None:
+        if (end := fit.observations.times[-1]) < self._prepared.ground.tmax:
+            findings.notes.append(
+                f"{self.name}: ends at t = {end}, as no sum over states describes the matrix's last slices (--tmax)"
+            )
 
     def scanned(self, team: Team, forms: Sequence[Form], n: int) -> list[ListedFit]:
         """For each t_min and number of states, the level that stands out in each eigenvector's plain fit."""
@@ -187,7 +206,7 @@ class FactorisedMatrix(Channel):
         energy = np.array([quantity.value for quantity in fit.quantities["energy"]])
         states = np.flatnonzero(listed)[np.argsort(energy[listed], kind="stable")]
         listing = Listing(prepared, model, states, self.settings)
-        datasets = listing.datasets(int(fit.observations.times[0]))
+        datasets = listing.datasets(fit.observations.times)
         n_resamples = count_resamples(
             self.settings, prepared.ground.ensemble.n_config, len(datasets) * len(states)
         )
@@ -201,7 +220,7 @@ class FactorisedMatrix(Channel):
             listing.curves(fit, datasets),
             searches[0],
             listing.best_form(fit, n_resamples),
-            members_of(fit, 0, listed, times_of(self._elements), len(prepared.matrix.labels)),
+            members_of(fit, 0, listed, times_of(fit.observations.datasets), len(prepared.matrix.labels)),
             given,
             is_plain=not self.estimator.has_prior,
         )

@@ -43,13 +43,16 @@ class Listing:
         # Of each state's amplitudes, in the convention Z (±1)^t exp(-E t).
         self.signs = model.signs * step_sign(model.spectrum.kind) ** model.origin
 
-    def datasets(self, tmin: int) -> list[Dataset]:
+    def datasets(self, times: np.ndarray) -> list[Dataset]:
+        """With these times for their window."""
         prepared = self._prepared
         if self._settings.gevp:
             listed = diagonal(prepared.bins, prepared.rotation.vectors)
         else:
             listed = self._sign * prepared.bins[..., self._rows, self._columns].real
-        like = dataclasses.replace(prepared.ground, scale=1.0, within_bins=None, tmin=tmin)
+        like = dataclasses.replace(
+            prepared.ground, scale=1.0, within_bins=None, tmin=int(times[0]), tmax=int(times[-1])
+        )
         return [
             dataclasses.replace(
                 like, name=name, samples=listed[..., d], signed=bool(self._rows[d] != self._columns[d])

@@ -1,0 +1,62 @@
+"""The windows that a channel's fit tries, until one describes the data."""
+
+import functools
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from ...model.form import Form
+from ...model.interface import Model
+from ...parallel import Team
+from ...statistics.draws import PriorBootstrap
+from ...statistics.modes import Modes
+from ..judging.advice import misses_late
+from ..preparing.last_slice import CLEAN, with_margin
+
+if TYPE_CHECKING:
+    from ..channels.interface import Channel
+
+
+def _more(n_slices: int) -> int:
+    """How many slices to leave out next. The steps grow, so that a long window needs few."""
+    return n_slices + 1 + n_slices // 4
+
+
+def later_windows(channel: "Channel", forms: Sequence[Form], team: Team) -> Iterator[tuple[Model, Modes]]:
+    """The channel's model and observations, as the window starts ever later. The root makes them for all."""
+    cut = 0
+    while modelled := team.on_root(functools.partial(channel.modelled, forms, cut)):
+        yield modelled
+        cut = _more(cut)
+
+
+def on_clean_window(channel: "Channel", forms: Sequence[Form], team: Team) -> PriorBootstrap | None:
+    """On the first window that a pilot fit describes; if there is none, on the widest. None if there is no model.
+
+    The window shrinks at the end where the pilot misses most, as far as the channel allows.
+    """
+
+    def piloted(cut: int, trimmed: int) -> tuple[PriorBootstrap, bool] | None:
+        shorter = channel.ending_earlier(trimmed) if trimmed else channel
+        if not (shorter and (modelled := team.on_root(lambda: shorter.modelled(forms, cut)))):
+            return None
+        bootstrap = PriorBootstrap(*modelled, channel.name, team)
+        pilots = bootstrap.pilots
+        judged = team.on_root(lambda: channel.judged(pilots.goodness, pilots.response, pilots.residuals))
+        return bootstrap, judged.p_value > CLEAN
+
+    cut = trimmed = 0
+    widest = None
+    while found := piloted(cut, trimmed):
+        bootstrap, is_clean = found
+        observations = bootstrap.modes.observations
+        if is_clean:
+            first, last = observations.times[[0, -1]]
+            margin = last - with_margin(first, last, last + trimmed)
+            safer = piloted(cut, trimmed + margin) if margin else None
+            return safer[0] if safer and safer[1] else bootstrap
+        widest = widest or bootstrap
+        if misses_late(observations, bootstrap.pilots.residuals) and channel.ending_earlier(_more(trimmed)):
+            trimmed = _more(trimmed)
+        else:
+            cut = _more(cut)
+    return widest
