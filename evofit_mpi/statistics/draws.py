@@ -18,8 +18,10 @@ from .modes import Modes
 from .pilots import Pilots, chi2_of, sound_response
 from .resampling import Resampler
 
-# The least and the most draws. Fits of more parameters than MANY_PARAMETERS get the second pair.
-N_DRAWS, FEWER_DRAWS, MANY_PARAMETERS = (128, 1024), (64, 256), 48
+# The least number of draws. Fits of more parameters than MANY_PARAMETERS, or that share their draws, get the fewer.
+N_DRAWS, FEWER_DRAWS, MANY_PARAMETERS = 128, 64, 48
+# The draws times the parameters stay under this, so that a large fit ends even if its error is still noisy.
+MOST_DRAWN = 2**15
 # The draws go on until the answer's error is known to this share, as well as 140 configurations would know it.
 ERROR_NOISE = 0.06
 # A chunk of draws is fitted at once. It is kept small enough for the processor's cache.
@@ -52,14 +54,14 @@ class PriorBootstrap:
             + min(model.prior.size, 512) ** 2
         )
         self._chunk = min(LARGEST_CHUNK, 2 ** max(int(np.log2(CHUNK_VALUES / values)), 0))
-        least, most = N_DRAWS if model.prior.size <= MANY_PARAMETERS else FEWER_DRAWS
+        least = N_DRAWS if model.prior.size <= MANY_PARAMETERS else FEWER_DRAWS
         if isinstance(model.prior, SharedPrior):
             self._chunk = SHARED_CHUNK
-            least, most = FEWER_DRAWS
+            least = FEWER_DRAWS
         settings = modes.observations.settings
         self._seed = settings.seed or 0
         self.n_chunks = math.ceil(max(least, settings.draws or 0) / self._chunk)
-        self._most_chunks = max(most // self._chunk, self.n_chunks)
+        self._most_chunks = max(MOST_DRAWN // model.prior.size // self._chunk, self.n_chunks)
         self.pilots = Pilots(model, modes, self._team, self._chunk)
         self.goodness, response = self.pilots.goodness, self.pilots.response
         self._n_determined = response.n_determined

@@ -105,7 +105,7 @@ def _fit_of_ratio(
         settings, model=form.name, period=form.period, signed=True, matrix=None, min_gap=()
     )
     if operators.matrix:
-        channel = [projected(operators.matrix.matrix, outcome.levels, level)]
+        channel = [projected(operators.matrix, level)]
     else:
         channel = [c for c in operators.correlators if any(c.name == dataset.name for dataset in holders)]
     whose = "its hadrons" if level is ground else f"{' '.join(free.names)}, at {level.energy:.6g}"

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...data.correlator import Correlator
-from ...data.matrix import Matrix
 from ...model.correlators import Correlators
 from ...model.form import Form
 from ...model.interface import Model
@@ -15,18 +14,26 @@ from ...statistics.modes import Modes
 from ..level import Level
 from .correlators import SharedEnergies
 from .free_levels import FreeLevel
+from .matrix.bases import lasting, one_kind
+from .matrix.preparing import PreparedMatrix
 from .spread import spread_of
 
 
-def projected(matrix: Matrix, levels: Sequence[Level], wanted: Level) -> Correlator:
-    """Of the combination of operators that has no overlap with the other resolved levels."""
-    fitted = [level for level in levels if level.kind == Kind.ORDINARY and level.resolved]
-    z = np.array([[size.value * phase for size, phase in level.overlaps.values()] for level in fitted]).T
-    norms = np.maximum(np.linalg.norm(z, axis=1), np.finfo(float).tiny)
-    vector = np.linalg.pinv(z / norms[:, None])[[level is wanted for level in fitted]][0] / norms
-    return dataclasses.replace(
-        matrix.first, samples=(matrix.samples() @ vector.conj() @ vector).real, imaginary=None
-    )
+def projected(prepared: PreparedMatrix, level: Level) -> Correlator:
+    """Of the combination of operators v = C(t)⁻¹ Z, in which the level with the overlaps Z stands out most at t.
+
+    That t is late, but early enough for all levels to have a signal. The other levels' overlaps are not needed, which
+    is as well, since the higher ones are poorly known.
+    """
+    ground = prepared.ground
+    principal = one_kind(prepared.principal[:, ground.window()], Kind.ORDINARY, prepared.fall)
+    late = principal[:, 2 * lasting(principal) // 3].mean(axis=0)
+    norms = np.maximum(np.linalg.norm(prepared.to_operators, axis=1), np.finfo(float).tiny)
+    from_operators = np.linalg.pinv(prepared.to_operators / norms[:, None]) / norms
+    overlaps = np.array([size.value * phase for size, phase in level.overlaps.values()])
+    vector = from_operators.conj().T @ np.linalg.lstsq(late, from_operators @ overlaps, rcond=None)[0]
+    samples = (prepared.matrix.samples() @ vector @ vector.conj()).real
+    return dataclasses.replace(prepared.matrix.first, samples=samples, imaginary=None)
 
 
 def ratio_of(channel: Correlator, free: FreeLevel, name: str) -> Correlator:

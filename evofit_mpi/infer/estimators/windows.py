@@ -11,6 +11,7 @@ from ...statistics.draws import PriorBootstrap
 from ...statistics.modes import Modes
 from ..judging.advice import misses_late
 from ..preparing.last_slice import CLEAN, with_margin
+from ..preparing.window import GOOD_FIT
 
 if TYPE_CHECKING:
     from ..channels.interface import Channel
@@ -32,31 +33,35 @@ def later_windows(channel: "Channel", forms: Sequence[Form], team: Team) -> Iter
 def on_clean_window(channel: "Channel", forms: Sequence[Form], team: Team) -> PriorBootstrap | None:
     """On the first window that a pilot fit describes; if there is none, on the widest. None if there is no model.
 
-    The window shrinks at the end where the pilot misses most, as far as the channel allows.
+    The window shrinks at the end where the pilot misses most, as far as the channel allows. Once the end is known to be
+    spoilt, a fit that barely passes is taken only if no shorter window does better.
     """
 
-    def piloted(cut: int, trimmed: int) -> tuple[PriorBootstrap, bool] | None:
+    def piloted(cut: int, trimmed: int) -> tuple[PriorBootstrap, float] | None:
         shorter = channel.ending_earlier(trimmed) if trimmed else channel
         if not (shorter and (modelled := team.on_root(lambda: shorter.modelled(forms, cut)))):
             return None
         bootstrap = PriorBootstrap(*modelled, channel.name, team)
         pilots = bootstrap.pilots
         judged = team.on_root(lambda: channel.judged(pilots.goodness, pilots.response, pilots.residuals))
-        return bootstrap, judged.p_value > CLEAN
+        return bootstrap, judged.p_value
 
     cut = trimmed = 0
-    widest = None
+    widest = passable = None
     while found := piloted(cut, trimmed):
-        bootstrap, is_clean = found
+        bootstrap, p_value = found
         observations = bootstrap.modes.observations
-        if is_clean:
+        if p_value > (GOOD_FIT if trimmed else CLEAN):
             first, last = observations.times[[0, -1]]
             margin = last - with_margin(first, last, last + trimmed)
             safer = piloted(cut, trimmed + margin) if margin else None
-            return safer[0] if safer and safer[1] else bootstrap
+            return safer[0] if safer and safer[1] > CLEAN else bootstrap
         widest = widest or bootstrap
-        if misses_late(observations, bootstrap.pilots.residuals) and channel.ending_earlier(_more(trimmed)):
-            trimmed = _more(trimmed)
+        passable = passable or (bootstrap if p_value > CLEAN else None)
+        # A spoilt last slice has a neighbour that is nearly as bad, so those two go together.
+        further = _more(max(trimmed, 1))
+        if misses_late(observations, bootstrap.pilots.residuals) and channel.ending_earlier(further):
+            trimmed = further
         else:
             cut = _more(cut)
-    return widest
+    return passable or widest
