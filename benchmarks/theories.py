@@ -1,5 +1,6 @@
 """Families whose spectra nobody chose: they follow from a transfer matrix, or from particles in a box."""
 
+import dataclasses
 import itertools
 
 import numpy as np
@@ -56,6 +57,32 @@ def morse_well(rng):
     half = np.exp(-spacing * rng.uniform(5, 8) * (1 - np.exp(-0.5 * x)) ** 2 / 2)
     transfer = half[:, None] * np.exp(-((x[:, None] - x) ** 2) / (2 * spacing)) * half
     return _measured(rng, transfer, [np.exp(-x)], 32, 8000, graded=2, needed=1)
+
+
+def _with_threshold(rng, case):
+    """The user knows a bound somewhat below the first gap."""
+    bound = rng.uniform(0.6, 0.95) * (case.levels[1] - case.levels[0])
+    return dataclasses.replace(case, levels=case.levels[:1], options=case.options | {"min_gap": bound})
+
+
+def clock_ring_bounded(rng):
+    """The four-state clock model on four sites. One spin alone is the operator, so it reaches every momentum."""
+    angles = np.pi / 2 * np.array(list(itertools.product(range(4), repeat=4)))
+    along, across = rng.uniform(1.6, 2.0), rng.uniform(0.08, 0.14)
+    half = np.exp(across * np.cos(angles - np.roll(angles, 1, axis=1)).sum(axis=1) / 2)
+    transfer = half[:, None] * np.exp(along * (np.cos(angles[:, None] - angles) - 1).sum(axis=2)) * half
+    return _with_threshold(
+        rng, _measured(rng, transfer, [np.cos(angles[:, 0])], 24, 8000, graded=2, needed=1)
+    )
+
+
+def rotor_bounded(rng):
+    """A quantum pendulum, seen by an operator that is peaked at one angle and so holds many levels."""
+    angle, spacing = np.linspace(0, 2 * np.pi, 120, endpoint=False), rng.uniform(0.1, 0.2)
+    half = np.exp(spacing * rng.uniform(1, 3) * np.cos(angle) / 2)
+    transfer = half[:, None] * np.exp((np.cos(angle[:, None] - angle) - 1) / spacing) * half
+    operator = np.exp(1.5 * np.cos(angle - 1.2))
+    return _with_threshold(rng, _measured(rng, transfer, [operator], 32, 8000, graded=2, needed=1))
 
 
 def nucleon_box(rng):

@@ -14,6 +14,7 @@ from .errors import InputError
 from .findings import Verdict
 from .notation import grouped
 from .result import Result, load_result
+from .result.alike import alike_results
 from .result.covariance import statistical_correlation, systematic_covariance
 from .result.folders import each_result
 from .result.measured import MOST_CORRELATED, Measured, ensembles_of, measured, needed
@@ -167,6 +168,8 @@ def combine(results: Results) -> Any:
     """
     gvar, joined = needed("gvar", "combine()"), _joined(results, "combine()")
     keyed = joined.quantities
+    if alike := alike_results(joined.results, keyed, joined.ensembles):
+        warnings.warn(f"combine(): {alike}", stacklevel=2)
     if sum(len(one.value) for one in keyed.values()) > MOST_CORRELATED:
         warnings.warn(
             "combine(): there are too many amplitudes and overlaps to correlate; they are left out.",

@@ -38,7 +38,9 @@ def test_a_splitting_keeps_its_correlation_across_seeds_bins_and_files(tmp_path)
 
 
 @pytest.mark.parametrize("kind", ["average", "single form", "matrix", "shift", "vertex"])
-def test_the_same_data_in_other_bins_are_almost_the_same_number(kind):
+def test_the_same_data_in_other_bins_are_almost_the_same_number(kind, monkeypatch):
+    """They share their draws if they have one seed, and make as many."""
+    monkeypatch.setattr("evofit_mpi.statistics.draws.ERROR_NOISE", 1.0)
     random = np.random.default_rng(0)
     case, key = {
         "average": (ensembles.Case({"c": plain(0, 1000)}, []), ""),
@@ -58,7 +60,7 @@ def test_the_same_data_in_other_bins_are_almost_the_same_number(kind):
         "vertex": (ensembles.three_point(random), ":matrix_element"),
     }[kind]
     results = {
-        name: evofit_mpi.fit(case.data, seed=size, bin=size, **case.options)
+        name: evofit_mpi.fit(case.data, seed=1, bin=size, **case.options)
         for name, size in (("a", 1), ("b", 2))
     }
     first, second = (

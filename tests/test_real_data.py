@@ -89,8 +89,9 @@ def test_a_file_of_several_channels_is_doubtful_and_names_the_fix(shared_data):
     assert list(summary["correlators"]) == ["Ds", "etas"]
 
 
-def test_close_levels(shared_data):
-    result = evofit_mpi.fit(shared_data / "close_levels.npz", matrix="m.{i}{j}", seed=1)
+@pytest.mark.parametrize("file", ["close_levels.npz", "close_levels_whole.npz"])
+def test_close_levels(shared_data, file):
+    result = evofit_mpi.fit(shared_data / file, matrix="m.{i}{j}", seed=1)
     assert result.verdict == "good"
     for level, value in zip(result.spectrum, (2.1525, 2.1787, 2.1883), strict=True):
         assert level["resolved"] and pull(level, value, 0.0009) < 3 and level["error"] < 0.006
@@ -131,6 +132,14 @@ def test_two_pions(shared_data, options, references):
         assert level["resolved"] and pull(level, *reference) < 2
 
 
+def test_a_threshold_rules_out_the_wobble_of_the_sp4_pseudoscalar(shared_data):
+    free, bounded = (
+        evofit_mpi.fit(shared_data / "sp4_pseudoscalar.npy", min_gap=x, seed=1) for x in (None, 0.2)
+    )
+    assert bounded.verdict == "good" and pull(bounded.ground_state, 0.31025, 0.00063) < 2
+    assert bounded.ground_state["error"] < 0.4 * free.ground_state["error"]
+
+
 def test_the_omega(shared_data):
     result = evofit_mpi.fit(shared_data / "halqcd_omega_jackknife.npy", samples="jackknife", seed=1)
     assert result.verdict == "good" and 0.733 < result.ground_state["energy"] < 0.738
@@ -151,7 +160,7 @@ def test_the_matrix_element_from_etas_to_ds_and_the_etas_amplitude(shared_data):
 
 
 @pytest.mark.parametrize(
-    ("channel", "widest"), [({"select": "pipi.00"}, 0.0025), ({"matrix": "pipi.{i}{j}"}, 0.0008)]
+    ("channel", "widest"), [({"select": "pipi.00"}, 0.0008), ({"matrix": "pipi.{i}{j}"}, 0.0008)]
 )
 @pytest.mark.parametrize("seed", [1, 2])
 def test_the_shift_of_two_pions(shared_data, channel, widest, seed):

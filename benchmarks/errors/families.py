@@ -17,6 +17,7 @@ FAMILIES = dict.fromkeys(
         *("two_pions", "kaon_pion", "kaon_pion_unsaid", "wall", "own_levels", "own_levels_unsaid"),
         *("matrix4", "matrix8", "hermitian6", "free_fields", "skewed_matrix", "no_gap"),
         *("potts_ring", "morse_well", "nucleon_box"),
+        *("clock_ring_bounded", "rotor_bounded"),
     ],
     ENSEMBLES,
 ) | {"matrix20": 40}

@@ -27,6 +27,8 @@ def shares(name: str, grades: Sequence[np.ndarray]) -> dict[str, float | None]:
     marks = {"given": given, "1sigma": abs(pull) < 1, "2sigma": abs(pull) < 2, "past_4sigma": abs(pull) > 4}
     found = {key: 100 * float(own.mean()) if len(own) else None for key, own in marks.items()}
     found["error"] = float(np.median(error[given])) if given.any() else None
+    # Minus the logarithm of the Gaussian's density at the truth. A miss raises it, and so does needless width.
+    found["score"] = float(np.mean(pull[given] ** 2 / 2 + np.log(error[given]))) if given.any() else None
     return {f"{name}_{key}": value for key, value in found.items()}
 
 

@@ -12,7 +12,7 @@ FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1.0, 0.1, 1e12
 LONGEST_STEP = 3.0
 # Sums of exponentials have narrow, curved valleys. Each step is corrected so often to land back in its valley.
 N_CORRECTIONS = 2
-MOST_STEPS = 200
+MOST_STEPS = 60
 
 
 def judge_with(where: Callable[..., Any], sqrt: Callable[..., Any]) -> Callable[..., Any]:

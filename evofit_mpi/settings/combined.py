@@ -144,7 +144,9 @@ class Settings(
     def with_given(self, given: Sequence[Given], min_gap: float = 0.0) -> "Settings":
         """With these values and this bound in place of its own."""
         gap, level = (tuple(one.text for one in given if one.is_gap == kind) for kind in (True, False))
-        return dataclasses.replace(self, gap=gap, level=level, min_gap=(f"{min_gap:.12g}",) * (min_gap > 0))
+        return dataclasses.replace(
+            self, gap=gap, level=level, min_gap=(f"{min_gap:.12g}",) * bool(min_gap > 0)
+        )
 
     def decisive(self) -> dict[str, Any]:
         """The settings that a result depends on, as they read back from JSON."""

@@ -13,7 +13,7 @@ from ..seeds import Purpose, stream
 from .errors import Influence, changes, error_noise, estimate, flattened, unflattened
 from .fit import Fit, Refits
 from .goodness import goodness
-from .minimiser import minimise
+from .minimiser import TOLERANCE, minimise
 from .modes import Modes
 from .pilots import Pilots, chi2_of, sound_response
 from .resampling import Resampler
@@ -91,7 +91,8 @@ class PriorBootstrap:
         starts = np.where(at_draw[:, None], draws.start, pilots)
         members = minimise(model, modes, self._data, draws, starts)[0]
         resamples = self._data + modes.stacked(noise, range(len(noise)))
-        refits, cost = minimise(model, modes, resamples, draws, members)
+        # The resample is near the data, so its fit is soon near enough.
+        refits, cost = minimise(model, modes, resamples, draws, members, 4 * TOLERANCE)
         chi2 = np.where(np.isfinite(cost), chi2_of(model, modes, members), np.inf)
         return np.column_stack([chi2, members, refits])
 

@@ -12,6 +12,9 @@ from .distributions import chi2_tail, f_tail
 from .observations import Observations
 from .response import Response
 
+# The p-value below which a fit has failed.
+NO_FIT = 1e-5
+
 
 class GoodnessEntry(TypedDict):
     chi2: float | None

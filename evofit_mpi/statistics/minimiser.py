@@ -11,8 +11,7 @@ from ..model.prior import Draws
 from .modes import Modes
 
 # A fit is done after two steps that each gain less than this share of √parameters, by which its cost scatters.
-# Fits that stop sooner stay near their common start, and so scatter too little.
-TOLERANCE = 1e-3
+TOLERANCE = 0.04
 _judge = judge_with(np.where, np.sqrt)
 
 

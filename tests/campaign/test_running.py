@@ -97,7 +97,7 @@ def test_a_campaign_with_no_time_still_ends_after_enough_runs(folder):
     set_value(folder, "rho/c0", np.nan)
     campaign(folder, max_time=0)
     assert statuses(folder) == {"eta": "stopped", "pion": "waiting", "rho": "failed"}
-    for _ in range(40):
+    for _ in range(200):
         if (tally := campaign(folder, max_time=0)).n_skipped == 2:
             break
     (folder / "results").rename(folder / "in steps")

@@ -52,7 +52,7 @@ def test_a_gvar_is_a_value():
     ("options", "words"),
     [
         ({"gap": "0.025"}, "no value with an error"),
-        ({"gap": 0.025}, "must be a list of text"),
+        ({"gap": 0.025}, "is no value with an error"),
         ({"level": "nan(1)"}, "no value with an error"),
         ({"level": "0.3(0)"}, "error above zero"),
         ({"gap": "-0.1(1)"}, "give --level"),

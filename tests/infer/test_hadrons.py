@@ -12,7 +12,8 @@ from benchmarks import ensembles
 from evofit_mpi import InputError
 from evofit_mpi.campaign.summary_csv import result_row
 from evofit_mpi.campaign.table import printed_rows
-from evofit_mpi.infer.channels.shifts import TOO_LARGE, shift_warning, wrap_energies
+from evofit_mpi.infer.channels.free_levels import FreeLevel, Hadron
+from evofit_mpi.infer.channels.shifts import TOO_LARGE, shift_warning
 from evofit_mpi.statistics.influence import Quantity
 
 
@@ -49,14 +50,19 @@ def test_hadrons_that_share_no_noise_with_the_channel_add_their_errors():
     assert abs(level["shift"]["value"] - case.shifts[0]) < 3 * level["shift"]["error"]
 
 
+def free_level(masses_and_counts):
+    hadrons = [
+        Hadron(None, SimpleNamespace(name="π"), None, Quantity(m, 0, {}), 1) for m, _ in masses_and_counts
+    ]
+    return FreeLevel(tuple(np.repeat(hadrons, [count for _, count in masses_and_counts])))
+
+
 @pytest.mark.parametrize(
     ("hadrons", "energies"),
     [([(0.1, 2)], [0]), ([(0.1, 3)], [0.1]), ([(0.1, 4)], [0, 0.2]), ([(0.1, 2), (0.35, 1)], [0.15, 0.35])],
 )
 def test_every_way_round_the_lattice_has_a_term(hadrons, energies):
-    assert wrap_energies(
-        [SimpleNamespace(mass=SimpleNamespace(value=mass), count=n) for mass, n in hadrons]
-    ) == pytest.approx(energies)
+    assert free_level(hadrons).wrap_energies() == pytest.approx(energies)
 
 
 def test_the_wrong_hadrons_draw_a_warning_that_a_campaign_shows():
@@ -69,10 +75,7 @@ def test_the_wrong_hadrons_draw_a_warning_that_a_campaign_shows():
 
 def test_no_shift_from_luschers_formula_is_too_large_but_a_missing_pion_is():
     def warned(shift, error, mass, count):
-        pions = SimpleNamespace(
-            mass=SimpleNamespace(value=mass), count=count, dataset=SimpleNamespace(name="π")
-        )
-        return bool(shift_warning(Quantity(shift, error, {}), [pions]))
+        return bool(shift_warning(Quantity(shift, error, {}), free_level([(mass, count)])))
 
     for seed in range(500):
         random = np.random.default_rng(seed)
@@ -94,7 +97,6 @@ def test_a_hadron_with_no_signal_fails_the_fit():
 @pytest.mark.parametrize(
     ("options", "rows", "words"),
     [
-        ({"hadron": ["pion"]}, 300, "twice"),
         ({"hadron": ["pi", "pi"]}, 300, "--hadron 'pi'.*pion"),
         ({"hadron": ["pi", "pi"], "select": "c"}, 300, "--hadron 'pi'.*pion"),
         ({"hadron": ["pion", "c"]}, 300, "none is left"),

@@ -56,7 +56,7 @@ def test_a_vacuum_that_was_not_subtracted_is_no_level():
         noise = 0.01 * smooth_noise(np.random.default_rng(seed), (1000, 18), 0.4)
         summary = fitted([1, 0.3] @ terms([0.6, 1.4], 18) + 0.05 + noise, model="exp", bootstrap=0)
         assert_right(summary, [0.6])
-        assert summary["thermal"] == [{"energy": 0, "error": 0}]
+        assert summary["thermal"] == [{"energy": 0, "error": 0, "interval": [0, 0]}]
 
 
 def odd_curve(random, n_time):

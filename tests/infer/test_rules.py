@@ -86,9 +86,8 @@ def weak_ground_state(seed):
     assert_right(fitted(samples_of([0.1, 1] @ terms([0.3, 0.8], 24), seed), **QUICK), [0.3, 0.8])
 
 
-def no_sum_of_states(seed):
-    t = np.arange(48)
-    assert fitted(samples_of(np.exp(-0.3 * t - 2e-6 * t**3), seed, rho=0.95), **QUICK)["verdict"] != "good"
+def falling_line(seed):
+    assert fitted(samples_of(1 - np.arange(48) / 50, seed, noise=0.05, rho=0), **QUICK)["verdict"] != "good"
 
 
 def missing_states(seed):
@@ -130,7 +129,7 @@ RULES = [
     ("infer.preparing.window.BETTER_COST", -np.inf, plain(0.995), 60),
     ("infer.preparing.window.ARTEFACT_SLICES", -1, plain(0.993), 40),
     ("infer.preparing.window.MUCH_BETTER_SCORE", 0.0, plain(0.993), 40),
-    ("infer.preparing.last_slice.LEAST_KEPT", 0.3, no_sum_of_states, 6),
+    ("infer.preparing.last_slice.LEAST_FALL", 0.0, falling_line, 6),
     ("infer.preparing.time_form.DECISIVE_FOR_EXPECTED", 9.0, settled_as_exp("own_levels", "level0"), 30),
     ("infer.preparing.time_form.DECISIVE_FOR_ODD_PERIOD", 0.0, settled_as_exp("skewed", "c"), 16),
     ("infer.preparing.time_form.DESCRIBED", 0.0, settled_as_exp("wall", "c"), 8),
@@ -197,7 +196,8 @@ def test_a_faint_state_takes_no_number(monkeypatch):
 def test_a_weak_term_is_a_constant_unless_it_clearly_decays(monkeypatch):
     def good():
         cases = (ensembles.two_pions(np.random.default_rng(seed)) for seed in range(10))
-        return sum(fitted(case.data, bootstrap=0)["thermal"] == [{"energy": 0, "error": 0}] for case in cases)
+        constant = {"energy": 0, "error": 0, "interval": [0, 0]}
+        return sum(fitted(case.data, bootstrap=0)["thermal"] == [constant] for case in cases)
 
     assert good() >= 9
     monkeypatch.setattr("evofit_mpi.infer.searching.wrap_around.DECAYS", 0.0)

@@ -129,7 +129,7 @@ def test_allowing_for_a_conserved_charge_narrows_its_prior_and_no_other(monkeypa
         )
 
     allowing = spreads()
-    monkeypatch.setattr("evofit_mpi.infer.channels.spread.CONSERVED", 0.0)
+    monkeypatch.setattr("evofit_mpi.infer.channels.spread.SORTS_OF_CURRENT", [(1.0, -1.0, 1.0)])
     charges, others = allowing / spreads()
     assert np.all(charges < 0.7) and others == pytest.approx(1, abs=1e-3)
 
@@ -213,12 +213,14 @@ def as_stored():
     return two, three, fitted(data, bootstrap=0, **OPTIONS)["matrix_element"]
 
 
+def alike(quantity):
+    return {key: pytest.approx(value, rel=1e-3) for key, value in quantity.items()}
+
+
 def test_the_imaginary_part_is_fitted_if_it_is_asked_for(as_stored):
     (two, three, usual), random = as_stored, np.random.default_rng(1)
     data = two | {key: 1j * v + v.std(axis=0) * random.standard_normal(v.shape) for key, v in three.items()}
-    assert fitted(data, bootstrap=0, part="imaginary", **OPTIONS)["matrix_element"] == pytest.approx(
-        usual, rel=1e-3
-    )
+    assert fitted(data, bootstrap=0, part="imaginary", **OPTIONS)["matrix_element"] == alike(usual)
     unasked = fitted(data, bootstrap=0, **OPTIONS)
     assert unasked["verdict"] != "good" and says(unasked, "--part imaginary")
 
@@ -227,7 +229,7 @@ def test_functions_that_are_padded_to_one_length(as_stored):
     two, three, usual = as_stored
     padded = {key: np.pad(rows, [(0, 0), (0, 20 - rows.shape[1])]) for key, rows in three.items()}
     summary = fitted(two | padded, bootstrap=0, **OPTIONS)
-    assert summary["matrix_element"] == pytest.approx(usual, rel=1e-3)
+    assert summary["matrix_element"] == alike(usual)
     assert "v10: the slices beyond the sink are left out" in summary["notes"]
 
 
@@ -235,7 +237,7 @@ def test_a_name_without_its_separation(as_stored):
     (two, three, _), options = as_stored, OPTIONS | {"three_point": "current", "bootstrap": 0}
     by_columns = fitted(two | {"current": three["v16"]}, **options)
     told = fitted(two | {"current": np.pad(three["v16"], [(0, 0), (0, 15)])}, separation=16, **options)
-    assert told["matrix_element"] == pytest.approx(by_columns["matrix_element"], rel=1e-3)
+    assert told["matrix_element"] == alike(by_columns["matrix_element"])
     assert_element(told, case_of().matrix_element, 0.05)
 
 

@@ -10,7 +10,7 @@ from evofit_mpi.model.prior import Prior
 
 
 def test_the_draws_scatter_as_the_manual_says():
-    ladder = Ladder(Seen(np.array([0.3, 0.5, 0.7]), np.array([0.5, 1.0, 2.0]), span=20))
+    ladder = Ladder(Seen(np.array([0.3, 0.5, 0.7]), np.array([1.0, 0.5, 2.0]), span=20))
     draws = Prior([ladder.prior()], np.zeros(0)).draw(np.random.default_rng(0), np.full(4000, 2.0))
     energy, strength = ladder.states(draws.centre)
     gaps = np.log(np.diff(energy))

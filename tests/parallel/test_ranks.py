@@ -168,7 +168,7 @@ from evofit_mpi.resuming.job import Job
 from evofit_mpi.settings import make_settings
 from evofit_mpi.statistics import draws
 
-draws.LARGEST_CHUNK, draws.N_DRAWS, draws.FEWER_DRAWS = 1, 6, 6
+draws.LARGEST_CHUNK, draws.N_DRAWS, draws.FEWER_DRAWS, draws.MOST_DRAWN = 1, 6, 6, 0
 team, case = join_world(), scattering(np.random.default_rng(0), 2, 2)
 
 def refused(n, job=None):

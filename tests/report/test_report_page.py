@@ -165,7 +165,7 @@ def test_figures_that_do_not_exist_say_why():
     for arguments, message in (
         (["bootstrap"], "--bootstrap 0"),
         (["islands"], "one island"),
-        (["meff"], "Choose from ratios, .*spectrum, effective_mass"),
+        (["meff"], "Choose from ratios, .*spectrum, assumed_gap, effective_mass"),
         (["residuals", "pion"], "The names are c0"),
         (["history", "c0"], "Leave out select"),
     ):

@@ -24,7 +24,7 @@ def test_it_has_the_fits_own_data_window_and_prior(tmp_path):
         "a given start, and an end chosen from the data. It begins at t = 2 and ends at t = 12.",
         "The search found 2 states, and we added 6 higher ones.",
         f"gaps of {ladder['typical_gap']:.2g} in lattice units",
-        "128 times",
+        f"{ladder['draws']} times",
         "the seed 7.",
     ):
         assert words in text

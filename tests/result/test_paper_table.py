@@ -60,7 +60,18 @@ def test_each_channel_and_level_has_one_row_with_window_chi2_and_both_errors():
     assert (symbol, energy, fit) == ("$E_{0}$", "$0.50612(40)(30)$", ["1--15", "8.3/11", "$0.79$", "good"])
     assert shift.startswith("$0.00") and [row[:2] for row in elements] == [["vertex", "$V_{00}$"]]
     first = next(csv.DictReader(io.StringIO(as_table(summaries, "csv"))))
-    assert list(first)[8:] == ["verdict", "tmin", "tmax", "chi2", "dof", "p_value", "measured"]
+    assert list(first)[8:] == [
+        "verdict",
+        "tmin",
+        "tmax",
+        "chi2",
+        "dof",
+        "p_value",
+        "measured",
+        "low",
+        "high",
+        "min_gap",
+    ]
     assert (first["tmin"], first["tmax"], float(first["chi2"])) == (
         "1",
         "15",

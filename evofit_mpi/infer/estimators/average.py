@@ -15,6 +15,7 @@ from ...settings import Settings
 from ...statistics.budget import budget_of
 from ...statistics.draws import PriorBootstrap
 from ...statistics.fit import Fit
+from ...statistics.goodness import NO_FIT
 from ..level import Level
 from ..outcome import Outcome, Part
 from ..searching.search import Search
@@ -33,7 +34,9 @@ def _drawn(channel: "Channel", bootstrap: PriorBootstrap, stages: "Stages") -> F
             rows = stages.draws(premise, bootstrap.run_chunk, bootstrap.n_chunks)
         with stages.phase("summarise"):
             fit = bootstrap.average(rows)
-        noise = stages.team.broadcast(fit.refits.error_noise if fit and fit.refits else 0.0)
+        # The errors of a fit that fails are not worth more draws.
+        noise = fit.refits.error_noise if fit and fit.refits and fit.overall.p_value >= NO_FIT else 0.0
+        noise = stages.team.broadcast(noise)
         wanted = bootstrap.wanted_chunks(noise)
         if channel.shares_draws or wanted == bootstrap.n_chunks:
             return fit

@@ -7,7 +7,7 @@ from ...findings import Cause, Findings
 from ...model.terms import Kind
 from ...settings import Settings
 from ...statistics.fit import Fit
-from ...statistics.goodness import Goodness
+from ...statistics.goodness import NO_FIT, Goodness
 from ...statistics.observations import Observations
 from ...statistics.problem import FormModel
 from ..channels.interface import Channel
@@ -16,9 +16,8 @@ from ..outcome import Outcome
 from .advice import misfit_of
 from .given import judge_min_gap
 
-# The p-values below which a fit is doubtful, and failed.
+# The p-value below which a fit is doubtful.
 POOR_FIT = 5e-3
-NO_FIT = 1e-5
 # In a single form, a wrap-around term decays if its energy is this many errors above zero.
 DECAYING = 2.0
 MOST_FAILED_DRAWS = 0.5

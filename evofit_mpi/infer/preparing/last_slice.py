@@ -1,6 +1,7 @@
 """Where a window must end if the last slices are spoilt: by a boundary of the lattice, or by chance."""
 
 import dataclasses
+import functools
 
 import numpy as np
 
@@ -9,8 +10,9 @@ from ...statistics.dataset import Dataset
 from .scouting import Scouted, scout
 
 CLEAN = 0.01
-# A clean stretch proves nothing if it has fewer slices than this, or than half of a shorter signal.
-FEWEST_CLEAN = 8
+# Any curve looks like a few exponentials over a short stretch. So half of the signal is kept, or else this many
+# slices over which it falls by a factor e to this power.
+FEWEST_CLEAN, LEAST_FALL = 8, 4.0
 # A boundary's effect falls exponentially, and is still there where it no longer shows. So the window ends
 # earlier again, by this share of the slices in which it does show; but by at most the second share of the others.
 MARGIN, MOST_MARGIN = 0.5, 0.25
@@ -32,7 +34,12 @@ def with_margin(first: int, clean: int, last: int) -> int:
 
 
 def earliest_end(dataset: Dataset) -> int:
-    return dataset.tmin + min(FEWEST_CLEAN, dataset.n_slices // 2)
+    size = np.abs(dataset.mean[dataset.window()])
+    half = dataset.n_slices // 2
+    # The first slices are left out of the fall, since excited states make it there. Oscillation does not count either.
+    envelope = np.maximum(size[:-1], size[1:])
+    fallen = np.flatnonzero(envelope < envelope[min(2, len(envelope) - 1)] * np.exp(-LEAST_FALL))
+    return dataset.tmin + min(half, max(FEWEST_CLEAN, int(fallen.min(initial=half))))
 
 
 def clean_end(dataset: Dataset, settings: Settings) -> int | None:
@@ -41,11 +48,17 @@ def clean_end(dataset: Dataset, settings: Settings) -> int | None:
     def start_for(end: int) -> int:
         return dataset.tmin + (end + 1 - dataset.tmin) // 5
 
+    @functools.cache
+    def scouted(end: int) -> Scouted:
+        return scout(dataclasses.replace(dataset, tmin=start_for(end), tmax=end), settings)
+
+    def is_described(end: int) -> bool:
+        return scouted(end).p_value > CLEAN and not has_impossible_end(scouted(end))
+
     def is_clean(end: int) -> bool:
-        found = scout(dataclasses.replace(dataset, tmin=start_for(end), tmax=end), settings)
         # Over a few slices a light term can mimic a boundary, so it counts only where one may be expected.
-        allowed = dataset.time_form.backward or settings.thermal or not len(found.light_terms)
-        return found.p_value > CLEAN and bool(allowed) and not has_impossible_end(found)
+        allowed = dataset.time_form.backward or settings.thermal or not len(scouted(end).light_terms)
+        return is_described(end) and bool(allowed)
 
     shortest = earliest_end(dataset)
     if shortest - start_for(shortest) < 4 or is_clean(dataset.tmax):
@@ -53,7 +66,8 @@ def clean_end(dataset: Dataset, settings: Settings) -> int | None:
     # A short window starts early, where lattice artefacts may spoil it. So the end is halved until one is clean.
     clean = spoilt = dataset.tmax
     while clean == spoilt or not is_clean(clean):
-        if clean == shortest:
+        # A light term that shows so early is no boundary, and would only hide in a shorter window.
+        if clean == shortest or (clean < spoilt and is_described(clean)):
             return None
         spoilt = clean
         clean = max(dataset.tmin + (clean + 1 - dataset.tmin) // 2, shortest)
