@@ -79,6 +79,7 @@ class Ladder:
 
     def __init__(self, seen: Seen, rank: int = 1, n_states: int | None = None) -> None:
         self.seen, self.n_seen = seen, len(seen.energy)
+        self._rank = rank
         self.n_states = n_states or max(self.n_seen, rank) + math.ceil(rank / 2) + N_COARSE
         # Which states the search found, and which the user added.
         self.found, self.added = np.arange(self.n_states) < self.n_seen, np.zeros(self.n_states, bool)
@@ -101,9 +102,9 @@ class Ladder:
         """How many times as wide as it was seen a gap is expected to be, at most.
 
         Seen states that are R times as strong as the ground state may each stand for R like it. Their gaps are then R
-        times too wide, and so is the typical gap that they are held against.
+        times too wide, and so is the typical gap that they are held against. A matrix tells its states apart.
         """
-        excess = self.typical_strength / self.seen.strength[0]
+        excess = self.typical_strength / self.seen.strength[0] if self._rank == 1 else 1.0
         return float(np.clip(MULTIPLET / excess**2, BLENDED, MULTIPLET))
 
     def _own_states(self) -> np.ndarray:

@@ -21,7 +21,7 @@ class AssumedGapEntry(TypedDict):
 
 class BudgetEntry(TypedDict):
     quantity: str
-    # Half of the refits have a state within `gap`. Without those, the variance falls by the `near_share`.
+    # Four fifths of the refits have a state within `gap`. Without those, the variance falls by the `near_share`.
     gap: float
     near_share: float
     scan: list[AssumedGapEntry]
@@ -58,6 +58,5 @@ def budget_of(fit: Fit, symbol: str, n_operators: int) -> BudgetEntry | None:
     shifts = answer.systematic[fit.refits.name][fit.refits.kept] * np.sqrt(len(gaps))
     ascending = np.sort(gaps)
     scan = [_with_bound(answer, shifts, gaps, ascending[int(share * len(gaps))]) for share in SCANNED]
-    middle = _with_bound(answer, shifts, gaps, ascending[len(gaps) // 2])
-    near_share = max(1 - (middle["error"] / answer.error) ** 2, 0.0)
-    return {"quantity": symbol, "gap": middle["min_gap"], "near_share": near_share, "scan": scan}
+    near_share = max(1 - (scan[-1]["error"] / answer.error) ** 2, 0.0)
+    return {"quantity": symbol, "gap": scan[-1]["min_gap"], "near_share": near_share, "scan": scan}

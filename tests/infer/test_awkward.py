@@ -22,8 +22,10 @@ def pulls_of_good(summaries, truth):
 
 def test_eight_configurations_do_not_take_an_excited_state_for_a_backward_one():
     mean = [1, 0.8, 0.6] @ terms([0.33, 0.85, 1.4], 20)
-    pulls = pulls_of_good([fitted(samples_of(mean, seed, 8), bootstrap=0) for seed in range(24)], 0.33)
-    assert len(pulls) > 8 and np.abs(pulls).max() < 4
+    data = [samples_of(mean, seed, 8) for seed in range(24)]
+    assert np.all(np.abs(pulls_of_good([fitted(samples, bootstrap=0) for samples in data], 0.33)) < 4)
+    told = pulls_of_good([fitted(samples, model="exp", bootstrap=0) for samples in data[:8]], 0.33)
+    assert len(told) >= 6 and np.abs(told).max() < 4
 
 
 def test_many_states_of_like_strength_are_not_taken_for_a_few():
@@ -51,15 +53,18 @@ def test_a_matrix_is_cut_where_only_its_higher_level_is_spoilt(seed):
     assert summary["correlators"]["m.0_0"]["tmax"] < 18
 
 
-def test_a_flat_ratio_at_one_separation_gets_an_error_near_its_own():
-    elements = []
-    for seed in range(12):
+def test_a_flat_ratio_at_one_separation_is_taken_for_a_charge(monkeypatch):
+    def element(seed):
         random = np.random.default_rng(seed)
         two_point = terms(0.7 + 0.4 * np.arange(5), 18).sum(axis=0) * (
-            1 + 0.25 * smooth_noise(random, (100, 18), 0.9)
+            1 + 0.1 * smooth_noise(random, (100, 18), 0.9)
         )
         own = 0.025 * smooth_noise(random, (100, 11), 0.3)
         data = {"a": two_point, "v10": 1.2 * (two_point[:, [10]] + two_point[:, 10].mean() * own)}
-        elements.append(fitted(data, three_point="v{T}", source="a", sink="a", bootstrap=0)["matrix_element"])
-    assert max(abs(element["value"] - 1.2) / element["error"] for element in elements) < 3.5
-    assert np.median([element["error"] for element in elements]) < 2 * 1.2 * 0.0025
+        return fitted(data, three_point="v{T}", source="a", sink="a", bootstrap=0)["matrix_element"]
+
+    found = [element(seed) for seed in range(8)]
+    errors = np.array([quantity["error"] for quantity in found])
+    assert np.abs([quantity["value"] - 1.2 for quantity in found] / errors).max() < 3.5
+    monkeypatch.setattr("evofit_mpi.infer.channels.spread.SORTS_OF_CURRENT", [(1.0, -1.0, 1.0)])
+    assert np.median([element(seed)["error"] for seed in range(8)] / errors) > 2

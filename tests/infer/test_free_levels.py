@@ -61,14 +61,16 @@ def test_combine_warns_of_results_that_are_nearly_alike(splitting, n_warnings):
 
 def test_each_level_of_a_matrix_has_its_own_free_level():
     free = ["pi2 pi2", "pi0 pi0", "pi1 pi1"]
-    result = evofit_mpi.fit(two_pions(0), matrix=PATTERN, free=free, seed=1, bootstrap=20)
+    result = evofit_mpi.fit(two_pions(0), matrix=PATTERN, free=free, min_gap=0.45, seed=1, bootstrap=20)
     summary = result.to_dict()
+    direct = fitted(two_pions(0), matrix=PATTERN, min_gap=0.45, thermal=True, bootstrap=0)["spectrum"]
     assert result.verdict == "good"
     assert [level["value"] for level in summary["free_levels"]] == pytest.approx(2 * MOMENTA, abs=0.004)
     for n, level in enumerate(summary["spectrum"]):
         shift = level["shift"]
         assert level["free"] == [f"pi{n}"] * 2 and abs(shift["value"] - SHIFTS[n]) < 3 * shift["error"]
-        assert shift["error"] < 0.5 * summary["free_levels"][n]["error"]
+    # The highest level gains little, since unseen states may lie just above it.
+    assert all(summary["spectrum"][n]["shift"]["error"] < 0.8 * direct[n]["error"] for n in (0, 1))
     assert "from 2 × pi1" in str(result)
     lines = [
         line.get_ydata()[0]

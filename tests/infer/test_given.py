@@ -111,7 +111,7 @@ def test_close_given_levels_allow_for_the_next_one():
     mean, found = [0.02, 0.25, 0.7, 2, 4] @ terms([0.22, 0.27, 0.33, 0.7, 1.2], 40), []
     for seed in range(5):
         summary = fitted(
-            samples_of(mean, seed, noise=0.006, growth=0.1, rho=0.9), level=["0.22(1)", "0.28(1)"]
+            samples_of(mean, seed, noise=0.006, growth=0.1, rho=0.9), level=["0.22(1)", "0.28(1)"], draws=1024
         )
         found.append(pulls(summary, [0.22, 0.27]))
     assert np.abs(found).max() < 2

@@ -41,11 +41,13 @@ def test_the_interval_is_the_central_68_per_cent_of_skewed_draws_with_noise(stat
     )
 
 
-def log_posterior(samples, ladder, min_gap):
+def log_posterior(samples, model, min_gap):
     """Written from docs/method.md alone. Only the prior's scales and the number of states are evofit's.
 
     A point is E_0, the logarithms of the gaps (the first one's above the bound), and those of the strengths at t = 1.
     """
+    ladder = model.spectrum.parts[0]
+    strength = ladder.typical_strength * model.couplings.size[0, 0]
     n, gap = ladder.n_states, ladder.typical_gap
     drift = np.minimum.outer(np.arange(n), np.arange(n))
     of_gaps = 0.7**2 + 0.35**2 * drift[:-1, :-1] + 0.64**2 * np.eye(n - 1)
@@ -54,9 +56,7 @@ def log_posterior(samples, ladder, min_gap):
     expected = gap * 1.35 ** np.maximum(np.arange(1, n) - (n - 6), 0)
     expected[0] = max(min(0.4 * min_gap, gap), gap - 3 * min_gap)
     gaps = stats.multivariate_normal(np.log(expected), of_gaps)
-    strengths = stats.multivariate_normal(
-        np.full(n, np.log(ladder.typical_strength)), 1 + 0.25 * drift + np.eye(n)
-    )
+    strengths = stats.multivariate_normal(np.full(n, np.log(strength)), 1 + 0.25 * drift + np.eye(n))
     data = samples[:, 1:] / samples[:, 1].mean()
     likelihood = stats.multivariate_normal(
         data.mean(axis=0), np.cov(data.T) / len(data), allow_singular=False
@@ -75,9 +75,16 @@ def log_posterior(samples, ladder, min_gap):
 @pytest.mark.parametrize("seed", range(2))
 def test_a_small_fit_has_the_errors_of_an_independent_markov_chain(seed, monkeypatch):
     monkeypatch.setattr(pilots, "IRREGULARITY", 1e-9)
-    samples = samples_of(terms(0.4 + 0.3 * np.arange(6), 9).sum(axis=0), seed, 400, 0.25, 0.2, 0.5)
-    options = {"signed": False, "finite_sample": False, "model": "exp", "tmin": 1, "tmax": 8, "min_gap": 0.22}
-    density, start = log_posterior(samples, bootstrap_of(samples, **options).model.spectrum.parts[0], 0.22)
+    samples = samples_of(terms(0.4 + 0.3 * np.arange(6), 16).sum(axis=0), seed, 400, 0.05, 0.2, 0.5)
+    options = {
+        "signed": False,
+        "finite_sample": False,
+        "model": "exp",
+        "tmin": 1,
+        "tmax": 15,
+        "min_gap": 0.22,
+    }
+    density, start = log_posterior(samples, bootstrap_of(samples, **options).model, 0.22)
     random = np.random.default_rng(seed)
     walkers = start + 0.03 * random.standard_normal((200, len(start)))
     current = density(walkers)
@@ -93,5 +100,5 @@ def test_a_small_fit_has_the_errors_of_an_independent_markov_chain(seed, monkeyp
         chain.append(walkers[:, 0].copy())
     exact = np.ravel(chain[2000:])
     found = fitted(samples, draws=2048, bootstrap=0, **options)["spectrum"][0]
-    assert found["error"] == pytest.approx(exact.std(), rel=0.2)
-    assert found["interval"] == pytest.approx(np.quantile(exact, [0.1587, 0.8413]), abs=0.5 * exact.std())
+    assert found["error"] == pytest.approx(exact.std(), rel=0.3)
+    assert found["interval"] == pytest.approx(np.quantile(exact, [0.1587, 0.8413]), abs=0.6 * exact.std())

@@ -114,6 +114,9 @@ def spectrum_outcome(fit: Fit, problem: Problem, search: Search, side: int = 0) 
         seen = _seen_states(problem, search.best.form)[0]
         searched[spectrum.found[spectrum.seen]] = seen.energy
         held[:, spectrum.found[spectrum.seen]] = seen.amplitude != 0
+    given = given_facts(problem.datasets[0].name, fit, side)
+    # The search may have merged a given state with the next, so its form says nothing of that one's number.
+    searched[[facts.number for facts in given if facts.number < len(kind)]] = np.nan
     samples = resampled(
         list(energies), problem.ensembles, problem.settings.seed or 0, len(search.best.chi2_samples)
     )
@@ -135,7 +138,7 @@ def spectrum_outcome(fit: Fit, problem: Problem, search: Search, side: int = 0) 
         search,
         search.best,
         members_of(fit, side, spectrum.seen, problem.times, len(problem.datasets)),
-        given_facts(problem.datasets[0].name, fit, side),
+        given,
     )
     return Outcome([estimator.listed(part, levels, fit, side)], with_users_marked(levels, part.given))
 

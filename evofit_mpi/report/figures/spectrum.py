@@ -48,6 +48,8 @@ def spectrum(view: View) -> Figure:
         if crowded:
             place = {"xy": (x, level.energy + level.error), "xytext": (0, 5), "ha": "center", "rotation": 90}
         text = with_error(level.energy, level.error)
+        # The white box keeps a free level's line out of the digits.
+        place["bbox"] = {"facecolor": "white", "linewidth": 0, "pad": 1}
         axes.annotate(text, textcoords="offset points", fontsize="small", color=style["color"], **place)
     for energy in column(view.summary.get("free_levels", []), "value"):
         axes.axhline(energy, color=canvas.GREEN, lw=0.8, ls="--", zorder=0, label="free level")
