@@ -69,7 +69,7 @@ def _naming(entry: PlanEntry) -> dict[str, list[str]]:
 def _options(entry: PlanEntry, folder: Path, values: Values) -> dict[str, Any]:
     options = dict(entry.options)
     options["select"] = tuple(filled_glob(pattern, values) for pattern in options.get("select", ()))
-    for key in ("irrep", "hadron", "average_over", "join"):
+    for key in ("irrep", "hadron", "free", "average_over", "join"):
         options[key] = tuple(filled(text, values) for text in options.get(key, ()))
     for key, own in _naming(entry).items():
         if key in options:
@@ -90,7 +90,11 @@ def _correlator_patterns(entry: PlanEntry) -> list[str]:
         if key in options
     ]
     selected = [pattern.strip("/") for pattern in options.get("select", ())]
-    return [*selected, *named, *map(glob.escape, options.get("hadron", ()))]
+    hadrons = [
+        *options.get("hadron", ()),
+        *(name for level in options.get("free", ()) for name in level.split()),
+    ]
+    return [*selected, *named, *map(glob.escape, hadrons)]
 
 
 def _found_in_files(folder: Path, pattern: str, values: Values, wanted: list[str]) -> list[Values]:

@@ -1,10 +1,12 @@
 """Splittings from one hadron, and each level's shift from its own free level."""
 
+import csv
 import itertools
 import warnings
 
 import numpy as np
 import pytest
+from launching import evofit
 from spectra import PATTERN, elements, fitted, smooth_noise, terms
 
 import evofit_mpi
@@ -81,6 +83,16 @@ def test_each_level_of_a_matrix_has_its_own_free_level():
     found = evofit_mpi.resample({"r": result}, 2000)
     shifts = found["r"][:, 1] - 2 * found["r:hadrons:pi1"]
     assert shifts.std() == pytest.approx(summary["spectrum"][1]["shift"]["error"], rel=0.2)
+
+
+def test_a_plan_fills_its_placeholders_into_free_levels(tmp_path):
+    data = partners(0)
+    np.savez(tmp_path / "data.npz", a1=data["a"], b1=data["b"], a2=data["b"], b2=data["a"])
+    plan = 'name = "d{n}"\nfiles = ["data.npz"]\nselect = ["b{n}"]\nfree = ["a{n}"]\nmin_gap = 0.2\nbootstrap = 20\n'
+    (tmp_path / "plan.toml").write_text(f"[[channel]]\n{plan}")
+    assert evofit("campaign", "plan.toml", cwd=tmp_path).returncode == 0
+    rows = csv.DictReader((tmp_path / "results/summary.csv").read_text().splitlines())
+    assert [float(row["shift"]) for row in rows] == pytest.approx([0.002, -0.002], abs=3e-4)
 
 
 @pytest.mark.parametrize("seed", range(20))
