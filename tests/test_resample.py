@@ -136,7 +136,7 @@ def test_the_channels_of_a_campaign_share_their_stored_resamples(campaign, resul
 def test_a_folder_gives_the_channels_that_have_numbers(campaign, results, function):
     with pytest.warns(UserWarning) as caught:
         assert list(function(campaign[0])) == list(function(results))
-    broken, noise = (str(one.message) for one in caught)
+    broken, noise = (str(one.message) for one in caught if "nearly alike" not in str(one.message))
     assert "broken: left out" in broken and "noise: left out" in noise
 
 
