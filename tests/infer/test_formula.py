@@ -208,8 +208,14 @@ def outcome(rank, after, give=True):
     return next(calls)
 
 n_calls = comm.allgather(outcome(comm.rank, np.inf))
-said = [outcome(rank, after) for rank in (0, 1) for after in (0, 70, n_calls[rank] // 2, n_calls[rank] - 1500)]
-assert all("raised AssertionError" in text for text in said), said
+for rank in 0, 1:
+    for after in 0, 70, n_calls[rank] // 2, n_calls[rank] - 1500:
+        said = comm.allgather(outcome(rank, after))
+        # Timing deals the chunks, so a rank may make fewer calls this time and never reach a late failure.
+        if after > 70 and isinstance(said[rank], int):
+            assert said[rank] <= after, said
+        else:
+            assert all("raised AssertionError" in text for text in said), said
 assert "every rank" in outcome(0, np.inf, give=comm.rank == 0)
 """
 
