@@ -14,6 +14,7 @@ class Purpose(IntEnum):
     PRIORS = 5
     DRAW = 6
     PILOT = 7
+    ANGLES = 8
 
 
 def stream(seed: int, purpose: Purpose, *indices: int) -> np.random.Generator:

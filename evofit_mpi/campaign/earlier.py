@@ -9,7 +9,7 @@ from ..files.keeping import set_aside
 from ..result import Result, load_result
 from ..result.summary import METHOD
 from ..resuming.checkpoint import remove_checkpoints
-from ..run.identity import changes, fingerprints
+from ..run.identity import changes
 from ..run.start import read_input
 from .expansion import Channel
 from .summary_csv import Row, result_row
@@ -23,7 +23,7 @@ def _result_if_current(path: Path, channel: Channel) -> Result | None:
         if result.provenance.get("method", 1) >= METHOD and not changes(
             result.settings, stored, settings, stored
         ):
-            data = fingerprints(read_input(list(channel.files), channel.settings).correlators)
+            data = read_input(list(channel.files), channel.settings).fingerprints
             return None if changes(result.settings, stored, settings, data) else result
     return None
 

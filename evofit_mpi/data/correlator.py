@@ -1,5 +1,7 @@
 """A correlator as measured."""
 
+import hashlib
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,6 +9,8 @@ import numpy as np
 
 from ..errors import InputError
 from .ensemble import Ensemble
+
+IMAGINARY = " (imaginary part)"
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,32 @@ class Correlator:
     @property
     def times(self) -> np.ndarray:
         return self.first_time + np.arange(self.samples.shape[1])
+
+    @property
+    def values(self) -> np.ndarray:
+        """The samples with any imaginary parts."""
+        return self.samples if self.imaginary is None else self.samples + 1j * self.imaginary
+
+
+def fingerprints(correlators: Sequence[Correlator], first_ensemble: int = 0) -> dict[str, str]:
+    """SHA-256 of each correlator's values as read, whatever file and layout they came from.
+
+    Labels of ensembles can hold paths, so ensembles are numbered instead, from `first_ensemble`.
+    """
+    result = {}
+    ensembles = list(dict.fromkeys(correlator.ensemble.label for correlator in correlators))
+    for correlator in correlators:
+        ensemble = correlator.ensemble
+        chain = (ensemble.ordered, ensemble.n_measured, ensemble.replicas)
+        number = first_ensemble + ensembles.index(ensemble.label)
+        layout = (correlator.samples.shape, correlator.first_time, number)
+        digest = hashlib.sha256(json.dumps([layout, chain], default=float).encode())
+        digest.update(np.ascontiguousarray(correlator.samples, "<f8").data)
+        result[correlator.name] = digest.hexdigest()
+        if correlator.imaginary is not None:
+            imaginary = np.ascontiguousarray(correlator.imaginary, "<f8")
+            result[correlator.name + IMAGINARY] = hashlib.sha256(imaginary.data).hexdigest()
+    return result
 
 
 def named(correlators: Sequence[Correlator], name: str, flag: str) -> Correlator:

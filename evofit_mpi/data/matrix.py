@@ -1,18 +1,25 @@
 """A correlator matrix, found among the correlators by a pattern of names."""
 
 import dataclasses
+import functools
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..errors import InputError
 from ..findings import Findings
 from .correlator import Correlator
-from .signal import mean_and_error, signal_to_noise
+from .signal import EXACT, mean_and_error, signal_to_noise
 
+if TYPE_CHECKING:
+    from .matrix_share import MatrixShare
+
+# The names of C_ij and C_ji, and by how many σ they differ.
+Asymmetry = tuple[str, str, float]
 # Root mean square pull between C_ij and C_ji above which the matrix is not Hermitian.
 ASYMMETRY = 4.0
 # Single precision leaves imaginary parts of this relative size.
@@ -24,8 +31,10 @@ class Matrix:
     labels: list[str]
     # The elements (i, j) with i <= j, each averaged with the conjugate of (j, i).
     elements: dict[tuple[int, int], Correlator]
-    # The first pair that differs by more than its errors, and by how many σ.
-    asymmetry: tuple[str, str, float] | None
+    # The first pair that differs by more than its errors.
+    asymmetry: Asymmetry | None
+    # Where the ranks have shared out a large matrix, and `elements` has only its diagonal.
+    share: "MatrixShare | None" = None
 
     @property
     def first(self) -> Correlator:
@@ -43,13 +52,9 @@ class Matrix:
         shape = (*self.first.samples.shape, len(self.labels), len(self.labels))
         samples = np.empty(shape, complex if is_complex else float)
         for (i, j), element in self.elements.items():
-            values = _values(element) if is_complex and i != j else element.samples
+            values = element.values if is_complex and i != j else element.samples
             samples[..., i, j], samples[..., j, i] = values, values.conj()
         return samples
-
-
-def _values(element: Correlator) -> np.ndarray:
-    return element.samples if element.imaginary is None else element.samples + 1j * element.imaginary
 
 
 def stands_out(imaginary: np.ndarray, real: np.ndarray) -> bool:
@@ -57,8 +62,13 @@ def stands_out(imaginary: np.ndarray, real: np.ndarray) -> bool:
     return bool(np.any(np.abs(mean) > ASYMMETRY * error + ROUNDING * np.abs(real).mean(axis=0)))
 
 
+@functools.lru_cache(maxsize=16)
 def _pieces(pattern: str) -> list[str]:
     return re.split(r"(\{[ij]\})", pattern)
+
+
+def element_name(pattern: str, sink: str, source: str) -> str:
+    return "".join({"{i}": sink, "{j}": source}.get(piece, piece) for piece in _pieces(pattern))
 
 
 def diagonal_labels(pattern: str, names: Sequence[str]) -> list[str]:
@@ -72,16 +82,42 @@ def diagonal_labels(pattern: str, names: Sequence[str]) -> list[str]:
 
 def asymmetry_of(first: Correlator, second: Correlator) -> float:
     """The root mean square pull between one element and the conjugate of the other."""
-    ours, theirs = _values(first), _values(second).conj()
-    parts = [mean_and_error(part)[1] for values in (ours, theirs) for part in (values.real, values.imag)]
-    errors = np.hypot.reduce(parts)
-    return float(np.sqrt(np.mean(signal_to_noise(np.abs((ours - theirs).mean(axis=0)), errors) ** 2)))
+    pair = np.array([first.values, second.values.conj()])
+    # In units of their size, since squares may leave the range of a float.
+    pair /= np.maximum(np.abs(pair).max(axis=(0, 1)), np.finfo(float).tiny)
+    spread = np.sqrt(pair.var(axis=1, ddof=1).sum(axis=0))
+    error = np.where(spread > EXACT, spread / np.sqrt(pair.shape[1]), 0.0)
+    return float(np.sqrt(np.mean(signal_to_noise(np.abs((pair[0] - pair[1]).mean(axis=0)), error) ** 2)))
 
 
-def _symmetrised(first: Correlator, second: Correlator) -> Correlator:
-    mean = (_values(first) + _values(second).conj()) / 2
+def hermitian_part(upper: Correlator | None, lower: Correlator | None) -> tuple[Correlator, Asymmetry | None]:
+    """C_ij averaged with the conjugate of C_ji, of which one may be missing; and whether the two disagree."""
+    if lower is None:
+        assert upper
+        return upper, None
+    if upper is None:
+        return dataclasses.replace(
+            lower, imaginary=None if lower.imaginary is None else -lower.imaginary
+        ), None
+    mean = (upper.values + lower.values.conj()) / 2
     imaginary = np.ascontiguousarray(mean.imag) if np.iscomplexobj(mean) else None
-    return dataclasses.replace(first, samples=np.ascontiguousarray(mean.real), imaginary=imaginary)
+    element = dataclasses.replace(upper, samples=np.ascontiguousarray(mean.real), imaginary=imaginary)
+    size = asymmetry_of(upper, lower)
+    return element, (upper.name, lower.name, size) if size > ASYMMETRY else None
+
+
+def require_alike(first: Correlator, elements: Iterable[Correlator]) -> None:
+    for element in elements:
+        alike = (element.samples.shape, element.first_time, element.ensemble.label)
+        if alike != (first.samples.shape, first.first_time, first.ensemble.label):
+            raise InputError(
+                f"{first.source}: {element.name} and {first.name} differ in their configurations or time slices. "
+                "All elements of a matrix need the same."
+            )
+
+
+def describe_matrix(pattern: str, labels: Sequence[str], findings: Findings) -> None:
+    findings.notes.append(f"{pattern}: a matrix of the operators {', '.join(labels)}, symmetrised")
 
 
 def find_matrix(correlators: Sequence[Correlator], pattern: str, findings: Findings) -> Matrix:
@@ -93,30 +129,19 @@ def find_matrix(correlators: Sequence[Correlator], pattern: str, findings: Findi
             f"The names are {', '.join(list(by_name)[:20])}."
         )
 
-    def name(i: int, j: int) -> str:
-        return "".join({"{i}": labels[i], "{j}": labels[j]}.get(piece, piece) for piece in _pieces(pattern))
-
-    first, elements, asymmetry = by_name[name(0, 0)], {}, None
+    elements = {}
+    asymmetry = None
     for i, j in itertools.combinations_with_replacement(range(len(labels)), 2):
-        pair = [by_name[key] for key in dict.fromkeys([name(i, j), name(j, i)]) if key in by_name]
-        if not pair:
+        names = element_name(pattern, labels[i], labels[j]), element_name(pattern, labels[j], labels[i])
+        upper = by_name.get(names[0])
+        lower = by_name.get(names[1]) if i != j else None
+        if not (upper or lower):
             raise InputError(
-                f"{source}: the matrix lacks both {name(i, j)} and {name(j, i)}. Add one, or --select fewer."
+                f"{source}: the matrix lacks both {names[0]} and {names[1]}. Add one, or --select fewer."
             )
-        for element in pair:
-            alike = (element.samples.shape, element.first_time, element.ensemble.label)
-            if alike != (first.samples.shape, first.first_time, first.ensemble.label):
-                raise InputError(
-                    f"{source}: {element.name} and {first.name} differ in their configurations or time slices. "
-                    "All elements of a matrix need the same."
-                )
-        if len(pair) == 2:
-            if asymmetry is None and (size := asymmetry_of(*pair)) > ASYMMETRY:
-                asymmetry = pair[0].name, pair[1].name, size
-            elements[i, j] = _symmetrised(*pair)
-        elif name(i, j) in by_name or pair[0].imaginary is None:
-            elements[i, j] = pair[0]
-        else:
-            elements[i, j] = dataclasses.replace(pair[0], imaginary=-pair[0].imaginary)
-    findings.notes.append(f"{pattern}: a matrix of the operators {', '.join(labels)}, symmetrised")
+        elements[i, j] = upper or by_name[names[1]]
+        require_alike(elements[0, 0], filter(None, (upper, lower)))
+        elements[i, j], found = hermitian_part(upper, lower)
+        asymmetry = asymmetry or found
+    describe_matrix(pattern, labels, findings)
     return Matrix(labels, elements, asymmetry)

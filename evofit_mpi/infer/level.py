@@ -18,6 +18,7 @@ class Flaw(StrEnum):
     ABOVE_UNRESOLVED = "lies above an unresolved state"
     UNNUMBERED = "has an error too near the spacing of the levels to be given a number"
     SPLIT = "may be part of the state below, since the best form has it much higher"
+    ABOVE_COMPLETE = "lies above where the spectrum is complete"
     DOUBTED = "comes from a correlator whose fit is in doubt"
     FAILED_FIT = "belongs to a failed fit"
 
@@ -50,6 +51,9 @@ class Level:
     # Of a level that the user gave: whether the data improve on that, and whether the search had missed it.
     is_measured: bool = True
     is_added: bool = False
+    # In a large matrix: the rotated correlator that gave it, and that one's place in the rotation.
+    rotated: str = ""
+    direction: int = 0
 
     @property
     def energy(self) -> float:

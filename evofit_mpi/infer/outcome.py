@@ -104,6 +104,8 @@ class Outcome:
     # What only this kind of fit has to tell: keys of the JSON, and arrays of the file.
     entries: Mapping[str, Any] = field(default_factory=dict)
     arrays: Mapping[str, np.ndarray] = field(default_factory=dict)
+    # The names of a large matrix's elements, which were fitted through its rotated correlators.
+    rotated_elements: Sequence[str] = ()
     # Each correlator's irrep, where the user has named them.
     irreps: Mapping[str, str] = field(default_factory=dict)
     # Whether it was joined from several fits.

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..data.correlator import Correlator
+from ..data.matrix import Matrix
 from ..evolve.archipelago import Archipelago, Snapshot
 from ..evolve.partition import merged_settlers
 from ..evolve.rates import make_rates
@@ -16,6 +17,7 @@ from ..findings import Cause, Findings
 from ..model.form import Form
 from ..monitor import Monitor
 from ..parallel import Team
+from ..parallel.team import Value
 from ..resuming.checkpoint import Progress
 from ..resuming.job import Job, Stopwatch
 from ..settings import Settings
@@ -72,9 +74,15 @@ def _suffix(n: int) -> str:
 
 
 class Stages:
-    """What every kind of fit runs its channels through. `suffix` is that of the channel that is being fitted."""
+    """What every kind of fit runs its channels through. `suffix` is that of the channel that is being fitted.
 
-    def __init__(self, team: Team, job: Job, clock: Stopwatch, suffix: str = "") -> None:
+    The ranks hold a `shared_matrix` together, if they have read a large one.
+    """
+
+    def __init__(
+        self, team: Team, job: Job, clock: Stopwatch, suffix: str = "", shared_matrix: Matrix | None = None
+    ) -> None:
+        self.shared_matrix = shared_matrix
         self.team = team
         self.job = job
         self.phase = clock.phase
@@ -187,6 +195,20 @@ class Stages:
             searches = [conclude() for conclude in concluders.values() if self.team.is_root]
         return self._estimate(channel, forms, searches, findings)
 
+    def search(self, channel: Channel) -> tuple[Form, Search | None]:
+        """Of a channel with one problem: its best form, and on the root all that the search found."""
+        ((form,),), concluders = self._search([channel])
+        with self.phase("summarise"):
+            return form, next((conclude() for conclude in concluders.values() if self.team.is_root), None)
+
+    def share_out(self, name: str, task: Callable[[int, "Stages"], Value], count: int) -> list[Value]:
+        """Runs each task whole on one rank, with stages of its own for its draws. The values are on the root."""
+        return self.job.share_out(
+            name,
+            ["draws" + _suffix(n) for n in range(count)],
+            lambda n, job: task(n, Stages(Team(), job, Stopwatch(), _suffix(n))),
+        )
+
     def fit_each(self, channels: Sequence[Channel]) -> list[tuple[Outcome, Findings]]:
         """Each goes whole to one rank, since its model, its pilots and its verdict take nearly as long as its draws.
 
@@ -201,14 +223,10 @@ class Stages:
             concluded = self.team.map(lambda conclude: conclude(), list(concluders.values()))
         searches = dict(zip(concluders, concluded, strict=True))
 
-        def whole(n: int, job: Job) -> tuple[Outcome, Findings]:
+        def whole(n: int, stages: Stages) -> tuple[Outcome, Findings]:
             listed = [searches[problem] for problem in channels[n].problems[: channels[n].n_listed]]
             findings = Findings()
-            return Stages(Team(), job, Stopwatch(), _suffix(n))._estimate(
-                channels[n], forms[n], listed, findings
-            ), findings
+            return stages._estimate(channels[n], forms[n], listed, findings), findings
 
         with self.phase(channels[0].phase):
-            return self.job.share_out(
-                channels[0].plural, ["draws" + _suffix(n) for n in range(len(channels))], whole
-            )
+            return self.share_out(channels[0].plural, whole, len(channels))

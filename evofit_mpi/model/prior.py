@@ -52,6 +52,23 @@ class OpenSign:
 
 
 @dataclass(frozen=True)
+class Suppression:
+    """A rotation leaves the unseen states weaker than the ladder expects, by one unknown factor λ."""
+
+    # The parameters that are the logarithms of their strengths.
+    places: np.ndarray
+    # Evenly spaced quantiles of ln λ.
+    logarithms: np.ndarray
+
+    def drawn(self, random: np.random.Generator, count: int, typical: bool) -> np.ndarray:
+        """[fit, 1]: ln λ, spread evenly over its quantiles."""
+        if typical:
+            return np.full((count, 1), self.logarithms.mean())
+        shares = (random.permutation(count) + random.random()) / count
+        return self.logarithms[(shares * len(self.logarithms)).astype(int), None]
+
+
+@dataclass(frozen=True)
 class Draws:
     """One prior for each fit of a batch. The first axis counts the fits."""
 
@@ -114,6 +131,7 @@ class Prior:
         open_sign: OpenSign | None = None,
     ) -> None:
         self.open_sign = open_sign
+        self.suppression: Suppression | None = None
         self._n_directions = 0 if absorbing is None else len(absorbing)
         self._others = start, np.resize(False if absorbing is None else absorbing, len(start))
         self.follow(parts)
@@ -166,6 +184,8 @@ class Prior:
             centre[:] = np.r_[np.zeros(n), centre[0, n:] * bool(self._n_directions)]
         covariance = self._fixed + irregularity[:, None, None] ** 2 * self._irregular
         centre[:, :n] = self._mean + (np.linalg.cholesky(covariance) @ centre[:, :n, None])[..., 0]
+        if self.suppression:
+            centre[:, self.suppression.places] += self.suppression.drawn(random, count, typical)
         starts = [self._started(known, centre, covariance) for known in self._starts(typical)]
         start = np.where((random.random((count, 1)) < 0.5) & (not typical), *starts)
         if sign := self.open_sign:

@@ -55,6 +55,23 @@ class Team:
         self.barrier()
         return self._objects.gather(value) or []
 
+    def gather_everywhere(self, value: Value) -> list[Value]:
+        """Every rank's value, on every rank."""
+        return self.broadcast(self.gather(value))
+
+    def exchange(self, parts: Sequence[Any]) -> list[Any]:
+        """Each rank has a part for each rank. Returns those for this one, in the order of their senders."""
+        if self.size == 1:
+            return list(parts)
+        self.barrier()
+        return self._objects.alltoall(parts)
+
+    def shares_of(self, count: int) -> list[range]:
+        """For each rank, a run of so many things."""
+        return [
+            range(count * rank // self.size, count * (rank + 1) // self.size) for rank in range(self.size)
+        ]
+
     def scatter(self, share: Callable[[int], Value]) -> Value:
         """The root makes each rank's share."""
         if self.size == 1:

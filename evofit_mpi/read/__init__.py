@@ -13,7 +13,7 @@ Where a file does not say what its numbers are, these steps ask `evidence/`.
 from .contents import Entry, Reading
 from .files.paths import expand
 from .files.sections import beginning_with, literal_start
-from .loading import list_entries, list_share, read_correlators, survey
+from .loading import list_entries, list_share, read_correlators, read_together, survey
 from .naming import listed, natural_key
 
 __all__ = [
@@ -27,5 +27,6 @@ __all__ = [
     "literal_start",
     "natural_key",
     "read_correlators",
+    "read_together",
     "survey",
 ]

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..data.correlator import Correlator
+from ..data.matrix import Matrix
 from ..findings import Doubt
 
 
@@ -25,3 +26,7 @@ class Reading:
     # Those of the warnings which say that the errors are wrong; and which say so unless a good fit shows otherwise.
     doubts: list[Doubt] = field(default_factory=list)
     suspicions: list[Doubt] = field(default_factory=list)
+    # A large matrix that the ranks have shared out. Only its diagonal is among the correlators.
+    matrix: Matrix | None = None
+    # Of all that was read for a fit, in its order. Only the root has them.
+    fingerprints: dict[str, str] = field(default_factory=dict)

@@ -1,20 +1,24 @@
 """The three ways in: catalogue the data, select, then load and convert."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import closing
+from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 
+from ..data.correlator import IMAGINARY, Correlator, fingerprints
 from ..errors import InputError
+from ..parallel import Team
 from ..settings.reading import ReadOptions
 from .catalogue.catalogue import Catalogue
 from .catalogue.elements import Element, elements_of, select, values_of
 from .contents import Entry, Reading
 from .evidence.axes import Axes
 from .files.opening import check_size
+from .off_diagonal import OffDiagonal, large_matrix, orient_like_diagonal
 from .remarks import Remarks
 from .samples.convert import Converter
 from .samples.history import kept_rows
@@ -97,8 +101,58 @@ def _entry(element: Element, options: ReadOptions) -> Entry:
         return Entry(element.name, 0, n_time)
 
 
+def read_together(
+    data: Any, options: ReadOptions, team: Team, matrix: str | None, may_share: bool
+) -> Reading:
+    """As `read_correlators`, for every rank of the team, from the root's `data`.
+
+    `matrix` is the pattern of one, which keeps its imaginary parts. If it is large and the ranks `may_share` it, none
+    of them holds all of it.
+    """
+    remarks = Remarks()
+    with closing(Catalogue(options, remarks)) as catalogue:
+        correlators, rest, names = team.on_root(
+            lambda: _convert(
+                catalogue,
+                data,
+                options,
+                remarks,
+                False,
+                bool(matrix),
+                matrix if may_share else None,
+                team.size,
+            ),
+            lambda found: (found[0], found[1] and found[1].outline(), []),
+        )
+        shared, digests = rest.read(team, remarks) if rest else (None, {})
+    if team.is_root:
+        digests |= fingerprints(correlators)
+    keys = (key for name in names for key in (name, name + IMAGINARY) if key in digests)
+    reading = _reading(correlators, team.broadcast(remarks))
+    return replace(reading, matrix=shared, fingerprints={key: digests[key] for key in keys})
+
+
+def _reading(correlators: list[Correlator], remarks: Remarks) -> Reading:
+    return Reading(correlators, remarks.notes, remarks.warnings, remarks.doubts, remarks.suspicions)
+
+
 def _read(data: Any, options: ReadOptions, tolerant: bool, keep_imaginary: bool = False) -> Reading:
     remarks = Remarks()
+    with closing(Catalogue(options, remarks)) as catalogue:
+        return _reading(_convert(catalogue, data, options, remarks, tolerant, keep_imaginary)[0], remarks)
+
+
+def _convert(
+    catalogue: Catalogue,
+    data: Any,
+    options: ReadOptions,
+    remarks: Remarks,
+    tolerant: bool,
+    keep_imaginary: bool,
+    shared_matrix: str | None = None,
+    n_ranks: int = 1,
+) -> tuple[list[Correlator], OffDiagonal | None, list[str]]:
+    """The selected correlators; what is left to read of the `shared_matrix`, if that is large; and all their names."""
     failures: list[InputError] = []
 
     def fail(error: InputError) -> None:
@@ -107,41 +161,50 @@ def _read(data: Any, options: ReadOptions, tolerant: bool, keep_imaginary: bool 
         failures.append(error)
         remarks.warn("", f"not read: {error}")
 
-    with closing(Catalogue(options, remarks)) as catalogue:
-        datasets = catalogue.datasets(data)
-        weights = {} if options.reweight is None else take_weights(datasets, options)
-        converter = Converter(options, remarks, keep_imaginary, weights)
-        elements = select(datasets, options, remarks)
-        for element in elements:
-            if element.axes is None:
-                others_remain = not element.dataset.whole_file and any(other.axes for other in elements)
-                hint = ". --select can leave it out" * others_remain
-                fail(InputError(f"{element.dataset.problem}{hint}"))
-        usable = [(element, element.axes) for element in elements if element.axes is not None]
-        _prepare(usable, options)
-        for (dataset, axes), group in groupby(usable, key=lambda pair: (pair[0].dataset, pair[1])):
-            _pass_on_remarks(dataset, axes, remarks)
-            try:
-                for element, values in _load(dataset, axes, [element for element, _ in group]):
-                    try:
-                        converter.add(element, values)
-                    except InputError as error:
-                        fail(error)
-            except InputError as error:
-                fail(error)
-            # Some are known only once the values have been loaded.
-            _pass_on_remarks(dataset, axes, remarks)
+    datasets = catalogue.datasets(data)
+    weights = {} if options.reweight is None else take_weights(datasets, options)
+    converter = Converter(options, remarks, keep_imaginary, weights)
+    if shared_matrix:
+        orient_like_diagonal(datasets, shared_matrix, options)
+    elements = select(datasets, options, remarks)
+    for element in elements:
+        if element.axes is None:
+            others_remain = not element.dataset.whole_file and any(other.axes for other in elements)
+            hint = ". --select can leave it out" * others_remain
+            fail(InputError(f"{element.dataset.problem}{hint}"))
+    stored = large_matrix(elements, shared_matrix) if shared_matrix and options.samples != "mean" else {}
+    deferred = {element for (i, j), element in stored.items() if i != j}
+    usable = [(element, element.axes) for element in elements if element.axes is not None]
+    _prepare(usable, deferred, n_ranks, options)
+    for (dataset, axes), group in groupby(usable, key=lambda pair: (pair[0].dataset, pair[1])):
+        _pass_on_remarks(dataset, axes, remarks)
+        try:
+            for element, values in _load(dataset, axes, [element for element, _ in group], deferred):
+                try:
+                    converter.add(element, values)
+                except InputError as error:
+                    fail(error)
+        except InputError as error:
+            fail(error)
+        # Some are known only once the values have been loaded.
+        _pass_on_remarks(dataset, axes, remarks)
     correlators = converter.finish()
     if not correlators:
         raise failures[0]
-    return Reading(correlators, remarks.notes, remarks.warnings, remarks.doubts, remarks.suspicions)
+    rest = OffDiagonal.of(shared_matrix, stored, correlators, converter) if shared_matrix and stored else None
+    return correlators, rest, [element.name for element in elements]
 
 
-def _prepare(usable: list[tuple[Element, Axes]], options: ReadOptions) -> None:
-    n_values = 0
+def _prepare(
+    usable: list[tuple[Element, Axes]], deferred: Collection[Element], n_ranks: int, options: ReadOptions
+) -> None:
+    n_values = 0.0
     for element, axes in usable:
         dataset = element.dataset
-        n_values += dataset.shape[axes.config] * dataset.shape[axes.time]
+        # The ranks share what is deferred, and the limit is on the memory of one.
+        n_values += (
+            dataset.shape[axes.config] * dataset.shape[axes.time] / (n_ranks if element in deferred else 1)
+        )
         check_size(8 * n_values, f"{dataset.place}: the selection", options)
         if dataset.reserve:
             dataset.reserve()
@@ -156,9 +219,19 @@ def _pass_on_remarks(dataset: StoredArray, axes: Axes, remarks: Remarks) -> None
         remarks.doubt(dataset.name, doubt)
 
 
-def _load(dataset: StoredArray, axes: Axes, elements: list[Element]) -> Iterator[tuple[Element, np.ndarray]]:
-    """Each element as [configuration, time]. One read of the whole is quicker if much of it is wanted."""
-    n_wanted = len(elements) * dataset.shape[axes.config] * dataset.shape[axes.time]
-    load = dataset.load(()).__getitem__ if 4 * n_wanted >= math.prod(dataset.shape) else dataset.load
-    for element in elements:
+def _load(
+    dataset: StoredArray, axes: Axes, elements: list[Element], deferred: Collection[Element]
+) -> Iterator[tuple[Element, np.ndarray]]:
+    """Each element that is not deferred, as [configuration, time].
+
+    One read of the whole is quicker if much of it is wanted. It then serves the deferred ones too.
+    """
+    wanted = [element for element in elements if element not in deferred]
+    n_values = len(elements) * dataset.shape[axes.config] * dataset.shape[axes.time]
+    load = dataset.load
+    if len(dataset.shape) > 2 and 4 * n_values >= math.prod(dataset.shape):
+        load = dataset.load(()).__getitem__
+        if len(wanted) < len(elements):
+            dataset.load = load
+    for element in wanted:
         yield element, values_of(element, load)

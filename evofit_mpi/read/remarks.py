@@ -24,6 +24,13 @@ class Remarks:
         self.warn(subject, text)
         (self._suspicions if unless_fitted else self._doubts).add(text)
 
+    def extend(self, other: "Remarks") -> None:
+        for own, others in (self._notes, other._notes), (self._warnings, other._warnings):
+            for text, subjects in others.items():
+                own[text] |= subjects
+        self._doubts |= other._doubts
+        self._suspicions |= other._suspicions
+
     def _typed(self, texts: set[str]) -> list[Doubt]:
         found = {text: subjects for text, subjects in self._warnings.items() if text in texts}
         pairs = zip(_sentences(found), found.values(), strict=True)

@@ -92,19 +92,36 @@ def complex_fields(dtype: np.dtype) -> tuple[str, str] | None:
     return None
 
 
-def typed(name: str, source: str, shape: tuple[int, ...], dtype: np.dtype, read: Callable) -> StoredArray:
-    """A dataset of any element type; `read` takes an index and returns the stored elements."""
-    fields = complex_fields(dtype)
+@dataclass(frozen=True)
+class _Numbers:
+    """Loads the stored elements as real or complex numbers."""
 
-    def load(index: Index) -> np.ndarray:
-        values = np.asarray(read(index))
-        if fields is None:
+    read: Callable
+    fields: tuple[str, str] | None
+    is_portable: bool
+
+    def __call__(self, index: Index) -> np.ndarray:
+        values = np.asarray(self.read(index))
+        if self.fields is None:
             return values
-        joined = values[fields[0]].astype(complex)
-        joined.imag = values[fields[1]]
+        joined = values[self.fields[0]].astype(complex)
+        joined.imag = values[self.fields[1]]
         return joined
 
-    dataset = StoredArray(name, source, shape, load, integer=dtype.kind in "iu")
+
+def is_portable(dataset: StoredArray) -> bool:
+    """Whether it can be sent to another rank, which then loads it from the file."""
+    return isinstance(dataset.load, _Numbers) and dataset.load.is_portable and not dataset.locate
+
+
+def typed(
+    name: str, source: str, shape: tuple[int, ...], dtype: np.dtype, read: Callable, is_portable: bool = False
+) -> StoredArray:
+    """A dataset of any element type; `read` takes an index and returns the stored elements."""
+    fields = complex_fields(dtype)
+    dataset = StoredArray(
+        name, source, shape, _Numbers(read, fields, is_portable), integer=dtype.kind in "iu"
+    )
     if dtype.hasobject:
         dataset.problem = (
             f"{source}, '{name}': holds Python objects (a pickle) or strings, which are never loaded; "

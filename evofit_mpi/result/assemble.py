@@ -7,7 +7,7 @@ import numpy as np
 
 from ..data.exceptional import Chain
 from ..findings import Findings
-from ..infer.level import Level
+from ..infer.level import Flaw, Level
 from ..infer.outcome import Outcome
 from ..model.spin import assign_spin
 from ..model.terms import Kind
@@ -66,6 +66,9 @@ def _level(level: Level, outcome: Outcome) -> entries.LevelEntry:
         entry["measured"] = False
     if level.is_added:
         entry["added"] = True
+    if level.rotated:
+        entry["rotated"] = level.rotated
+        entry["found"] = level.flaw == Flaw.ABOVE_COMPLETE
     if level.hadron:
         entry["hadron"] = level.hadron
     if level.side:
@@ -118,6 +121,9 @@ def summarise(outcome: Outcome, chains: Sequence[Chain], findings: Findings, run
     }
     if outcome.parts:
         summary |= {"covariance": outcome.parts[0].covariance, **released.Released(outcome).keys()}
+    if outcome.rotated_elements:
+        like = next(iter(summary["correlators"].values())) | {"rotated": True}
+        summary["correlators"] |= dict.fromkeys(outcome.rotated_elements, like)
     if outcome.dependent:
         summary["dependent"] = {dataset.name: _correlator(dataset, n) for dataset, n in outcome.dependent}
     if outcome.ladders:

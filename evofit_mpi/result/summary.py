@@ -63,6 +63,9 @@ class LevelEntry(TypedDict):
     # Only of a level that the user gave: false if the data do not improve it; true if the search had missed it.
     measured: NotRequired[bool]
     added: NotRequired[bool]
+    # Only in a large matrix: the correlator that gave it, and whether it is sound but has no number.
+    rotated: NotRequired[str]
+    found: NotRequired[bool]
 
 
 class ThermalEntry(TypedDict):
@@ -77,6 +80,7 @@ class MatrixEntry(TypedDict):
     independent: int
     threshold: Number
     t0: int
+    complete_below: NotRequired[Number]
 
 
 class NamedEntry(Quantity):
@@ -166,6 +170,8 @@ class CorrelatorEntry(TypedDict):
     oscillating: bool
     # Where the result was joined from several fits, that of this correlator's.
     goodness: NotRequired[GoodnessEntry]
+    # An element of a large matrix, which has no data or curve of its own in the result.
+    rotated: NotRequired[bool]
 
 
 class BootstrapEntry(TypedDict):

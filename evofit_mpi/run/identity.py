@@ -1,34 +1,10 @@
 """What a result depends on: its data and its settings."""
 
-import hashlib
-import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-from ..data.correlator import Correlator
+from ..data.correlator import IMAGINARY
 from ..settings import FIELDS
-
-IMAGINARY = " (imaginary part)"
-
-
-def fingerprints(correlators: Sequence[Correlator]) -> dict[str, str]:
-    """SHA-256 of each correlator's values as read, whatever file and layout they came from."""
-    result = {}
-    # Labels of ensembles can hold paths; only which correlators share one matters.
-    ensembles = list(dict.fromkeys(correlator.ensemble.label for correlator in correlators))
-    for correlator in correlators:
-        ensemble = correlator.ensemble
-        chain = (ensemble.ordered, ensemble.n_measured, ensemble.replicas)
-        layout = (correlator.samples.shape, correlator.first_time, ensembles.index(ensemble.label))
-        digest = hashlib.sha256(json.dumps([layout, chain], default=float).encode())
-        digest.update(np.ascontiguousarray(correlator.samples, "<f8").data)
-        result[correlator.name] = digest.hexdigest()
-        if correlator.imaginary is not None:
-            imaginary = np.ascontiguousarray(correlator.imaginary, "<f8")
-            result[correlator.name + IMAGINARY] = hashlib.sha256(imaginary.data).hexdigest()
-    return result
 
 
 def changes(

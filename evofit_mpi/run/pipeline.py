@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from ..data.exceptional import Chain, chains_of, without_exceptional
 from ..errors import InputError
 from ..findings import Findings
+from ..infer.channels.operators import NeedsAllElements
 from ..infer.judging.whole import judge_whole
 from ..infer.outcome import Outcome
 from ..infer.stages import Stages, analyse
@@ -31,7 +32,7 @@ from ..resuming.checkpoint import remove_checkpoints
 from ..resuming.job import Job, Stopwatch
 from ..settings import Settings
 from .provenance import provenance
-from .start import begin, input_paths
+from .start import begin, check_output, input_paths, read_input
 
 # Correlators, such as those of a 16×16 matrix.
 MOST_REFITTED = 256
@@ -49,7 +50,7 @@ def _without_exceptional(
     reading: Reading, chains: Sequence[Chain], settings: Settings, team: Team
 ) -> Outcome:
     """The same fit again, if it is short enough to need no checkpoint."""
-    if len(reading.correlators) > MOST_REFITTED:
+    if reading.matrix or len(reading.correlators) > MOST_REFITTED:
         return Outcome()
     brief = dataclasses.replace(settings, islands=1, bootstrap=0, constrained=False, evolve_bootstrap=False)
     try:
@@ -60,10 +61,20 @@ def _without_exceptional(
         return Outcome()
 
 
+def _analysed(
+    reading: Reading, settings: Settings, team: Team, job: Job, clock: Stopwatch
+) -> tuple[Outcome, Findings]:
+    alarming = {doubt.text for doubt in reading.doubts + reading.suspicions}
+    warnings = [warning for warning in reading.warnings if warning not in alarming]
+    findings = Findings(list(reading.notes), warnings, list(reading.doubts))
+    stages = Stages(team, job, clock, shared_matrix=reading.matrix)
+    return analyse(reading.correlators, settings, stages, findings), findings
+
+
 def run_fit(data: Any, settings: Settings, team: Team, monitor: Monitor) -> Result:
     """Every rank of the team calls this, and gets the same answer or the same InputError or Interrupted.
 
-    Only the root's `data` is read; it may be a `Reading`. Only its result has the arrays and each island's fit.
+    Only the root's `data` is read. Only its result has the arrays and each island's fit.
     """
     clock = Stopwatch()
     # Once glibc has freed so large a block, it keeps smaller ones instead of asking the system for them every time.
@@ -74,17 +85,20 @@ def run_fit(data: Any, settings: Settings, team: Team, monitor: Monitor) -> Resu
     # One thread: ranks do not compete for cores, and sums come out the same on any number of them.
     with threadpool_limits(1), np.errstate(all="ignore"):
         with clock.phase("read"):
-            reading, settings, progress = team.on_root(
-                lambda: begin(data, settings, team.size),
-                lambda begun: (begun[0], begun[1], begun[2].outline()),
+            team.on_root(lambda: check_output(settings))
+            reading = read_input(data, settings, team)
+            settings, progress = team.on_root(
+                lambda: begin(reading, settings, team.size), lambda begun: (begun[0], begun[1].outline())
             )
         with clock.phase("kernels"):
             load_kernels(team)
-        alarming = {doubt.text for doubt in reading.doubts + reading.suspicions}
-        warnings = [warning for warning in reading.warnings if warning not in alarming]
-        findings = Findings(list(reading.notes), warnings, list(reading.doubts))
         job = Job(team, settings, monitor, progress)
-        outcome = analyse(reading.correlators, settings, Stages(team, job, clock), findings)
+        try:
+            outcome, findings = _analysed(reading, settings, team, job, clock)
+        except NeedsAllElements:
+            with clock.phase("read"):
+                reading = read_input(data, settings, team, may_share=False)
+            outcome, findings = _analysed(reading, settings, team, job, clock)
         with clock.phase("summarise"):
             chains = team.on_root(lambda: chains_of(reading.correlators))
             refit = functools.partial(_without_exceptional, reading, chains, settings, team)

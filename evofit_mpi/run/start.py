@@ -1,4 +1,4 @@
-"""What the root rank does before a fit: check the output, read, and find any checkpoint."""
+"""What is done before a fit: check the output, read, and find any checkpoint."""
 
 import dataclasses
 import logging
@@ -10,10 +10,11 @@ from typing import Any
 from ..errors import InputError
 from ..files.atomic import require_writable
 from ..files.container import require_replaceable
-from ..read import Reading, read_correlators
+from ..parallel import Team
+from ..read import Reading, read_together
 from ..resuming.checkpoint import Progress, checkpoint_paths, load_checkpoint, remove_checkpoints
 from ..settings import Settings
-from .identity import changes, fingerprints
+from .identity import changes
 
 log = logging.getLogger("evofit_mpi")
 
@@ -40,14 +41,13 @@ def check_output(settings: Settings) -> None:
         require_writable(path)
 
 
-def read_input(data: Any, settings: Settings) -> Reading:
-    return read_correlators(data, settings, keep_imaginary=settings.matrix is not None)
+def read_input(data: Any, settings: Settings, team: Team | None = None, may_share: bool = True) -> Reading:
+    """Every rank of the team calls this. Unless they `may_share` a large matrix, each gets all its elements."""
+    return read_together(data, settings, team or Team(), settings.matrix, may_share and settings.may_rotate)
 
 
-def begin(data: Any, settings: Settings, n_ranks: int) -> tuple[Reading, Settings, Progress]:
+def begin(reading: Reading, settings: Settings, n_ranks: int) -> tuple[Settings, Progress]:
     """The settings come back with a seed and a number of islands: the checkpoint's, where it has the say."""
-    check_output(settings)
-    reading = data if isinstance(data, Reading) else read_input(data, settings)
     output = None if settings.output is None else Path(settings.output)
     stored = load_checkpoint(output) if output and settings.resume else None
     fallback = stored.settings if stored else {"seed": secrets.randbits(32), "islands": n_ranks}
@@ -57,7 +57,7 @@ def begin(data: Any, settings: Settings, n_ranks: int) -> tuple[Reading, Setting
         islands=settings.islands or fallback["islands"],
     )
     settings.require_islands_for_priors("options")
-    fresh = Progress(settings.decisive(), fingerprints(reading.correlators))
+    fresh = Progress(settings.decisive(), reading.fingerprints)
     if output and stored:
         if changed := changes(stored.settings, stored.fingerprints, fresh.settings, fresh.fingerprints):
             raise StaleCheckpoint(
@@ -68,4 +68,4 @@ def begin(data: Any, settings: Settings, n_ranks: int) -> tuple[Reading, Setting
     elif output and not settings.resume and any(path.exists() for path in checkpoint_paths(output)):
         log.warning("starting afresh; --resume would have gone on from %s", checkpoint_paths(output)[0])
         remove_checkpoints(output)
-    return reading, settings, stored or fresh
+    return settings, stored or fresh

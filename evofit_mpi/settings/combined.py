@@ -141,6 +141,11 @@ class Settings(
         )
         return not any(others) and self.model in (None, "exp")
 
+    @property
+    def may_rotate(self) -> bool:
+        """Whether a large matrix is rotated. The other options ask for one fit of all its elements."""
+        return not (self.states or self.preset or self.constrained or self.evolve_bootstrap)
+
     def with_given(self, given: Sequence[Given], min_gap: float = 0.0) -> "Settings":
         """With these values and this bound in place of its own."""
         gap, level = (tuple(one.text for one in given if one.is_gap == kind) for kind in (True, False))

@@ -1,6 +1,7 @@
 """Quantities with all that moves them, and the one covariance that follows."""
 
 import functools
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,6 +16,7 @@ from ..data.ensemble import BIN_PER_TAU, Ensemble
 WIDEST_SHARE = 1 / 16
 # An interval leaves out this share on either side, and is found from this many points, which is a Fibonacci number.
 _OUTSIDE, _N_POINTS = 0.1587, 987
+_LOW, _HIGH = round(_OUTSIDE * _N_POINTS), round((1 - _OUTSIDE) * _N_POINTS) - 1
 
 
 @functools.cache
@@ -28,6 +30,12 @@ def _shuffled(n: int) -> np.ndarray:
     return np.random.default_rng(n).permutation(_N_POINTS) if n else 610 * np.arange(_N_POINTS) % _N_POINTS
 
 
+@functools.lru_cache(maxsize=64)
+def _picks(n: int, n_draws: int) -> np.ndarray:
+    """Which of the sorted draws each point takes, in the nth order."""
+    return _shuffled(n) * n_draws // _N_POINTS
+
+
 @dataclass(frozen=True)
 class Quantity:
     value: float
@@ -39,7 +47,9 @@ class Quantity:
 
     @functools.cached_property
     def sys_error(self) -> float:
-        return math.hypot(*(shift for shifts in self.systematic.values() for shift in shifts.tolist()))
+        return math.hypot(
+            *itertools.chain.from_iterable(shifts.tolist() for shifts in self.systematic.values())
+        )
 
     @property
     def error(self) -> float:
@@ -51,17 +61,16 @@ class Quantity:
 
         A draw is taken several times, with noise at evenly spaced quantiles, so that resampling adds no noise.
         """
-        drawn = [shifts[shifts != 0] for shifts in self.systematic.values() if shifts.any()]
+        drawn = [used for shifts in self.systematic.values() if len(used := shifts[shifts != 0])]
         if not (drawn and math.isfinite(self.error)):
             return self.value - self.error, self.value + self.error
         refits = self.stat_error * _even_noise()
         for n, shifts in enumerate(drawn):
             # Other fits' draws are independent of these, so each comes in an order of its own.
-            picks = _shuffled(n) * len(shifts) // _N_POINTS
-            refits = refits + math.sqrt(len(shifts)) * np.sort(shifts)[picks]
-        ends = round(_OUTSIDE * _N_POINTS), round((1 - _OUTSIDE) * _N_POINTS) - 1
-        low, high = self.value + np.partition(refits, ends)[list(ends)]
-        return float(low), float(high)
+            shifts.sort()
+            refits += (math.sqrt(len(shifts)) * shifts).take(_picks(n, len(shifts)))
+        refits.sort()
+        return self.value + refits.item(_LOW), self.value + refits.item(_HIGH)
 
     def mapped(self, value: float, slope: float) -> "Quantity":
         """A function of it, to first order."""

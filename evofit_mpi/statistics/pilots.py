@@ -53,6 +53,21 @@ def _scores(model: Model, modes: Modes, draws: Draws, parameters: np.ndarray, co
     return np.where(np.isfinite(scores), scores, np.finfo(float).max)
 
 
+def evidence(model: Model, modes: Modes) -> float:
+    """-2 ln of the model's evidence, up to a constant: the pilots' own, averaged over the prior on the irregularity."""
+    draws = model.prior.draw(stream(0, Purpose.PILOT), np.exp(IRREGULARITY * PILOTS), typical=True)
+    scores = _scores(model, modes, draws, *minimise(model, modes, modes.data, draws, draws.start))
+    return float(-2 * np.logaddexp.reduce(-(scores + PILOTS**2) / 2))
+
+
+def posterior_quantiles(grid: np.ndarray, scores: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Of a number with a flat prior over an ascending grid. `scores` are -2 ln of the evidence there."""
+    values = np.linspace(grid[0], grid[-1], 400)
+    between = np.interp(values, grid, scores)
+    weights = np.cumsum(np.exp((between.min() - between) / 2))
+    return values[np.searchsorted(weights / weights[-1], shares)]
+
+
 class Pilots:
     """`scores` are [sign, irregularity], and `best` has each sign's parameters. The first sign is the positive one.
 

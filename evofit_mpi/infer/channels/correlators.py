@@ -12,7 +12,7 @@ from ...model.spectrum import Spectrum, WrapAround
 from ...model.terms import Kind, propagator
 from ...model.two_points import OnTwoPoints
 from ...settings import Settings
-from ...statistics.curves import curves_of, sums_of
+from ...statistics.curves import Curves, curves_of, sums_of
 from ...statistics.dataset import Dataset
 from ...statistics.fit import Fit
 from ...statistics.modes import Modes
@@ -20,7 +20,7 @@ from ...statistics.observations import Observations
 from ...statistics.plain_errors import energy_errors
 from ...statistics.problem import Problem
 from ...statistics.resampling import count_resamples, resampled
-from ..judging.given import given_facts, with_users_marked
+from ..judging.given import GivenFacts, given_facts, with_users_marked
 from ..judging.resolution import shared_levels
 from ..level import Level
 from ..outcome import Outcome, Part
@@ -97,10 +97,14 @@ def correlators_model(problem: Problem, form: Form, times: np.ndarray, alike_end
     return Correlators(spectrum, couplings, [d.time_form for d in datasets], times, origin, open_sign)
 
 
-def spectrum_outcome(fit: Fit, problem: Problem, search: Search, side: int = 0) -> Outcome:
-    """The levels of that one of the model's spectra, whose correlators are the `problem`'s."""
+def spectrum_levels(
+    fit: Fit, problem: Problem, form: Form, n_resamples: int, side: int = 0
+) -> tuple[list[Level], list[Level], list[GivenFacts]]:
+    """Of that one of the model's spectra: its levels, its wrap-around terms, and what became of any given values.
+
+    Its correlators are the `problem`'s, in which the search found that form.
+    """
     model = fit.model
-    assert isinstance(model, Correlators | OnTwoPoints)
     estimator = estimator_of(problem.settings)
     spectrum = model.spectra[side]
     kind = spectrum.kind[spectrum.seen]
@@ -111,36 +115,51 @@ def spectrum_outcome(fit: Fit, problem: Problem, search: Search, side: int = 0) 
     searched = np.full(len(kind), np.nan)
     held = np.array([[bool(amplitude.error) for amplitude in row] for row in amplitudes])
     if estimator.has_prior:
-        seen = _seen_states(problem, search.best.form)[0]
+        seen = _seen_states(problem, form)[0]
         searched[spectrum.found[spectrum.seen]] = seen.energy
         held[:, spectrum.found[spectrum.seen]] = seen.amplitude != 0
     given = given_facts(problem.datasets[0].name, fit, side)
     # The search may have merged a given state with the next, so its form says nothing of that one's number.
     searched[[facts.number for facts in given if facts.number < len(kind)]] = np.nan
-    samples = resampled(
-        list(energies), problem.ensembles, problem.settings.seed or 0, len(search.best.chi2_samples)
-    )
+    samples = resampled(list(energies), problem.ensembles, problem.settings.seed or 0, n_resamples)
     states = []
     for n, energy in enumerate(energies):
         holders = [(dataset, amplitudes[d, n]) for d, dataset in enumerate(problem.datasets) if held[d, n]]
         by_name = {dataset.name: amplitude.scaled(dataset.scale) for dataset, amplitude in holders}
         states.append(Level(energy, Kind(kind[n]), samples[:, n], amplitudes=by_name))
     levels = shared_levels(states, Form(searched, kind, held), problem.settings)
+    return (
+        with_users_marked(levels, given),
+        [state for state in states if state.kind == Kind.WRAP_AROUND],
+        given,
+    )
+
+
+def spectrum_curves(fit: Fit, problem: Problem, side: int = 0) -> Curves:
+    model = fit.model
+    assert isinstance(model, Correlators | OnTwoPoints)
     origins = [model.terms_of(fit.parameters, side)[1]] * len(problem.datasets)
-    shape = sums_of(problem.datasets, spectrum.kind, origins)
+    shape = sums_of(problem.datasets, model.spectra[side].kind, origins)
+    return curves_of(fit, problem.datasets, shape, lambda parameters: model.terms_of(parameters, side)[0])
+
+
+def spectrum_outcome(fit: Fit, problem: Problem, search: Search, side: int = 0) -> Outcome:
+    """Of that one of the model's spectra, whose correlators are the `problem`'s."""
+    best = search.best
+    levels, thermal, given = spectrum_levels(fit, problem, best.form, len(best.chi2_samples), side)
     part = Part(
         problem.datasets,
         problem.points_of_each,
         search.covariance,
-        [state for state in states if state.kind == Kind.WRAP_AROUND],
+        thermal,
         ladder_entries(problem.datasets[0].name, fit, side),
-        curves_of(fit, problem.datasets, shape, lambda parameters: model.terms_of(parameters, side)[0]),
+        spectrum_curves(fit, problem, side),
         search,
-        search.best,
-        members_of(fit, side, spectrum.seen, problem.times, len(problem.datasets)),
+        best,
+        members_of(fit, side, fit.model.spectra[side].seen, problem.times, len(problem.datasets)),
         given,
     )
-    return Outcome([estimator.listed(part, levels, fit, side)], with_users_marked(levels, part.given))
+    return Outcome([estimator_of(problem.settings).listed(part, levels, fit, side)], levels)
 
 
 class SharedEnergies(Channel):

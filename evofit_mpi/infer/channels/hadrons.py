@@ -95,7 +95,8 @@ def _fit_of_ratio(
 ) -> Outcome | None:
     """None unless it is good. Beyond the ground state it needs a correlator in which that level is the lowest."""
     ground = ground_state(outcome.levels)
-    if not ground or not (level is ground or operators.matrix or settings.principal):
+    is_matrix = bool(operators.matrix or operators.rotated)
+    if not ground or not (level is ground or is_matrix or settings.principal):
         return None
     holders = [
         dataset for dataset in outcome.datasets if dataset.name in level.amplitudes
@@ -106,6 +107,8 @@ def _fit_of_ratio(
     )
     if operators.matrix:
         channel = [projected(operators.matrix, level)]
+    elif operators.rotated:
+        channel = [operators.rotated.correlators[level.direction].correlator]
     else:
         channel = [c for c in operators.correlators if any(c.name == dataset.name for dataset in holders)]
     whose = "its hadrons" if level is ground else f"{' '.join(free.names)}, at {level.energy:.6g}"
@@ -116,7 +119,7 @@ def _fit_of_ratio(
         for correlator in channel
     ]
     # The ratio's excited states are the channel's and the hadrons'.
-    of_channel = first_gap(outcome) - (level.energy - ground.energy) * bool(operators.matrix)
+    of_channel = first_gap(outcome) - (level.energy - ground.energy) * is_matrix
     if (gap := min(of_channel, *(hadron.first_gap for hadron in free.hadrons))) <= 0:
         return None
     try:
@@ -132,7 +135,7 @@ def analyse(
 ) -> Outcome:
     with stages.phase("prepare"):
         channel, settings, free_levels = _fit_hadrons(correlators, settings, stages, findings)
-        operators = choose_operators(channel, settings, findings)
+        operators = choose_operators(channel, settings, stages, findings)
     outcome = fit_operators(operators, settings, stages, findings)
     if not (outcome.parts and free_levels):
         return outcome

@@ -76,9 +76,9 @@ class Channel(ABC):
     def modelled(self, forms: Sequence[Form], cut: int) -> tuple[Model, Modes] | None:
         """From each problem's best form, with `cut` more slices left out at the start. None if that is too many."""
 
-    @abstractmethod
     def outcome(self, fit: Fit, searches: Sequence[Search]) -> Outcome:
-        """What is told of the fit, and of the search of each listed problem."""
+        """What is told of the fit, and of the search of each listed problem. `Stages.fit` needs it."""
+        raise NotImplementedError
 
     def ending_earlier(self, n_slices: int) -> "Channel | None":
         """A copy whose `modelled` leaves out so many slices at the end. None if it may not.

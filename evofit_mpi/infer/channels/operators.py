@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...data.correlator import Correlator
-from ...data.matrix import Matrix, find_matrix
+from ...data.matrix import Matrix, describe_matrix, find_matrix
 from ...data.rectangle import Rectangle, find_rectangle
 from ...errors import InputError
 from ...findings import Cause, Findings
+from ...limits import MOST_FITTED_TOGETHER, MOST_UNROTATED
 from ...model.spin import label_correlators
 from ...parallel import Team
 from ...settings import Settings
@@ -20,6 +21,8 @@ from .correlators import SharedEnergies
 from .interface import Channel, warn_of_partition
 from .matrix.channel import FactorisedMatrix
 from .matrix.gevp import GevpEntry, rotations, variational
+from .matrix.large.preparing import RotatedMatrix, prepare_large
+from .matrix.large.spectrum import fit_rotated
 from .matrix.preparing import (
     NotFactorisable,
     PreparedMatrix,
@@ -39,11 +42,18 @@ class Operators:
     signed: Sequence[str] = ()
     # A matrix that is fitted as Σ Z Z†, in place of any correlators.
     matrix: PreparedMatrix | None = None
+    # A large one, which is fitted through its rotated correlators.
+    rotated: RotatedMatrix | None = None
     gevp: GevpEntry | None = None
     # If the correlators are its elements, their amplitudes factorise.
     rectangle: Rectangle | None = None
 
     def irreps(self, settings: Settings) -> dict[str, str]:
+        if self.rotated:
+            # A matrix is of one irrep, and its rotated correlators are too.
+            names = [folded.correlator.name for folded in self.rotated.correlators]
+            found = label_correlators(settings.irrep, names if settings.gevp else self.rotated.names)
+            return dict.fromkeys(names, next(iter(found.values()))) | found if found else {}
         names = self.matrix.names(settings) if self.matrix else [c.name for c in self.correlators]
         return label_correlators(settings.irrep, names) if names else {}
 
@@ -82,17 +92,57 @@ def _as_products(rectangle: Rectangle, settings: Settings, findings: Findings) -
     return Operators(list(rectangle.elements.values()), signed, rectangle=rectangle)
 
 
-def choose_operators(correlators: Sequence[Correlator], settings: Settings, findings: Findings) -> Operators:
+class NeedsAllElements(Exception):
+    """A matrix that the ranks have shared out cannot be rotated. Every rank raises this alike."""
+
+
+def _require_few_operators(n_operators: int, source: str, settings: Settings, why: str) -> None:
+    if n_operators > MOST_UNROTATED:
+        raise InputError(
+            f"{source}: --matrix {settings.matrix!r} has {n_operators} operators, and cannot be rotated, since {why}. "
+            f"The limit for such a matrix is {MOST_UNROTATED}. Leave some out with --select."
+        )
+
+
+def _of_shared(matrix: Matrix, settings: Settings, team: Team, findings: Findings) -> Operators:
+    describe_matrix(settings.matrix or "", matrix.labels, findings)
+    try:
+        return Operators([], rotated=prepare_large(matrix, settings, team, findings))
+    except NotFactorisable as reason:
+        _require_few_operators(len(matrix.labels), matrix.first.source, settings, str(reason))
+        raise NeedsAllElements from None
+
+
+def choose_operators(
+    correlators: Sequence[Correlator], settings: Settings, stages: Stages, findings: Findings
+) -> Operators:
     if settings.matrix is None:
         return Operators(correlators)
+    if shared := stages.shared_matrix:
+        # Its diagonal may have been told since of its hadrons' wrap-around terms.
+        by_name = {correlator.name: correlator for correlator in correlators}
+        diagonal = {pair: by_name[element.name] for pair, element in shared.elements.items()}
+        return _of_shared(replace(shared, elements=diagonal), settings, stages.team, findings)
+    source = correlators[0].source
     rectangle = find_rectangle(correlators, settings.matrix)
     if has_unlike_ends(rectangle, settings, findings):
+        size = max(len(rectangle.sinks), len(rectangle.sources))
+        _require_few_operators(size, source, settings, "its sinks are not its sources")
         return _as_products(rectangle, settings, findings)
     own = Findings()
     matrix = find_matrix(correlators, settings.matrix, found := Findings())
+    size = len(matrix.labels)
+    if not settings.may_rotate:
+        _require_few_operators(size, source, settings, "these options ask for one fit of all its elements")
     try:
+        if size > MOST_FITTED_TOGETHER and settings.may_rotate:
+            rotated = prepare_large(matrix, settings, stages.team, own)
+            findings.extend(found)
+            findings.extend(own)
+            return Operators([], rotated=rotated)
         prepared = prepare_matrix(matrix, settings, own)
     except NotFactorisable as reason:
+        _require_few_operators(size, source, settings, str(reason))
         if isinstance(reason, UnlikeEnds) and is_product(matrix, rectangle, settings, findings):
             return _as_products(rectangle.among(matrix.labels), settings, findings)
         findings.extend(found)
@@ -131,6 +181,9 @@ def _channels(operators: Operators, settings: Settings, team: Team, findings: Fi
 def fit_operators(operators: Operators, settings: Settings, stages: Stages, findings: Findings) -> Outcome:
     # First, so that a wrong label is refused before the work.
     irreps = operators.irreps(settings)
+    if operators.rotated:
+        warn_of_partition(settings, findings)
+        return replace(fit_rotated(operators.rotated, settings, stages, findings), irreps=irreps)
     with stages.phase("prepare"):
         channels = _channels(operators, settings, stages.team, findings)
     outcome = Outcome()
@@ -146,5 +199,5 @@ def analyse(
     correlators: Sequence[Correlator], settings: Settings, stages: Stages, findings: Findings
 ) -> Outcome:
     with stages.phase("prepare"):
-        operators = choose_operators(correlators, settings, findings)
+        operators = choose_operators(correlators, settings, stages, findings)
     return fit_operators(operators, settings, stages, findings)

@@ -20,19 +20,17 @@ from ..preparing.scouting import scout
 from .correlators import SharedEnergies
 
 
-def _for_each(datasets: Sequence[Dataset], settings: Settings) -> list[Settings]:
-    """A given value goes to the correlator whose lowest level is nearest. For a higher one, a gap becomes a level.
+def settings_for_each(energy: np.ndarray, error: np.ndarray, settings: Settings) -> list[Settings]:
+    """For correlators whose lowest levels are roughly known. A given value goes to the nearest of them.
 
-    --min-gap is counted from the lowest level of all, so a higher level has less of it left.
+    For a higher level, a gap becomes a level. --min-gap is counted from the lowest of all, so a higher one has less of
+    it left.
     """
     if not (settings.given or settings.min_gap):
-        return [settings] * len(datasets)
-    scouted = [scout(dataset, settings) for dataset in datasets]
-    energy = np.array([found.form.energy[found.form.ground] for found in scouted])
-    error = np.array([energy_errors(found.problem, found.form)[found.form.ground] for found in scouted])
+        return [settings] * len(energy)
     order = np.argsort(energy)
     values = nearest_states(energy[order], error[order], settings.given)[0] if settings.given else energy[:0]
-    shares = [list[Given]() for _ in datasets]
+    shares = [list[Given]() for _ in energy]
     for given, value in zip(settings.given, values, strict=True):
         nearest = np.abs(energy - value).argmin()
         as_level = Given(False, value, float(np.hypot(given.error, error[order[0]])))
@@ -43,17 +41,25 @@ def _for_each(datasets: Sequence[Dataset], settings: Settings) -> list[Settings]
 
 def principal_channels(datasets: Sequence[Dataset], settings: Settings) -> list[SharedEnergies]:
     n_config = max(dataset.ensemble.n_config for dataset in datasets)
-    pairs = zip(datasets, _for_each(datasets, settings), strict=True)
+    energy, error = np.zeros((2, len(datasets)))
+    for n, dataset in enumerate(datasets if settings.given or settings.min_gap else ()):
+        found = scout(dataset, settings)
+        energy[n] = found.form.energy[found.form.ground]
+        error[n] = energy_errors(found.problem, found.form)[found.form.ground]
+    pairs = zip(datasets, settings_for_each(energy, error, settings), strict=True)
     return [SharedEnergies([dataset], its_settings, n_config) for dataset, its_settings in pairs]
 
 
-def _own_levels(outcome: Outcome, own: Findings) -> list[Level]:
-    """The lowest that the search found, and then any that the user added."""
-    found = [level for level in outcome.levels if not level.is_added] or outcome.levels
+def own_levels(levels: Sequence[Level]) -> list[Level]:
+    """Of one correlator's: the lowest that the search found, and then any that the user added."""
+    found = [level for level in levels if not level.is_added] or levels
     lowest = next((level for level in found if level.kind == Kind.ORDINARY), found[0])
+    return [lowest, *(level for level in levels if level.is_added and level is not lowest)]
+
+
+def _own_levels(outcome: Outcome, own: Findings) -> list[Level]:
     flaw = None if own.verdict == Verdict.GOOD else Flaw.DOUBTED
-    added = [level for level in outcome.levels if level.is_added and level is not lowest]
-    return [dataclasses.replace(level, flaw=level.flaw or flaw) for level in [lowest, *added]]
+    return [dataclasses.replace(level, flaw=level.flaw or flaw) for level in own_levels(outcome.levels)]
 
 
 def _least_energy(level: Level, dataset: Dataset) -> float:

@@ -38,7 +38,7 @@ def _judge_covariance(observations: Observations, findings: Findings) -> None:
         findings.doubt(Cause.SAMPLES, text, name)
 
 
-def _judge_wrap_around(thermal: Sequence[Level], settings: Settings, findings: Findings) -> None:
+def judge_wrap_around(thermal: Sequence[Level], settings: Settings, findings: Findings) -> None:
     """A constant can be no level. A weak term that decays could be one."""
     # The average fixes a constant's energy. A single form does not.
     decaying = [
@@ -93,6 +93,17 @@ def _needs_single_form(channel: Channel, fit: Fit) -> bool:
     return channel.has_plain_answer and (has_signs or fit.negative_share > 0.5)
 
 
+def judge_fit(
+    channel: Channel, fit: Fit, goodness: Goodness, advice: str, breakdown: Findings, findings: Findings
+) -> None:
+    """The doubts about how it describes the data, whatever its levels."""
+    judge_min_gap(fit, channel.min_gaps, findings)
+    judge_goodness(goodness, advice, findings)
+    findings.extend(breakdown)
+    judge_draws(fit.n_draws - len(fit.members), fit.n_draws, findings)
+    _judge_covariance(fit.observations, findings)
+
+
 def judged(channel: Channel, fit: Fit, outcome: Outcome, breakdown: Findings, findings: Findings) -> Outcome:
     """Raises the doubts that any kind of fit can have. Returns its outcome with the goodness that was judged.
 
@@ -105,14 +116,10 @@ def judged(channel: Channel, fit: Fit, outcome: Outcome, breakdown: Findings, fi
     else:
         goodness = fit.judged
         advice = channel.advice(fit)
-    judge_min_gap(fit, channel.min_gaps, findings)
-    judge_goodness(goodness, advice, findings)
-    findings.extend(breakdown)
-    judge_draws(fit.n_draws - len(fit.members), fit.n_draws, findings)
-    _judge_covariance(fit.observations, findings)
+    judge_fit(channel, fit, goodness, advice, breakdown, findings)
     for hadron in dict.fromkeys([level.hadron for level in outcome.levels] or [None]):
         judge_spectrum([level for level in outcome.levels if level.hadron == hadron], findings)
-    _judge_wrap_around(outcome.thermal, channel.settings, findings)
+    judge_wrap_around(outcome.thermal, channel.settings, findings)
     return dataclasses.replace(
         outcome, goodness=goodness, levels=disowned_if_failed(outcome.levels, findings)
     )

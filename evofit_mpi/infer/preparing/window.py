@@ -86,19 +86,30 @@ def _choose_start(
     return found[kind], reasons
 
 
-def choose_window(dataset: Dataset, settings: Settings, signed: bool | None) -> tuple[Dataset, list[str]]:
-    """`dataset` comes with the widest window. Returns it as it should be fitted, and the reasons."""
-    kinds = [
+def _kinds(settings: Settings, signed: bool | None) -> list[tuple[bool, bool]]:
+    return [
         (with_signs, with_oscillation)
         for with_signs in ([False, True] if signed is None else [signed])
         for with_oscillation in ([False, True] if settings.oscillating is None else [settings.oscillating])
     ]
-    if len(kinds) == 1 and settings.tmin is not None and (settings.tmax is not None or settings.preset):
-        return dataclasses.replace(dataset, signed=kinds[0][0], oscillating=kinds[0][1]), []
+
+
+def scouted_window(dataset: Dataset, settings: Settings, signed: bool | None) -> tuple[Scouted, list[str]]:
+    """As `choose_window`, with what was found in that window."""
+    kinds = _kinds(settings, signed)
     found, reasons = _choose_start(dataset, settings, kinds)
     if settings.tmax is None and (found.p_value < CLEAN or has_impossible_end(found)):
         richest = dataclasses.replace(dataset, signed=kinds[-1][0], oscillating=kinds[-1][1])
         if (end := clean_end(richest, settings)) is not None:
             found, reasons = _choose_start(dataclasses.replace(dataset, tmax=end), settings, kinds)
             reasons.insert(0, f"ends at t = {end}, as no sum over states describes the last slices (--tmax)")
+    return found, reasons
+
+
+def choose_window(dataset: Dataset, settings: Settings, signed: bool | None) -> tuple[Dataset, list[str]]:
+    """`dataset` comes with the widest window. Returns it as it should be fitted, and the reasons."""
+    kinds = _kinds(settings, signed)
+    if len(kinds) == 1 and settings.tmin is not None and (settings.tmax is not None or settings.preset):
+        return dataclasses.replace(dataset, signed=kinds[0][0], oscillating=kinds[0][1]), []
+    found, reasons = scouted_window(dataset, settings, signed)
     return found.dataset, reasons

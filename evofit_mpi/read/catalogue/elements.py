@@ -50,7 +50,7 @@ def values_of(element: Element, load: Callable[[Index], np.ndarray] | None = Non
     index = tuple(
         slice(None) if n in (axes.config, axes.time) else next(further) for n in range(len(dataset.shape))
     )
-    values = (load or dataset.load)(index)
+    values = (load or dataset.load)(index if element.indices else ())
     return values if axes.config < axes.time else values.T
 
 

@@ -46,6 +46,10 @@ class _Files:
         self._unpacked: Any = None
         self._sound: set[str] = set()
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another rank opens the file for itself."""
+        return _Files, (self._options,)
+
     def close(self) -> None:
         for opened in filter(lambda one: one is not None, (self._file, self._unpacked)):
             opened.close()
@@ -79,6 +83,8 @@ class _Files:
 
     def _read(self, path: Path, name: str, index: Index) -> np.ndarray:
         with reporting_damage(place := f"{path}, '{name}'", *_H5PY_ERRORS):
+            if index == () and (values := _plain_values(self._open(path), name)) is not None:
+                return values
             dataset = with_raw_files(self._open(path), name, place)
             if name not in self._sound and dataset.is_virtual:
                 require_sources(dataset, Path(dataset.file.filename), place)
@@ -92,10 +98,23 @@ class _Files:
     def _describe(self, path: Path, node: _Node, file: Any, by_grid: bool) -> StoredArray:
         if node.problem:
             return unusable(node.name, str(path), f"{path}, '{node.name}': {node.problem}")
-        dataset = typed(node.name, str(path), node.shape, node.dtype, partial(self._read, path, node.name))
+        read = partial(self._read, path, node.name)
+        dataset = typed(node.name, str(path), node.shape, node.dtype, read, is_portable=not self._unpacked)
         dataset.incidental |= node.dtype.hasobject
         hadrons.describe(dataset, file, by_grid)
         return dataset
+
+
+def _plain_values(file: Any, name: str) -> np.ndarray | None:
+    """All of a dataset that lies in one piece in this file, in a third of the usual time. None for any other."""
+    import h5py
+
+    dataset = h5py.h5o.open(file.id, name.encode(errors="surrogateescape"))
+    if dataset.get_offset() is None or dataset.dtype.kind not in "fc":
+        return None
+    values = np.empty(dataset.shape, dataset.dtype)
+    dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, values)
+    return values
 
 
 def _node(name: str, dataset: Any) -> _Node:

@@ -47,6 +47,8 @@ class Converter:
         self._correlators: dict[str, Correlator] = {}
         self._histories: dict[str, History] = {}
         self._gvars: dict[str, np.ndarray] = {}
+        # Whether the correlators are too noisy to show how they are stored.
+        self._are_noisy = False
 
     def add(self, element: Element, values: np.ndarray) -> None:
         """`values` is [configuration, time]."""
@@ -82,6 +84,24 @@ class Converter:
             samples = correlator.samples[:, -first_time:].copy()
             correlator = replace(correlator, samples=samples, imaginary=imaginary, first_time=0)
         self._correlators[name] = correlator
+
+    def for_noisy_ones(self, n_times: int) -> "Converter":
+        """One whose `like` takes correlators with so many stored slices as this one took the others."""
+        options = self._options
+        if len(sources := self._sources[n_times]) == 1 and options.source_time is None:
+            options = replace(options, source_time=min(sources, key=str))
+        other = Converter(options, Remarks(), self._keep_imaginary, self._weights)
+        other._are_noisy = True
+        return other
+
+    def like(self, other: Correlator, element: Element, values: np.ndarray, remarks: Remarks) -> Correlator:
+        """One correlator, which joins the other's ensemble if it has the same configurations."""
+        alone = Converter(self._options, remarks, self._keep_imaginary, self._weights)
+        alone._are_noisy = self._are_noisy
+        alone.add(element, values)
+        (correlator,) = alone._correlators.values()
+        is_same = replace(correlator.ensemble, label=other.ensemble.label) == other.ensemble
+        return replace(correlator, ensemble=other.ensemble) if is_same else correlator
 
     def finish(self) -> list[Correlator]:
         if self._gvars:
@@ -246,6 +266,8 @@ class Converter:
     def _report_doubts(
         self, element: Element, samples: np.ndarray, labels: Sequence[ConfigId], by_row: bool
     ) -> None:
+        if self._are_noisy and samples.any(axis=1).all():
+            return
         # The checks square values, which must neither overflow nor vanish.
         scaled = samples / (np.abs(samples).max() or 1)
         for doubt in checks.doubts_about_rows(scaled, labels, "row" if by_row else "configuration"):

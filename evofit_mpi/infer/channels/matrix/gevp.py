@@ -1,5 +1,7 @@
 """The variational method: the generalised eigenvectors of C(t_d) against C(t0), and what they leave unmixed."""
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NotRequired, TypedDict
 
@@ -64,30 +66,49 @@ def signal_of(samples: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return signal_to_noise(*mean_and_error(diagonal(samples, vectors)))
 
 
+def pruned_rotation(
+    t0: int,
+    td: int,
+    at_t0: np.ndarray,
+    at_td: np.ndarray,
+    signal: Callable[[np.ndarray], np.ndarray],
+    significant: float = SIGNIFICANT,
+) -> Rotation:
+    """From the mean matrices. `signal` gives the signal-to-noise ratio of C(t0) along each of some vectors."""
+    norms = np.sqrt(np.abs(np.diag(at_t0)))
+    norms = np.where(norms > 0, norms, 1.0)
+    values, vectors = np.linalg.eigh(at_t0 / np.outer(norms, norms))
+    vectors = vectors / norms[:, None]
+    ratios = signal(vectors) * (np.abs(values) > ROUNDING * values[-1])
+    basis = vectors[:, ratios > significant] / np.sqrt(values[ratios > significant])
+    vectors = basis @ np.linalg.eigh(rotated(at_td, basis))[1][:, ::-1]
+    return Rotation(t0, td, vectors, int(np.sum(ratios < -significant)))
+
+
 def solve(samples: np.ndarray, first_time: int, t0: int, td: int) -> Rotation:
     at_t0 = samples[:, t0 - first_time]
     at_td = samples[:, td - first_time]
-    reference = at_t0.mean(axis=0)
-    norms = np.sqrt(np.abs(np.diag(reference)))
-    norms = np.where(norms > 0, norms, 1.0)
-    values, vectors = np.linalg.eigh(reference / np.outer(norms, norms))
-    vectors = vectors / norms[:, None]
-    signal = signal_of(at_t0, vectors) * (np.abs(values) > ROUNDING * values[-1])
-    basis = vectors[:, signal > SIGNIFICANT] / np.sqrt(values[signal > SIGNIFICANT])
-    vectors = basis @ np.linalg.eigh(rotated(at_td.mean(axis=0), basis))[1][:, ::-1]
-    return Rotation(t0, td, vectors, int(np.sum(signal < -SIGNIFICANT)))
+    return pruned_rotation(
+        t0, td, at_t0.mean(axis=0), at_td.mean(axis=0), functools.partial(signal_of, at_t0)
+    )
 
 
-def rotations(samples: np.ndarray, first_time: int, settings: Settings) -> list[Rotation]:
-    """Of [configuration, time, i, j]: from the earliest times, for as long as every level stays strong."""
+def eigenproblem_times(first_time: int, n_times: int, settings: Settings) -> list[tuple[int, int]]:
+    """The t0 and t_d that may be tried, from the earliest."""
     earliest = max(first_time, 1)
-    last = first_time + samples.shape[1] - 1
+    last = first_time + n_times - 1
     starts = range(earliest, earliest + LATEST_START) if settings.t0 is None else [settings.t0]
     times = [(t0, td) for t0 in starts if first_time <= t0 < (td := settings.td or t0 + 1) <= last]
     if not times:
         raise InputError(
             f"--t0 and --td must lie in the data's times, {first_time} to {last}, with --t0 first."
         )
+    return times
+
+
+def rotations(samples: np.ndarray, first_time: int, settings: Settings) -> list[Rotation]:
+    """Of [configuration, time, i, j]: from the earliest times, for as long as every level stays strong."""
+    times = eigenproblem_times(first_time, samples.shape[1], settings)
     found = [solve(samples, first_time, *times[0])]
     for t0, td in times[1:]:
         rotation = solve(samples, first_time, t0, td)
@@ -101,10 +122,8 @@ def rotations(samples: np.ndarray, first_time: int, settings: Settings) -> list[
     return found
 
 
-def _mixing(principal: np.ndarray, times: np.ndarray, t0: int) -> list[MixingEntry]:
+def _mixing(mean: np.ndarray, error: np.ndarray, times: np.ndarray, t0: int) -> list[MixingEntry]:
     """For each pair, the largest |C_mn| / sqrt(C_mm C_nn) from t0 on, while both levels keep a strong signal."""
-    mean = principal.mean(axis=0)
-    error = principal.std(axis=0, ddof=1) / np.sqrt(len(principal))
     diagonal = np.einsum("tnn->tn", mean).real
     strong = np.logical_and.accumulate(
         (diagonal > STRONG * np.einsum("tnn->tn", error)) | (times <= t0)[:, None]
@@ -113,6 +132,8 @@ def _mixing(principal: np.ndarray, times: np.ndarray, t0: int) -> list[MixingEnt
     result: list[MixingEntry] = []
     for m, n in zip(*np.triu_indices(mean.shape[1], 1), strict=True):
         usable = np.flatnonzero(strong[:, m] & strong[:, n] & (times >= t0))
+        if not len(usable):
+            continue
         norm = np.sqrt(diagonal[usable, m] * diagonal[usable, n])
         worst = int(np.abs(mean[usable, m, n] / norm).argmax())
         at = usable[worst]
@@ -125,7 +146,16 @@ def _mixing(principal: np.ndarray, times: np.ndarray, t0: int) -> list[MixingEnt
 def variational(
     samples: np.ndarray, times: np.ndarray, rotation: Rotation, operators: list[str]
 ) -> GevpEntry:
-    """The rotation as --gevp reports it."""
+    """The rotation of those samples as --gevp reports it."""
+    principal = rotation.applied(samples)
+    error = principal.std(axis=0, ddof=1) / np.sqrt(len(principal))
+    return gevp_entry(principal.mean(axis=0), error, times, rotation, operators)
+
+
+def gevp_entry(
+    mean: np.ndarray, error: np.ndarray, times: np.ndarray, rotation: Rotation, operators: list[str]
+) -> GevpEntry:
+    """From the rotated matrix [time, m, n] and its errors."""
     vectors = rotation.vectors.T
     entry: GevpEntry = {
         "t0": rotation.t0,
@@ -133,7 +163,7 @@ def variational(
         "operators": operators,
         "pruned": len(operators) - len(vectors),
         "vectors": vectors.real.tolist(),
-        "mixing": _mixing(rotation.applied(samples), times, rotation.t0),
+        "mixing": _mixing(mean, error, times, rotation.t0),
     }
     if np.iscomplexobj(vectors):
         entry["vectors_imag"] = vectors.imag.tolist()

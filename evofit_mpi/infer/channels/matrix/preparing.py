@@ -1,6 +1,7 @@
 """From a matrix as read to its principal operators, with one time form, bin size and window for all."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,6 @@ from ....data.correlator import Correlator
 from ....data.ensemble import Ensemble
 from ....data.matrix import Matrix
 from ....data.signal import CLEAR_SIGNAL, SIGNAL, mean_and_error, signal_to_noise
-from ....errors import InputError
 from ....findings import Findings
 from ....model.terms import Kind, TimeForm
 from ....settings import Settings
@@ -21,9 +21,6 @@ from ...preparing.time_form import infer_time_form
 from ...preparing.window import choose_window
 from .bases import one_kind
 from .gevp import Rotation, diagonal, rotations
-
-# The time grows with the sixth power of this, and the memory with the fourth.
-MOST_OPERATORS = 64
 
 
 class NotFactorisable(Exception):
@@ -58,9 +55,9 @@ class PreparedMatrix:
         return [element.name for element in self.matrix.elements.values()]
 
 
-def _trace(matrix: Matrix, samples: np.ndarray, name: str) -> Correlator:
+def _trace(matrix: Matrix, name: str) -> Correlator:
     """The operators' own correlators, each of size 1 at the start, so that their norms do not matter."""
-    diagonal = np.einsum("ctii->cti", samples).real
+    diagonal = np.stack([matrix.elements[i, i].samples for i in range(len(matrix.labels))], axis=2)
     first = 1 if matrix.first.first_time == 0 else 0
     norms = np.abs(diagonal[:, first : first + 2].mean(axis=0)).sum(axis=0)
     return dataclasses.replace(
@@ -68,7 +65,7 @@ def _trace(matrix: Matrix, samples: np.ndarray, name: str) -> Correlator:
     )
 
 
-def _folded(matrix: Matrix, samples: np.ndarray, time_form: TimeForm) -> np.ndarray:
+def _require_time_form(matrix: Matrix, time_form: TimeForm) -> None:
     first_time = matrix.first.first_time
     for element in matrix.elements.values():
         blocks = coarse_blocks(element.samples)
@@ -81,7 +78,6 @@ def _folded(matrix: Matrix, samples: np.ndarray, time_form: TimeForm) -> np.ndar
             and other.holds
         ):
             raise UnlikeEnds(f"{element.name} is a {opposite.name} in a matrix that is a {time_form.name}")
-    return fold(samples, first_time, time_form)[0]
 
 
 def _odd_about_the_end(matrix: Matrix) -> str | None:
@@ -97,11 +93,27 @@ def _odd_about_the_end(matrix: Matrix) -> str | None:
     return None
 
 
-def rotated_correlators(like: Correlator, samples: np.ndarray, rotation: Rotation) -> list[Correlator]:
+def _may_be_periodic(trace: Folded, settings: Settings) -> bool:
+    """On an open lattice, an element that is zero at the last slice only happens to change its sign there."""
+    if trace.time_form:
+        return False
+    dataset = widest_dataset(
+        trace, binned_ensemble([trace.correlator], settings.bin, Findings()), settings, Findings()
+    )
+    choice = dataset and infer_time_form(dataset, settings)
+    return not (choice and choice.settled and choice.time_form.period is None)
+
+
+def named_as_rotated(like: Correlator, diagonal: np.ndarray) -> list[Correlator]:
+    """From [configuration, time, level]."""
     return [
-        dataclasses.replace(like, name=f"gevp/{n}", samples=np.ascontiguousarray(one))
-        for n, one in enumerate(np.moveaxis(diagonal(samples, rotation.vectors), 2, 0))
+        dataclasses.replace(like, name=f"gevp/{n}", samples=np.ascontiguousarray(samples))
+        for n, samples in enumerate(np.moveaxis(diagonal, 2, 0))
     ]
+
+
+def rotated_correlators(like: Correlator, samples: np.ndarray, rotation: Rotation) -> list[Correlator]:
+    return named_as_rotated(like, diagonal(samples, rotation.vectors))
 
 
 def _oscillates(trace: Folded, ensemble: Ensemble, settings: Settings, findings: Findings) -> bool:
@@ -125,47 +137,40 @@ def _fall(correlator: Correlator) -> float:
     return float(np.log(mean[: len(mean) - 2][:4].sum() / mean[2:6].sum()) / 2)
 
 
-def prepare_matrix(matrix: Matrix, settings: Settings, findings: Findings) -> PreparedMatrix | None:
-    """None if it holds no signal. Raises NotFactorisable."""
-    name = settings.matrix or ""
-    n_operators = len(matrix.labels)
-    if n_operators > MOST_OPERATORS:
-        raise InputError(
-            f"{matrix.first.source}: --matrix {name!r} has {n_operators} operators, and the limit is "
-            f"{MOST_OPERATORS}. Leave some out with --select."
-        )
+def first_look(matrix: Matrix, settings: Settings, findings: Findings) -> tuple[Folded, float, float | None]:
+    """Its trace, folded; -1 if it is negative; and a rough energy if it oscillates. Raises NotFactorisable."""
     if matrix.asymmetry:
         raise UnlikeEnds("it is not Hermitian")
     if settings.preset or settings.constrained or settings.evolve_bootstrap:
         raise NotFactorisable("--preset paper, --constrained and --evolve-bootstrap belong to that fit")
-    samples = matrix.samples()
-    trace = fold_if_periodic(_trace(matrix, samples, name), settings, findings)
+    trace = fold_if_periodic(_trace(matrix, settings.matrix or ""), settings, findings)
     like = trace.correlator
     if trace.time_form and trace.time_form.period:
-        samples = _folded(matrix, samples, trace.time_form)
-    elif odd := _odd_about_the_end(matrix):
+        _require_time_form(matrix, trace.time_form)
+    elif (odd := _odd_about_the_end(matrix)) and _may_be_periodic(trace, settings):
         raise UnlikeEnds(f"{odd} ends at zero, as a sinh does, and the diagonal does not")
     sign = float(np.sign(like.samples[:, int(like.first_time == 0) :][:, :2].mean())) or 1.0
-    samples *= sign
     unbinned = binned_ensemble([like], settings.bin, Findings())
-    fall = _fall(like) if _oscillates(trace, unbinned, settings, findings) else None
-    ordinary = one_kind(samples, Kind.ORDINARY, fall)
-    # The earliest times separate most operators, and the latest strong ones leave the least mixing.
-    found = rotations(ordinary, like.first_time, settings)
-    rotation = found[0]
+    return trace, sign, _fall(like) if _oscillates(trace, unbinned, settings, findings) else None
+
+
+def require_positive(rotation: Rotation) -> None:
     if rotation.n_negative:
         raise NotFactorisable(f"it is not positive at t = {rotation.t0}")
-    if not rotation.vectors.size:
-        return None
-    correlators = rotated_correlators(like, samples, rotation)
+
+
+def ground_dataset(
+    trace: Folded,
+    correlators: Sequence[Correlator],
+    fall: float | None,
+    settings: Settings,
+    findings: Findings,
+) -> Dataset | None:
+    """The first of the rotated correlators with its window, under the matrix's name. None if it has no signal."""
+    name = trace.correlator.name
     ensemble = binned_ensemble(correlators, settings.bin, findings, name)
-    ground = widest_dataset(
-        dataclasses.replace(trace, correlator=dataclasses.replace(correlators[0], name=name)),
-        ensemble,
-        settings,
-        findings,
-    )
-    if ground is None:
+    folded = dataclasses.replace(trace, correlator=dataclasses.replace(correlators[0], name=name))
+    if (ground := widest_dataset(folded, ensemble, settings, findings)) is None:
         return None
     if trace.time_form is None:
         ground = with_time_form(ground, infer_time_form(ground, settings), set(), findings)
@@ -173,12 +178,38 @@ def prepare_matrix(matrix: Matrix, settings: Settings, findings: Findings) -> Pr
         ground, dataclasses.replace(settings, oscillating=fall is not None), False
     )
     findings.notes += [f"{name}: {reason}" for reason in reasons]
-    n_levels = rotation.vectors.shape[1]
+    return ground
+
+
+def describe_fit(
+    matrix: Matrix, rotation: Rotation, how: str, settings: Settings, findings: Findings
+) -> None:
     findings.notes.append(
-        f"{name}: fitted as Σ Z Z† exp(-E t), from the eigenproblem at t0 = {rotation.t0}, t_d = {rotation.td}; "
-        f"{n_operators - n_levels} near-null direction(s) pruned (--t0, --td)"
+        f"{settings.matrix}: {how}, from the eigenproblem at t0 = {rotation.t0}, t_d = {rotation.td}; "
+        f"{len(matrix.labels) - rotation.vectors.shape[1]} near-null direction(s) pruned (--t0, --td)"
     )
+
+
+def prepare_matrix(matrix: Matrix, settings: Settings, findings: Findings) -> PreparedMatrix | None:
+    """For one fit of all its elements. None if it holds no signal. Raises NotFactorisable."""
+    trace, sign, fall = first_look(matrix, settings, findings)
+    like = trace.correlator
+    samples = matrix.samples()
+    if trace.time_form and trace.time_form.period:
+        samples = fold(samples, matrix.first.first_time, trace.time_form)[0]
+    samples *= sign
+    ordinary = one_kind(samples, Kind.ORDINARY, fall)
+    # The earliest times separate most operators, and the latest strong ones leave the least mixing.
+    found = rotations(ordinary, like.first_time, settings)
+    rotation = found[0]
+    require_positive(rotation)
+    if not rotation.vectors.size:
+        return None
+    ground = ground_dataset(trace, rotated_correlators(like, samples, rotation), fall, settings, findings)
+    if ground is None:
+        return None
+    describe_fit(matrix, rotation, "fitted as Σ Z Z† exp(-E t)", settings, findings)
     to_operators = ordinary[:, rotation.t0 - like.first_time].mean(axis=0) @ rotation.vectors
-    bins = ensemble.bin_means(samples)
+    bins = ground.ensemble.bin_means(samples)
     principal = rotation.applied(samples)
     return PreparedMatrix(matrix, found[-1], rotation.t0, to_operators, sign, bins, ground, principal, fall)
