@@ -12,6 +12,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..findings import Findings
+from ..limits import MOST_FITTED_TOGETHER
 from .correlator import Correlator
 from .signal import EXACT, mean_and_error, signal_to_noise
 
@@ -117,7 +118,12 @@ def require_alike(first: Correlator, elements: Iterable[Correlator]) -> None:
 
 
 def describe_matrix(pattern: str, labels: Sequence[str], findings: Findings) -> None:
-    findings.notes.append(f"{pattern}: a matrix of the operators {', '.join(labels)}, symmetrised")
+    named = (
+        f"the operators {', '.join(labels)}"
+        if len(labels) <= MOST_FITTED_TOGETHER
+        else f"{len(labels)} operators"
+    )
+    findings.notes.append(f"{pattern}: a matrix of {named}, symmetrised")
 
 
 def find_matrix(correlators: Sequence[Correlator], pattern: str, findings: Findings) -> Matrix:

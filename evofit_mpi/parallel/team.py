@@ -73,11 +73,15 @@ class Team:
         ]
 
     def scatter(self, share: Callable[[int], Value]) -> Value:
-        """The root makes each rank's share."""
+        """The root makes each rank's share. Its own does not travel, so that one need not be picklable."""
         if self.size == 1:
             return share(0)
         self.barrier()
-        return self._objects.scatter([share(rank) for rank in range(self.size)] if self.is_root else None)
+        if not self.is_root:
+            return self._objects.scatter(None)
+        own = share(0)
+        self._objects.scatter([None, *map(share, range(1, self.size))])
+        return own
 
     def on_root(
         self, task: Callable[[], Value], outline: Callable[[Value], Value] = lambda value: value

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from ..result import Result
 from ..result.methods import methods
+from ..result.queries import is_rotated
 from . import tables
 from .figures import gallery
 from .output import file_stem
@@ -21,6 +22,8 @@ MOST_ELEMENTS = 64
 
 
 def _subject(view: View) -> str:
+    if is_rotated(view.summary):
+        return view.settings["matrix"]
     names = list(view.summary["correlators"]) or [Path(file).name for file in view.provenance["files"]]
     listed = ", ".join(names)
     if len(names) > 1 and len(listed) > LONGEST_HEADING:
@@ -38,7 +41,8 @@ def result_page(result: Result) -> Page:
         else:
             drawings[name] = functools.partial(gallery.draw, name, view)
             pictures.append(Picture(name, title, gallery.caption(name, view), embedded(drawings[name]())))
-    if len(view.curves) > 1 and not ("matrix" in view.summary and len(view.curves) > MOST_ELEMENTS):
+    is_large = is_rotated(view.summary) or ("matrix" in view.summary and len(view.curves) > MOST_ELEMENTS)
+    if len(view.curves) > 1 and not is_large:
         for d, curve in enumerate(view.curves):
             stem = f"effective_mass-{d}-{file_stem(curve.name)}".rstrip("-")
             drawings[stem] = functools.partial(gallery.draw, "effective_mass", view, curve.name)

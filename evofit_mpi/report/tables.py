@@ -1,15 +1,15 @@
 """A summary as tables of plain text, for the page and for notebooks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..notation import number, with_error
 from ..result import rows
-from ..result.queries import leading_fits
+from ..result.queries import fitted_correlators, is_rotated, leading_fits
 from ..result.summary import FitEntry, LevelEntry, Provenance, Summary
 
-MOST_DRAWS = 12
+MOST_DRAWS, MOST_PAIRS = 12, 45
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,12 @@ def answers(summary: Summary) -> list[Table]:
     title, cells = rows.derived(summary)
     more = [Table(title, ("", "value", "statistical", "systematic", ""), cells)] * bool(cells)
     more += [Table("Given values", rows.GIVEN_HEADINGS, given)] if (given := rows.given_rows(summary)) else []
-    return [spectrum(summary["spectrum"], " ".join(rows.spectrum_notes(summary))), *more]
+    levels = spectrum(summary["spectrum"], " ".join(rows.spectrum_notes(summary)))
+    columns, cells = rows.spectrum_table(summary)
+    return [
+        replace(levels, headings=[*levels.headings[:-1], *columns, levels.headings[-1]], rows=cells),
+        *more,
+    ]
 
 
 def _correlators(summary: Summary) -> Table:
@@ -102,7 +107,7 @@ def _correlators(summary: Summary) -> Table:
     return Table(
         "Correlators",
         rows.CORRELATOR_HEADINGS,
-        rows.correlator_rows(summary["correlators"] | summary.get("dependent", {}), " to "),
+        rows.correlator_rows(fitted_correlators(summary) | summary.get("dependent", {}), " to "),
         note,
     )
 
@@ -113,9 +118,10 @@ def _gevp(summary: Summary) -> Table:
         f"The largest C_mn / √(C_mm C_nn) after rotating {len(gevp['operators'])} operators "
         f"at t0 = {gevp['t0']}, t_d = {gevp['td']}, with {gevp['pruned']} pruned."
     )
-    return Table(
-        "Mixing left by the rotation", ("m, n", "mixing", "at t"), rows.mixing_rows(gevp["mixing"]), note
-    )
+    mixing = gevp["mixing"]
+    if len(mixing) > MOST_PAIRS:
+        mixing = sorted(mixing, key=lambda pair: -abs(pair["value"] or 0))[:MOST_PAIRS]
+    return Table("Mixing left by the rotation", ("m, n", "mixing", "at t"), rows.mixing_rows(mixing), note)
 
 
 def _recurrence(summary: Summary) -> Table:
@@ -132,9 +138,9 @@ def _constrained(summary: Summary) -> Table:
 
 def details(summary: Summary) -> list[Table]:
     makers = (
-        (_overlaps, summary.get("matrix")),
+        (_overlaps, "matrix" in summary and not is_rotated(summary)),
         (_amplitudes, "matrix" not in summary and rows.amplitudes(summary)[1]),
-        (best_form, summary["fit"]["states"]),
+        (best_form, summary["fit"]["states"] and not is_rotated(summary)),
         (_rivals, summary["rivals"]),
         (_correlators, summary["correlators"]),
         (_gevp, summary.get("gevp")),

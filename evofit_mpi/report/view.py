@@ -13,7 +13,7 @@ from ..model.curves import Sums
 from ..model.terms import Kind, TimeForm
 from ..result import Result
 from ..result.curves import stored_curves
-from ..result.queries import interval_of, level_numbers
+from ..result.queries import fitted_correlators, interval_of, is_rotated, level_numbers
 from ..result.rows import level_names
 from ..result.summary import CorrelatorEntry, LevelEntry
 from .curves import Curve
@@ -83,6 +83,10 @@ class View:
         """The lowest resolved levels; or, with none resolved, the lowest level."""
         return [level for level in self.levels if level.resolved][:most] or self.levels[:1]
 
+    def scanned_levels(self, most: int) -> list[DrawnLevel]:
+        """The `leading_levels` that the listed fits hold. Those of a large matrix are of its lowest level alone."""
+        return self.leading_levels(1 if is_rotated(self.summary) else most)
+
     def _single_form(self, d: int, name: str) -> dict[str, Any]:
         """Releases up to 1.2.0 stored no curves, so their single form and its bootstrap are drawn."""
         entry = self.summary["correlators"][name]
@@ -132,7 +136,7 @@ class View:
     @functools.cached_property
     def curves(self) -> list[Curve]:
         """Those of the correlators that are sums over states."""
-        return self._curves("data", self.summary["correlators"])
+        return self._curves("data", fitted_correlators(self.summary))
 
     @functools.cached_property
     def dependent_curves(self) -> list[Curve]:
@@ -144,6 +148,8 @@ class View:
     @property
     def principal_curves(self) -> list[Curve]:
         """Only their data are their own."""
+        if is_rotated(self.summary):
+            return self.curves
         count = sum(name.startswith("principal/") and name.endswith("/mean") for name in self.arrays)
         return [replace(self.curves[0], **self.measured(f"principal/{n}")) for n in range(count)]
 

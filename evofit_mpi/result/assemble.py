@@ -67,6 +67,7 @@ def _level(level: Level, outcome: Outcome) -> entries.LevelEntry:
     if level.is_added:
         entry["added"] = True
     if level.rotated:
+        entry["correlators"] = [level.rotated, *level.amplitudes]
         entry["rotated"] = level.rotated
         entry["found"] = level.flaw == Flaw.ABOVE_COMPLETE
     if level.hadron:
@@ -82,7 +83,7 @@ def _level(level: Level, outcome: Outcome) -> entries.LevelEntry:
         }
         entry["degenerate_with"] = list(level.degenerate_with)
     if irreps := outcome.irreps:
-        seen = {irreps[name] for name in entry["correlators"]}
+        seen = {irreps[name] for name in entry["correlators"] if name in irreps}
         entry["spin"] = assign_spin(seen, {irreps[name] for name in names}) if level.resolved else None
     return entry
 

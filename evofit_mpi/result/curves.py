@@ -63,6 +63,11 @@ def _find(result: Result, correlator: str) -> tuple[Curves, int]:
     if not (stored := stored_curves(result)):
         raise InputError("curve(): nothing was fitted. The result's warnings say why.")
     if not isinstance(correlator, str) or correlator not in stored:
+        if isinstance(correlator, str) and correlator in result.to_dict()["correlators"]:
+            raise InputError(
+                f"curve(): {correlator!r} belongs to a large matrix, and has no curve of its own. Ask for a level's "
+                f"rotated correlator, such as {next(iter(stored))!r}."
+            )
         names = ", ".join(list(stored)[:MOST_NAMED]) + ", ..." * (len(stored) > MOST_NAMED)
         raise InputError(f"curve(): {correlator!r} is no fitted correlator. The names are {names}.")
     return stored[correlator]

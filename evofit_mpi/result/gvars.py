@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..findings import Verdict
 from .covariance import statistical_correlation, systematic_covariance
 from .measured import MOST_CORRELATED, ensembles_of, measured, needed
-from .queries import elements_of, levels_by_hadron
+from .queries import elements_of, fitted_correlators, levels_by_hadron
 from .result import Result
 from .summary import StateEntry, Summary
 
@@ -144,7 +144,7 @@ def _derived(gvar: Any, result: Result, spectrum: np.ndarray, widen: float) -> d
 
 def as_gvars(result: Result, widen: float) -> Any:
     gvar, summary, arrays = needed("gvar", "to_gvar()"), result.to_dict(), result.arrays
-    levels, states, names = summary["spectrum"], summary["fit"]["states"], list(summary["correlators"])
+    levels, states, names = summary["spectrum"], summary["fit"]["states"], list(fitted_correlators(summary))
     if not states:
         raise InputError("to_gvar(): nothing was fitted. The result's warnings say why.")
     if len(names) * len(states) > MOST_CORRELATED:

@@ -13,7 +13,7 @@ from ..infer.channels.shifts import FROM_RATIO, HIGHER_FROM_RATIOS
 from ..notation import number, with_error
 from . import rows
 from .prior import assumed_gaps
-from .queries import elements_of
+from .queries import elements_of, fitted_correlators, is_rotated
 from .result import Result
 from .summary import Provenance, Summary
 
@@ -34,7 +34,7 @@ class Record(NamedTuple):
     provenance: Provenance
 
     def of_correlators(self, key: str) -> list[Any]:
-        entries: Iterable[Any] = self.summary["correlators"].values()
+        entries: Iterable[Any] = fitted_correlators(self.summary).values()
         return [entry[key] for entry in entries]
 
 
@@ -94,6 +94,11 @@ def _sharing(record: Record) -> str:
     summary = record.summary
     if "matrix" in summary:
         size = len(summary["matrix"]["operators"])
+        if is_rotated(summary):
+            return (
+                f"Its {size} operators were rotated to the basis in which it is most nearly diagonal at all times, and "
+                f"each diagonal correlator gave one level. {rows.completeness(summary)}"
+            ).rstrip()
         return f"Each state's amplitudes factorise into its overlaps with the {size} operators."
     if any(AS_PRODUCTS in note for note in summary["notes"]):
         return "Each state's amplitudes factorise into its overlaps with the sinks and the sources."
@@ -161,6 +166,12 @@ def _unseen_states(record: Record) -> str:
         math.exp(math.hypot(widths[f"{key}_common"], widths[f"{key}_own"])) for key in ("gap", "strength")
     )
     seen, unseen, gaps = ([one[key] for one in entries] for key in ("seen", "unseen", "typical_gap"))
+    if is_rotated(record.summary):
+        return (
+            f"To each level we added {_span(unseen)} higher states, with log-normal priors on their gaps and "
+            f"amplitudes. They lie above {number(record.summary['matrix']['threshold'], 3)}, and may be far "
+            "weaker than the level. That threshold and that weakness were inferred from the same data."
+        )
     where = " in each correlator" * (len(entries) > 1)
     where += ", and likewise for the oscillating states" * (len(entries) < len(prior["ladders"]))
     return (
@@ -187,7 +198,11 @@ def _given(record: Record) -> str:
 
 def _min_gap(record: Record) -> str:
     prior = record.summary.get("prior")
-    if not (prior and (bounds := assumed_gaps(prior["ladders"], prior.get("n_operators", 1) > 1))):
+    if not prior:
+        return ""
+    if not (
+        bounds := assumed_gaps(prior["ladders"], prior.get("n_operators", 1) > 1, is_rotated(record.summary))
+    ):
         return ""
     opening = "Apart from that, we" if prior["given"] else "We"
     return f"{opening} assumed that {bounds}, and that states begin near that threshold."

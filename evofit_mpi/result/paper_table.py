@@ -102,7 +102,8 @@ def _quantities(result: str, summary: Summary) -> Iterator[Row]:
     largest = max(bounds.values(), default=None)
     for n in in_table_order(summary["spectrum"]):
         level = summary["spectrum"][n]
-        fit = _fit_of_correlators(summary, level["correlators"] or list(summary["correlators"]))
+        holders = [level["rotated"]] if "rotated" in level else level["correlators"]
+        fit = _fit_of_correlators(summary, holders or list(summary["correlators"]))
         min_gap = bounds.get(hadron_of(level)) if hadron_of(level) else largest
         for kind, name, quantity in _of_level(summary, level) if level["resolved"] else ():
             row = _row((result, kind, names[n], name), quantity, summary["verdict"], fit)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from ..notation import grouped, number, with_error
 from ..terminal import PLAIN_WIDTH, Part, laid_out, line, table
 from . import rows
-from .queries import leading_fits, ordinary_levels
+from .queries import fitted_correlators, is_rotated, leading_fits, ordinary_levels
 from .summary import Summary
 
 MOST_RIVALS, MOST_NOTES, MOST_COLUMNS, MOST_PAIRS, MOST_ROWS = 5, 24, 6, 10, 12
@@ -14,9 +14,8 @@ _COLOURS = {"good": "green", "doubtful": "yellow", "failed": "red"}
 
 def _spectrum(summary: Summary) -> Iterator[Part]:
     yield line("Spectrum", "bold")
-    yield table(
-        ["level", "energy", "stat", "sys", ""], rows.spectrum_rows(summary["spectrum"]), ends_in_prose=True
-    )
+    more, cells = rows.spectrum_table(summary)
+    yield table(["level", "energy", "stat", "sys", *more, ""], cells, ends_in_prose=True)
     yield from map(line, rows.spectrum_notes(summary))
 
 
@@ -78,9 +77,9 @@ def _derived(summary: Summary) -> Iterator[Part]:
 
 
 def _correlators(summary: Summary) -> Iterator[Part]:
-    listed = summary["correlators"] | summary.get("dependent", {})
+    listed = fitted_correlators(summary) | summary.get("dependent", {})
     if "matrix" in summary:
-        # Its elements share all of this.
+        # Its elements share all of this, and its rotated correlators all but their windows.
         listed = {f"{next(iter(listed))} and {len(listed) - 1} more": next(iter(listed.values()))}
     yield table(rows.CORRELATOR_HEADINGS, rows.correlator_rows(listed, ".."))
     yield line(rows.covariance(summary))
@@ -149,12 +148,12 @@ def printed(summary: Summary) -> Iterator[Part]:
         (_notes, summary["notes"]),
         (_correlators, summary["correlators"]),
         (_gevp, "gevp" in summary and summary["gevp"]["mixing"]),
-        (_best_form, summary["fit"]["states"]),
+        (_best_form, summary["fit"]["states"] and not is_rotated(summary)),
         # Members that are draws of one prior weigh alike, and none leads.
         (_rivals, len(summary["rivals"]) > 1 and "prior" not in summary),
         (_constrained, summary.get("constrained")),
         (_recurrence, summary.get("recurrence")),
-        (_overlaps, "matrix" in summary and ordinary_levels(summary["spectrum"])),
+        (_overlaps, "matrix" in summary and not is_rotated(summary) and ordinary_levels(summary["spectrum"])),
         (_amplitudes, "matrix" not in summary and rows.amplitudes(summary)[1]),
         (_given, rows.given_rows(summary)),
         (_spectrum, summary["spectrum"]),

@@ -7,12 +7,33 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..statistics.goodness import GoodnessEntry
-from .summary import LevelEntry, Quantity, RivalEntry, Summary, ThreePointEntry
+from .summary import CorrelatorEntry, LevelEntry, Quantity, RivalEntry, Summary, ThreePointEntry
 
 
 def hadron_of(level: LevelEntry) -> str:
     """The two-point function whose level it is, in a fit that rests on such functions. Otherwise empty."""
     return level.get("hadron") or (level["correlators"][0] if "side" in level else "")
+
+
+def is_rotated(summary: Summary) -> bool:
+    """Whether it is of a large matrix, whose levels were fitted in its rotated correlators."""
+    return "complete_up_to" in summary.get("matrix", ())
+
+
+def fitted_correlators(summary: Summary) -> dict[str, CorrelatorEntry]:
+    """Those whose data and curves the result holds."""
+    return {name: entry for name, entry in summary["correlators"].items() if not entry.get("rotated")}
+
+
+def overlap_shares(summary: Summary) -> np.ndarray:
+    """[operator, place in the spectrum]: |Z|² over its sum for that operator."""
+    sizes = [
+        [level["overlaps"][name]["value"] or 0.0 for level in summary["spectrum"]]
+        for name in summary["matrix"]["operators"]
+    ]
+    # In units of the largest, since squares may leave the range of a float.
+    squares = (sizes / np.maximum(np.max(sizes, axis=1, keepdims=True), np.finfo(float).tiny)) ** 2
+    return squares / np.maximum(squares.sum(axis=1, keepdims=True), np.finfo(float).tiny)
 
 
 def levels_by_hadron(summary: Summary) -> dict[str, list[int]]:

@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from ..findings import Verdict
 from ..infer.channels.matrix.gevp import MixingEntry
 from ..infer.channels.shifts import TOO_LARGE
@@ -13,16 +15,20 @@ from .queries import (
     elements_of,
     energy_of,
     hadron_of,
+    is_rotated,
     level_numbers,
     named_quantities,
     ordinary_levels,
+    overlap_shares,
 )
 from .summary import CorrelatorEntry, LevelEntry, OverlapEntry, PriorEntry, Quantity, RivalEntry, Summary
 
 MEMBER_HEADINGS = "window", "unseen gap", "χ²/dof", "energies"
 CORRELATOR_HEADINGS = "correlator", "model", "period", "window", "points", "configurations", "bin"
 GIVEN_HEADINGS = "", "given", "fitted", ""
-MOST_ENERGIES = 6
+MOST_ENERGIES, MOST_TWINS = 6, 3
+# A level's main operators are at most this many, each with at least this share of the first one's weight.
+MOST_MAIN, LEAST_MAIN = 2, 0.25
 
 
 def level_names(levels: list[LevelEntry]) -> list[str]:
@@ -40,12 +46,17 @@ def _remarks(level: LevelEntry, names: list[str], says_whose: bool) -> Iterator[
         yield hadron_of(level)
     if level["oscillating"]:
         yield "oscillating"
-    if not level["resolved"]:
+    if level.get("found"):
+        yield "found, with no number"
+    elif not level["resolved"]:
         yield f"unresolved: {level['flaw']}"
     if not level.get("measured", True):
         yield "as given, not measured"
     if twins := level.get("degenerate_with"):
-        yield f"degenerate with {', '.join(names[n] for n in twins)}"
+        if len(twins) > MOST_TWINS:
+            yield f"degenerate with {len(twins)} from {names[twins[0]]} to {names[twins[-1]]}"
+        else:
+            yield f"degenerate with {', '.join(names[n] for n in twins)}"
     if spin := level.get("spin"):
         spins = " or ".join(f"{j}{spin['pc']}" for j in spin["spins"]) or "?"
         yield (
@@ -68,6 +79,18 @@ def spectrum_rows(levels: list[LevelEntry]) -> list[list[str]]:
         [*_with_parts(names[n], energy_of(levels[n])), "; ".join(_remarks(levels[n], names, says_whose))]
         for n in in_table_order(levels)
     ]
+
+
+def spectrum_table(summary: Summary) -> tuple[list[str], list[list[str]]]:
+    """The `spectrum_rows`, and the heading of any further column that stands before the remarks."""
+    cells = spectrum_rows(summary["spectrum"])
+    if not (is_rotated(summary) and cells):
+        return [], cells
+    operators = summary["matrix"]["operators"]
+    for row, shares in zip(cells, overlap_shares(summary).T, strict=True):
+        main = [i for i in np.argsort(-shares)[:MOST_MAIN] if shares[i] >= LEAST_MAIN * shares.max()]
+        row.insert(-1, ", ".join(f"{operators[i]} ({shares[i]:.0%})" for i in main))
+    return ["main operators"], cells
 
 
 def correlator_rows(correlators: Mapping[str, CorrelatorEntry], to: str) -> list[list[object]]:
@@ -108,6 +131,8 @@ def goodness(summary: Summary) -> str:
     which = "The fit"
     if "three_points" in summary:
         which = "The worst of the matrix elements' fits"
+    elif is_rotated(summary):
+        which = "The fit of the numbered levels' correlators"
     elif any("goodness" in correlator for correlator in summary["correlators"].values()):
         which = "The fit of the lowest level's correlator"
     return (
@@ -139,10 +164,24 @@ def budget(summary: Summary) -> str:
     )
 
 
+def completeness(summary: Summary) -> str:
+    """Empty unless it is of a large matrix."""
+    if not is_rotated(summary) or summary["verdict"] == Verdict.FAILED:
+        return ""
+    return (
+        f"The spectrum is complete up to {number(summary['matrix']['complete_up_to'], 3)}, as far as the data show. "
+        "A state that no operator aims at may escape them."
+    )
+
+
 def spectrum_notes(summary: Summary) -> list[str]:
     """The sentences under the table of levels."""
     assumed = summary["prior"]["statement"] if "prior" in summary else ""
-    return list(filter(None, [wrap_around(summary), goodness(summary), assumed, budget(summary)]))
+    return list(
+        filter(
+            None, [completeness(summary), wrap_around(summary), goodness(summary), assumed, budget(summary)]
+        )
+    )
 
 
 def draws(prior: PriorEntry) -> str:

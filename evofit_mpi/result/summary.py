@@ -80,7 +80,7 @@ class MatrixEntry(TypedDict):
     independent: int
     threshold: Number
     t0: int
-    complete_below: NotRequired[Number]
+    complete_up_to: NotRequired[Number]
 
 
 class NamedEntry(Quantity):

@@ -403,6 +403,7 @@ ADVICE = [
 # Their inputs need pyerrors.
 FOLLOWED_ELSEWHERE = {
     "weighted twice": "test_read_chains.py",
+    "operators, and the limit is": "test_read_large_matrix.py",
     "--reweight the name of one": "test_read_chains.py",
     "np.save('weights.npy'": "test_read_conversions.py",
 }

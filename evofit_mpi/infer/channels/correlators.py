@@ -50,11 +50,14 @@ def _seen_states(problem: Problem, form: Form) -> tuple[Form, np.ndarray, bool]:
     return extended.take(places), np.where(places < form.n_states, places, -1), is_fixed
 
 
-def correlators_model(problem: Problem, form: Form, times: np.ndarray, alike_ends: bool) -> Correlators:
+def correlators_model(
+    problem: Problem, form: Form, times: np.ndarray, alike_ends: bool, lowest: float = np.inf
+) -> Correlators:
     """The form's states are the seen ones. A correlator may hold any state above its own lowest.
 
     Unless its source and sink are known to be alike, a single correlator may hide a negative amplitude. Among several
-    it would show, since they do not cancel it in the same way.
+    it would show, since they do not cancel it in the same way. Wrap-around terms lie below the ground state, and below
+    the channel's `lowest` level if that is another.
     """
     estimator = estimator_of(problem.settings)
     seen, places, is_fixed = _seen_states(problem, form)
@@ -71,7 +74,8 @@ def correlators_model(problem: Problem, form: Form, times: np.ndarray, alike_end
         energy = seen.energy[seen.kind == kind]
         own = strength[seen.kind == kind]
         if kind == Kind.WRAP_AROUND:
-            parts[kind] = WrapAround(energy, own, is_fixed, float(seen.energy[0]), problem.times[-1] - origin)
+            ground = min(float(seen.energy[0]), lowest)
+            parts[kind] = WrapAround(energy, own, is_fixed, ground, problem.times[-1] - origin)
         else:
             found = Seen(energy, own, span, gap=datasets[0].first_gap, error=error[seen.kind == kind])
             parts[kind] = estimator.ladder(found, kind)

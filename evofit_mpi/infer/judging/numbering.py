@@ -59,9 +59,9 @@ def _flaw(level: Level, ground: Level, spacing: float, settings: Settings) -> Fl
 
 
 def numbered(levels: Sequence[Level], complete: float, settings: Settings) -> tuple[list[Level], float]:
-    """In ascending order; and the energy below which the spectrum is complete, which is `complete` at most.
+    """In ascending order; and the energy up to which the spectrum is complete, which is that of the last number.
 
-    The numbers end there, or at the first level that has a flaw. Sound levels above that are only found.
+    The numbers end at the first level that has a flaw, or that lies above `complete`. Later sound ones are only found.
     """
     own = sorted(levels, key=lambda level: level.energy)
     spacing = (own[-1].energy - own[0].energy) / max(len(own) - 1, 1)
@@ -73,6 +73,7 @@ def numbered(levels: Sequence[Level], complete: float, settings: Settings) -> tu
             if not (level.flaw or _flaw(nth, own[0], spacing, settings)):
                 listed.append(nth)
                 continue
-            complete = min(complete, level.energy)
         listed.append(dataclasses.replace(level, flaw=flaw or Flaw.ABOVE_COMPLETE))
-    return with_degeneracies(listed), complete
+    return with_degeneracies(listed), max(
+        (level.energy for level in listed if level.resolved), default=np.nan
+    )

@@ -166,6 +166,11 @@ def mark_outliers(
             axes.plot(*points[:: -1 if along_x else 1], marker, color=color, ms=4, mew=0, alpha=0.7)
 
 
+def tick_step(count: int, most: int = 48) -> int:
+    """Of so many rows or columns, every nth gets a label."""
+    return -(-count // (most // (1 + is_narrow()))) or 1
+
+
 def whole_ticks(axes: Axes) -> None:
     axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
 

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from matplotlib.figure import Figure
 
 from ...errors import InputError
-from ...result.queries import elements_of
+from ...result.queries import elements_of, is_rotated
 from ..view import MOST_PANELS, View
 from . import (
     budget,
     effective_mass,
+    level_masses,
     matrix,
     monte_carlo,
     residuals,
@@ -99,6 +100,13 @@ FIGURES = {
         matrix.principal_masses,
         "The effective masses of the eigenvalues of C(t) against C(t0), one colour for each, and the levels "
         "with their total errors. The fit does not use these points. Those with large errors are left out.",
+    ),
+    "level_masses": Entry(
+        "Effective mass of each level",
+        level_masses.level_masses,
+        "One panel for each level's rotated correlator, over its window. The band is the level's central 68%, and "
+        "the line is the fit with all its states. Each panel has its own scale, which the band shows. Points that "
+        "are too noisy for it are left out. Grey levels have no number.",
     ),
     "overlaps": Entry(
         "Overlaps",
@@ -194,6 +202,8 @@ def why_absent(name: str, view: View) -> str:
         return "the result holds no good fit of a channel's ratio to its hadrons"
     if name in _OF_MATRICES and "matrix" not in view.summary:
         return "no matrix was fitted as Σ Z Z† exp(-E t)"
+    if name == "level_masses" and not is_rotated(view.summary):
+        return "no large matrix was fitted level by level"
     if name in ("spectrum", "stability", "rivals", "bootstrap", *_OF_MATRICES) and not view.levels:
         return "the fit has no levels"
     if name in ("stability", "rivals") and not view.summary.get(name):
@@ -212,6 +222,7 @@ def names_on_page(view: View) -> list[str]:
     if not view.states:
         return ["monte_carlo"] * bool(view.summary.get("monte_carlo"))
     left_out += _OF_VERTICES * (not elements_of(view.summary)) + ("shift",) * ("hadrons" not in view.summary)
+    left_out += ("principal_masses" if is_rotated(view.summary) else "level_masses",)
     left_out += ("summed_slope",) * (not view.settings.get("summed"))
     return [name for name in FIGURES if name not in left_out]
 

@@ -3,7 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..view import View, column
+from ...result.queries import overlap_shares
+from ..view import View
 from . import canvas
 
 # A point is drawn if its error is under this share of the span of the levels.
@@ -43,22 +44,21 @@ def principal_masses(view: View) -> Figure:
 
 
 def overlaps(view: View) -> Figure:
-    spectrum, operators = view.summary["spectrum"], view.summary["matrix"]["operators"]
-    levels = [level for level in view.levels if spectrum[level.index]["overlaps"]]
-    sizes = np.nan_to_num(
-        [column([spectrum[level.index]["overlaps"][name] for level in levels], "value") for name in operators]
-    )
-    shares = sizes**2 / np.maximum(np.sum(sizes**2, axis=1, keepdims=True), np.finfo(float).tiny)
+    operators = view.summary["matrix"]["operators"]
+    levels = view.levels
+    shares = overlap_shares(view.summary)[:, [level.index for level in levels]]
     figure = canvas.new_figure(min(1.8 + 0.4 * len(operators), 10))
     axes = figure.subplots()
     image = axes.imshow(shares, vmin=0, vmax=1, cmap="Blues", aspect="auto")
     figure.colorbar(image, label=r"share of the operator's $\Sigma_n |Z_n|^2$")
     small = max(shares.shape) <= MOST_WRITTEN // (1 + canvas.is_narrow())
     names = [canvas.symbol(level) if level.resolved else "?" for level in levels]
-    axes.set_xticks(range(len(levels)), names, rotation=0 if small else 90, fontsize="small")
-    axes.set_yticks(
-        range(len(operators)), map(canvas.drawable, operators), fontsize="small", **canvas.VERBATIM
+    across, down = (canvas.tick_step(count) for count in shares.shape[::-1])
+    axes.set_xticks(
+        range(0, len(levels), across), names[::across], rotation=0 if small else 90, fontsize="small"
     )
+    labels = map(canvas.drawable, operators[::down])
+    axes.set_yticks(range(0, len(operators), down), labels, fontsize="small", **canvas.VERBATIM)
     axes.set(xlabel="level", ylabel="operator")
     for (i, n), share in np.ndenumerate(shares if small else []):
         axes.text(

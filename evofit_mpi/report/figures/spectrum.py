@@ -12,6 +12,8 @@ from ..view import DrawnLevel, View, column, numbers
 from . import canvas
 
 MOST_HISTOGRAMS = 8
+# Beyond this many levels their values stand in the table alone.
+MOST_WRITTEN = 24
 
 
 def level_style(level: DrawnLevel) -> dict[str, Any]:
@@ -30,7 +32,8 @@ def level_legend(levels: list[DrawnLevel]) -> list[Line2D]:
 def spectrum(view: View) -> Figure:
     n_resolved = sum(level.resolved for level in view.levels)
     crowded = n_resolved > (2 if canvas.is_narrow() else 6)
-    top = canvas.energy_top(view.levels, 1.45 if crowded else 1.2)
+    is_written = n_resolved <= MOST_WRITTEN
+    top = canvas.energy_top(view.levels, 1.45 if crowded and is_written else 1.2)
     levels = [level for level in view.levels if level.energy < 0.95 * top]
     figure = canvas.new_figure(4.0)
     axes = figure.add_subplot(
@@ -44,6 +47,8 @@ def spectrum(view: View) -> Figure:
         reach = np.maximum([[level.energy - level.interval[0]], [level.interval[1] - level.energy]], 0.0)
         axes.errorbar(x, level.energy, reach, ms=4, lw=0.9, capsize=4, **style)
         axes.errorbar(x, level.energy, level.stat_error, fmt="none", lw=3, color=style["color"], alpha=0.55)
+        if not is_written:
+            continue
         place: dict[str, Any] = {"xy": (x, level.energy), "xytext": (8, 0), "va": "center"}
         if crowded:
             place = {"xy": (x, level.energy + level.error), "xytext": (0, 5), "ha": "center", "rotation": 90}
@@ -53,7 +58,9 @@ def spectrum(view: View) -> Figure:
         axes.annotate(text, textcoords="offset points", fontsize="small", color=style["color"], **place)
     for energy in column(view.summary.get("free_levels", []), "value"):
         axes.axhline(energy, color=canvas.GREEN, lw=0.8, ls="--", zorder=0, label="free level")
-    step = 2 if canvas.is_narrow() and len(levels) > 12 else 1
+    if (complete := view.summary.get("matrix", {}).get("complete_up_to")) is not None:
+        axes.axhline(complete, color=canvas.GREY, lw=0.8, ls=":", zorder=0, label="complete up to here")
+    step = canvas.tick_step(len(levels), MOST_WRITTEN)
     names = [canvas.symbol(level) if level.resolved else "?" for level in levels]
     axes.set_xticks(range(0, len(levels), step), names[::step])
     if n_above := len(view.levels) - len(levels):

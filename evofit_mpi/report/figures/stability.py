@@ -57,7 +57,7 @@ def _n_ordinary(fit: RivalEntry) -> int:
 def _as_plain_fits_count(view: View, most: int) -> list[DrawnLevel]:
     """The lowest levels, without those that the user added. A plain fit has no number for them."""
     added = [level for level in view.levels if view.summary["spectrum"][level.index].get("added")]
-    levels = [level for level in view.leading_levels(most + len(added)) if level not in added] or view.levels[
+    levels = [level for level in view.scanned_levels(most + len(added)) if level not in added] or view.levels[
         :1
     ]
     below = [
@@ -132,7 +132,7 @@ def leading_rivals(view: View) -> dict[str, RivalEntry]:
 
 def _draws(view: View) -> Figure:
     """Each member's level against where it puts the unseen states."""
-    fits, levels = view.summary["rivals"], view.leading_levels(1 if canvas.is_narrow() else 2)
+    fits, levels = view.summary["rivals"], view.scanned_levels(1 if canvas.is_narrow() else 2)
     figure = canvas.new_figure(3.0)
     for axes, level in zip(figure.subplots(1, len(levels), squeeze=False)[0], levels, strict=True):
         energy, gap = estimates(fits, level)[0], column(fits, "unseen_gap")
@@ -150,7 +150,7 @@ def _draws(view: View) -> Figure:
 def rivals(view: View) -> Figure:
     if "prior" in view.summary:
         return _draws(view)
-    fits, levels = list(leading_rivals(view).values()), view.leading_levels(1 if canvas.is_narrow() else 2)
+    fits, levels = list(leading_rivals(view).values()), view.scanned_levels(1 if canvas.is_narrow() else 2)
     figure = canvas.new_figure(1.4 + (0.42 if canvas.is_narrow() else 0.28) * len(fits))
     bars, *panels = figure.subplots(1, len(levels) + 1, sharey=True)
     rows, weights = np.arange(len(fits)), np.nan_to_num(column(fits, "weight"))

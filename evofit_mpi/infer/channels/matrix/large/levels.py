@@ -10,6 +10,7 @@ from .....findings import Findings
 from .....model.correlators import Correlators
 from .....model.form import Form
 from .....model.interface import Model
+from .....model.ladder import HARMFUL_GAP
 from .....model.prior import Suppression
 from .....model.terms import Kind
 from .....settings import Settings
@@ -51,13 +52,16 @@ class Direction:
     form: Form
     # Of its level, in a fit with no prior.
     error: float
+    # That of the whole matrix.
+    lowest: float = np.inf
 
     @classmethod
     def of(cls, number: int, problem: Problem, form: Form) -> "Direction | None":
         """Its level is the ordinary state that stands out halfway through the signal. None if there is no such state.
 
-        Any other ordinary state is dropped. The search may have split the level in two, and the unseen states stand for
-        those above it.
+        The others are dropped. The search may have split the level in two, and a state that it found above would
+        hide weaker ones from the prior. Only under --thermal do those far above stay, or a fit could take the level for
+        one of them, and a wrap-around term for the level.
         """
         (dataset,) = problem.datasets
         if not form.ordinary.any():
@@ -68,7 +72,10 @@ class Direction:
             * np.exp(-form.energy * (dataset.reach - dataset.origin) / 2)
         )
         level = int(sizes.argmax())
-        kept = np.flatnonzero(~form.ordinary | (np.arange(form.n_states) == level))
+        is_far = form.energy > form.energy[level] + HARMFUL_GAP / max(dataset.reach - dataset.tmin, 1)
+        kept = np.flatnonzero(
+            ~form.ordinary | (is_far & problem.settings.thermal) | (np.arange(form.n_states) == level)
+        )
         return cls(number, dataset, form.take(kept), float(energy_errors(problem, form)[level]))
 
     @property
@@ -141,7 +148,9 @@ class RotatedLevel(Channel):
     def ladder_model(self) -> tuple[Correlators, Modes]:
         """With unseen states that are as strong as the level."""
         (problem,) = self.problems
-        model = correlators_model(problem, self.direction.form, problem.times, True)
+        # Without --thermal, a light term is rather what is left of any lower level.
+        lowest = self.direction.lowest if self.settings.thermal else np.inf
+        model = correlators_model(problem, self.direction.form, problem.times, True, lowest)
         return model.with_min_gaps([self._gap], 1), Modes(problem, self.direction.energy)
 
     def modelled(self, forms: Sequence[Form], cut: int) -> tuple[Model, Modes] | None:

@@ -20,6 +20,7 @@ from ....preparing.datasets import FEWEST_SLICES
 from ....preparing.folding import Folded
 from ....preparing.scouting import scout
 from ....preparing.symmetry import fold
+from ....searching.wrap_around import with_wrap_around_marked
 from ..bases import one_kind
 from ..gevp import SIGNIFICANT, STRONG, GevpEntry, Rotation, eigenproblem_times, gevp_entry, pruned_rotation
 from ..preparing import describe_fit, first_look, ground_dataset, named_as_rotated, require_positive
@@ -137,7 +138,8 @@ def prepare_large(matrix: Matrix, settings: Settings, team: Team, findings: Find
     if ground is None:
         return None
     describe_fit(matrix, first, "rotated to one correlator for each level", settings, findings)
-    form = scout(ground, settings).form
+    found = scout(ground, settings)
+    form = with_wrap_around_marked(found.problem, found.form)
     wraps = bool(settings.thermal or ground.time_form.period)
     lasting = _lasting(correlators, ground, fall)
     joint = joint_rotation(share, first.vectors[:, lasting], ground, float(form.energy[form.ground]), wraps)

@@ -72,7 +72,11 @@ def _directions(rotated: RotatedMatrix, settings: Settings, team: Team) -> list[
     )
     ascending = sorted(filter(None, found), key=lambda direction: direction.energy)
     return [
-        dataclasses.replace(direction, dataset=dataclasses.replace(direction.dataset, name=f"gevp/{n}"))
+        dataclasses.replace(
+            direction,
+            dataset=dataclasses.replace(direction.dataset, name=f"gevp/{n}"),
+            lowest=ascending[0].energy,
+        )
         for n, direction in enumerate(ascending)
     ]
 
@@ -157,7 +161,7 @@ def _outcome(
         "independent": rotated.joint.vectors.shape[1],
         "threshold": threshold.energy,
         "t0": rotated.first.t0,
-        "complete_below": complete,
+        "complete_up_to": complete,
     }
     order = list(
         dict.fromkeys([*(direction.number for direction in directions), *range(entry["independent"])])

@@ -1,0 +1,78 @@
+"""A large matrix is read, rotated and fitted by all ranks, and their number changes nothing."""
+
+import functools
+
+import h5py
+import numpy as np
+import pytest
+from large_matrices import large_matrix
+from launching import evofit, evofit_json, outside_run
+from spectra import PATTERN
+
+import evofit_mpi
+from evofit_mpi.errors import Interrupted
+from evofit_mpi.monitor import Demand, Monitor
+from evofit_mpi.parallel import Team
+from evofit_mpi.run.pipeline import run_fit
+from evofit_mpi.settings import make_settings
+
+OPTIONS = {"matrix": PATTERN, "seed": 1, "islands": 1}
+WORDS = [f"--{name}={value}" for name, value in OPTIONS.items()]
+
+
+@functools.cache
+def data(phases):
+    return large_matrix(0, phases, n_config=101)[0]
+
+
+def written(path, elements):
+    """Each rank reads HDF5 for itself. The root deals out any other format."""
+    if path.suffix == ".npz":
+        np.savez(path, **elements)
+        return path
+    with h5py.File(path, "w") as file:
+        file.update(elements)
+    return path
+
+
+def assert_same(one, other):
+    assert outside_run(one.to_dict()) == outside_run(other.to_dict())
+    assert one.provenance["fingerprints"] == other.provenance["fingerprints"]
+    for name, array in one.arrays.items():
+        np.testing.assert_array_equal(array, other.arrays[name], name)
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize(("name", "phases", "ranks"), [("m.h5", False, 3), ("m.npz", True, 2)])
+def test_the_result_is_that_of_one_rank(tmp_path, name, phases, ranks):
+    path = written(tmp_path / name, data(phases))
+    assert evofit_json("fit", path, *WORDS, "-o", tmp_path / "r.h5", ranks=ranks)["verdict"] == "good"
+    assert_same(evofit_mpi.load_result(tmp_path / "r.h5"), evofit_mpi.fit(path, **OPTIONS))
+
+
+@pytest.mark.mpi
+def test_a_fault_that_another_rank_reads_stops_them_all(tmp_path):
+    elements = data(False) | {"m.10_11": np.full_like(data(False)["m.10_11"], np.nan)}
+    done = evofit("fit", written(tmp_path / "m.h5", elements), *WORDS, ranks=2, timeout=60)
+    assert done.returncode == 2
+    assert "m.10_11" in done.stderr and "Traceback" not in done.stderr
+
+
+class StopsIn(Monitor):
+    def __init__(self, stage):
+        super().__init__()
+        self._stage, self._has_begun = stage, False
+
+    def progress(self, stage, *more):
+        self._has_begun |= stage == self._stage
+
+    def demand(self):
+        return Demand.STOP if self._has_begun else super().demand()
+
+
+def test_a_fit_that_stops_in_each_stage_resumes_to_the_same_result(tmp_path):
+    options = OPTIONS | {"output": tmp_path / "r.h5", "resume": True}
+    for stage in "threshold", "levels", "levels":
+        with pytest.raises(Interrupted, match=f"of the {stage}, at the checkpoint"):
+            run_fit(data(False), make_settings(options), Team(), StopsIn(stage))
+    assert_same(evofit_mpi.fit(data(False), **options), evofit_mpi.fit(data(False), **OPTIONS))
