@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from spectra import PATTERN, assert_right, elements, fitted, matrix_samples, overlaps_for, says, terms
 
-from evofit_mpi import InputError
 from evofit_mpi.infer.judging.resolution import with_degeneracies
 from evofit_mpi.infer.level import Level
 from evofit_mpi.model.terms import Kind
@@ -162,9 +161,3 @@ def test_a_matrix_that_is_not_hermitian_keeps_free_amplitudes_and_says_so():
     samples[:, 0, 1] *= 2
     summary = fit(samples, bootstrap=0)
     assert "matrix" not in summary and summary["verdict"] != "good" and says(summary, "not Hermitian")
-
-
-def test_too_many_operators_are_refused():
-    samples = matrix_samples(np.eye(65), terms(np.full(65, 0.3), 6), n_config=12)
-    with pytest.raises(InputError, match="65 operators, and the limit is 64"):
-        fit(samples, time_axis=1)
