@@ -31,13 +31,10 @@ class Costs:
         )
 
 
-def measured_fit(*words: Any, ranks: int, n_chunks: int = 0) -> Costs:
-    """With `n_chunks`, only so many chunks of draws are fitted and the rest copied, so the answer means nothing."""
+def measured_fit(*words: Any, ranks: int) -> Costs:
     with tempfile.TemporaryDirectory() as folder:
         start = time.perf_counter()
-        printed = python_output(
-            "-m", "benchmarks.costs", folder, n_chunks, "fit", *words, "--json", ranks=ranks
-        )
+        printed = python_output("-m", "benchmarks.costs", folder, "fit", *words, "--json", ranks=ranks)
         seconds = time.perf_counter() - start
         records = [json.loads(Path(folder, str(rank)).read_text()) for rank in range(ranks)]
     serial, stages = seconds, []
@@ -73,7 +70,7 @@ class _Recorder:
         self.stages.append({"name": name, "seconds": time.perf_counter() - start, "tasks": tasks})
 
 
-def _record(folder: Path, n_chunks: int, words: list[str]) -> None:
+def _record(folder: Path, words: list[str]) -> None:
     from evofit_mpi.cli import main
     from evofit_mpi.parallel import Team
     from evofit_mpi.resuming.job import Job
@@ -88,14 +85,7 @@ def _record(folder: Path, n_chunks: int, words: list[str]) -> None:
             return usual(team, timed, range(len(items)))
 
     def timed_scatter(job: Job, name: str, premise: str, task: Callable[[int], Any], count: int) -> Any:
-        fitted = []
-
-        def sampled(chunk: int) -> Any:
-            if chunk < n_chunks or not fitted:
-                fitted.append(task(chunk))
-            return fitted[-1]
-
-        with recorder.stage(name, sampled if n_chunks and name == "draws" else task) as timed:
+        with recorder.stage(name, task) as timed:
             return scatter(job, name, premise, timed, count)
 
     def timed_share_out(job: Job, name: str, stages: Sequence[str], task: Callable[..., Any]) -> Any:
@@ -113,4 +103,4 @@ def _record(folder: Path, n_chunks: int, words: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    _record(Path(sys.argv[1]), int(sys.argv[2]), sys.argv[3:])
+    _record(Path(sys.argv[1]), sys.argv[2:])

@@ -1,4 +1,4 @@
-"""How the time and the memory of a factorised fit grow with the number of operators."""
+"""How the time and the memory of a matrix's fit grow with the number of operators."""
 
 import tempfile
 from pathlib import Path
@@ -21,7 +21,7 @@ def run(quick: bool) -> dict[str, Any]:
     rows: list[dict[str, Any]] = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "matrix.npz"
-        for n in (4, 8) if quick else (4, 8, 20):
+        for n in (4, 8) if quick else (4, 8, 10, 11, 20):
             np.savez(path, **scattering(np.random.default_rng(0), n, n).data)
             verdict, seconds, megabytes = python_output("-c", _FIT, path).split()
             row = {"operators": n, "verdict": verdict, "seconds": float(seconds), "peak_MB": float(megabytes)}

@@ -160,7 +160,7 @@ def _check_matrix(chunk: Refits) -> None:
 
 
 def _matrix(quick: bool) -> dict[str, Any]:
-    n_operators = 4 if quick else 20
+    n_operators = 4 if quick else 10
     case = scattering(np.random.default_rng(0), n_operators, n_operators)
     chunks = _refits_of(4, case.data, **case.options)
     _check_matrix(chunks[0])

@@ -102,3 +102,48 @@ def nucleon_box(rng):
     mean = np.einsum("in,jn,nt->ijt", z, z, np.exp(-np.outer(energies, t)))
     scale, noise = np.sqrt(np.einsum("iit->it", mean) * np.exp(0.15 * t)), wander(rng, (500, 4, 4, 20), 0.85)
     return matrix_case(mean + 0.02 * scale[:, None] * scale * (noise + noise.swapaxes(1, 2)), energies[:4], 2)
+
+
+def moving_ising(rng, sites=9):
+    """The Ising model at one unit of momentum, with 15 operators of one and of three spins. The matrix is complex."""
+    spins = np.array(list(itertools.product((1, -1), repeat=sites)))
+    along = rng.uniform(1.2, 1.5)
+    across = rng.uniform(0.4, 0.7) * np.arctanh(np.exp(-2 * along))
+    half = np.exp(across * (spins * np.roll(spins, 1, axis=1)).sum(axis=1) / 2)
+    transfer = half[:, None] * np.exp(along * (spins @ spins.T - sites)) * half
+    triples = [(a, b) for a, b in itertools.combinations(range(1, 7), 2) if a + b < 11]
+    fields = [spins, *(spins * np.roll(spins, a, axis=1) * np.roll(spins, b, axis=1) for a, b in triples)]
+    operators = np.array(fields) @ np.exp(2j * np.pi * np.arange(sites) / sites)
+    n_times, length = 16, 10000
+    states, energies, vectors = _chains(rng, transfer, 200, length + n_times)
+    overlaps = np.abs((operators * vectors[:, 0]) @ vectors)
+    seen = energies[(overlaps / np.linalg.norm(overlaps, axis=1, keepdims=True)).max(axis=0) > 1e-6]
+    samples = np.empty((len(states), len(operators), len(operators), n_times), complex)
+    for sample, chain in zip(samples, states, strict=True):
+        field = operators[:, chain]
+        for t in range(n_times):
+            sample[..., t] = field[:, t : t + length] @ field[:, :length].conj().T / length
+    return matrix_case(samples, seen[np.diff(seen, prepend=-1) > 1e-8][:6], 3)
+
+
+def three_mesons(rng, size=32):
+    """Three mesons with a contact force, and an operator for each of the lowest free levels.
+
+    Most of the noise is each operator's own, as with stochastic sources, and it dies with the three lightest mesons.
+    """
+    mass, box = rng.uniform(0.1, 0.14), rng.uniform(44, 56)
+    momenta = np.array(list(itertools.product(range(-2, 3), repeat=3)))
+    triples = momenta[:, None], momenta[None], -momenta[:, None] - momenta[None]
+    totals = sum(np.sqrt(mass**2 + (2 * np.pi / box) ** 2 * (n**2).sum(axis=2)) for n in triples)
+    free, counts = (values[: 2 * size] for values in np.unique(totals.round(10), return_counts=True))
+    force = rng.uniform(2e-5, 6e-5) * np.sqrt(np.outer(counts, counts))
+    energies, states = np.linalg.eigh(np.diag(free) + force)
+    overlaps = np.c_[states[:size], 0.5 * np.eye(size) + 0.03 * rng.standard_normal((size, size))]
+    energies = np.r_[energies, free[:size] + 0.55]
+    t = np.arange(24)
+    mean = np.einsum("in,jn,nt->ijt", overlaps, overlaps, np.exp(-np.outer(energies, t)))
+    scale = np.sqrt(np.einsum("iit->it", mean) + 0.01 * np.exp(-3 * mass * t))
+    noise = wander(rng, (300, size, size, len(t)), 0.9)
+    common = 1 + 0.04 * wander(rng, (300, 1, 1, len(t)), 0.95)
+    samples = common * mean + 0.015 * scale[:, None] * scale * (noise + noise.swapaxes(1, 2))
+    return matrix_case(samples, np.sort(energies)[:size], 10)

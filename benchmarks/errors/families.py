@@ -20,7 +20,7 @@ FAMILIES = dict.fromkeys(
         *("clock_ring_bounded", "rotor_bounded"),
     ],
     ENSEMBLES,
-) | {"matrix20": 40}
+) | {"matrix20": 40, "moving_ising": 20, "three_mesons": 20}
 
 
 def graded(family: str, seed: int) -> tuple[bool, list[tuple[float, float]]]:

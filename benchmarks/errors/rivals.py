@@ -49,7 +49,7 @@ def _grades(family: str, seed: int) -> dict[str, np.ndarray]:
     return grades
 
 
-def _find_trial() -> None:
+def find_trial() -> None:
     sys.dont_write_bytecode = True
     sys.path.append(str(TRIAL))
 
@@ -58,7 +58,7 @@ def run(quick: bool, count: int = ENSEMBLES) -> dict[str, Any]:
     if not TRIAL.exists():
         return {"skipped": "the trial in ../shared/trial is absent"}
     names, count = (["double_well", "no_gap"], 1) if quick else (list(FAMILIES), count)
-    with multiprocessing.Pool(initializer=_find_trial) as pool:
+    with multiprocessing.Pool(initializer=find_trial) as pool:
         fits = pool.starmap(_grades, [(name, FIRST_SEED + n) for name in names for n in range(count)], 1)
     families = {name: fits[n * count : (n + 1) * count] for n, name in enumerate(names)} | {"all": fits}
     rows = [

@@ -6,7 +6,7 @@ import gvar
 import numpy as np
 import pytest
 from large_matrices import N_TIMES, SIZE, large_matrix, sampled, states
-from spectra import PATTERN, elements, fitted, says, smooth_noise, terms
+from spectra import PATTERN, assert_right, elements, fitted, samples_of, says, smooth_noise, terms
 
 import evofit_mpi
 from evofit_mpi import InputError
@@ -207,3 +207,21 @@ def test_an_element_that_changes_sign_at_the_last_slice_is_no_sinh():
         settings = make_settings({"matrix": PATTERN})
         matrix = find_matrix(read_input(data, settings).correlators, PATTERN, Findings())
         assert prepare_matrix(matrix, settings, Findings()).ground.time_form.name == "exp"
+
+
+def test_operators_that_are_all_alike_give_their_one_level():
+    norms = np.linspace(0.5, 2.0, SIZE)
+    rows = samples_of([1.0, 0.5] @ terms([0.3, 0.9], N_TIMES))
+    summary = fitted(elements(np.einsum("i,j,ct->cijt", norms, norms, rows)), matrix=PATTERN, gevp=True)
+    assert summary["matrix"]["independent"] == 1
+    assert_right(summary, [0.3])
+    overlaps = [overlap["value"] for overlap in summary["spectrum"][0]["overlaps"].values()]
+    assert overlaps == pytest.approx(norms, rel=0.01)
+
+
+def test_few_configurations_or_none_with_a_signal():
+    data, energies, _ = large_matrix(2, n_config=24)
+    assert_covers(fitted(data, matrix=PATTERN), energies, 4)
+    random = np.random.default_rng(0)
+    noise = random.standard_normal((50, SIZE, SIZE, N_TIMES))
+    assert fitted(elements(noise + noise.swapaxes(1, 2)), matrix=PATTERN)["verdict"] == "failed"

@@ -20,6 +20,8 @@ from .....statistics.covariance import chi2_scale
 ANGLE_WIDTH = 0.3
 # Added to the correlations' diagonal, so that slices which repeat each other cannot make them singular.
 _LIFT = 1e-10
+# Likewise, as a share of it, to the curvature's.
+_ROUNDING = 1e-15
 
 
 def whitenings(samples: np.ndarray, ensemble: Ensemble) -> tuple[np.ndarray, np.ndarray]:
@@ -109,7 +111,7 @@ class Elements:
         width = np.column_stack([np.full((len(variance), 2), ANGLE_WIDTH), np.sqrt(variance)])[..., None]
         # In units of their widths, the unknowns have the prior 1 and the posterior covariance (1 + JᵀJ)⁻¹.
         curvature = width * self._curvature * width.swapaxes(1, 2)
-        np.einsum("eaa->ea", curvature)[:] *= 1 + _LIFT**1.5
+        np.einsum("eaa->ea", curvature)[:] *= 1 + _ROUNDING
         covariance = np.linalg.inv(curvature + np.eye(width.shape[1]))
         self._found = (covariance @ (width * self._slope))[..., 0]
         self._left = np.einsum("eaa->ea", covariance)

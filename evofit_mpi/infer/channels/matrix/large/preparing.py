@@ -25,6 +25,7 @@ from ..bases import one_kind
 from ..gevp import SIGNIFICANT, STRONG, GevpEntry, Rotation, eigenproblem_times, gevp_entry, pruned_rotation
 from ..preparing import describe_fit, first_look, ground_dataset, named_as_rotated, require_positive
 from .rotation import JointRotation, joint_rotation
+from .shapes import Shapes
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,8 @@ def _spanning_pairs(matrix: np.ndarray) -> list[tuple[int, int]]:
     linked = np.arange(len(matrix)) == 0
     pairs = []
     while not linked.all():
-        inside, outside = np.flatnonzero(linked), np.flatnonzero(~linked)
+        inside = np.flatnonzero(linked)
+        outside = np.flatnonzero(~linked)
         row, column = np.divmod(strength[np.ix_(inside, outside)].argmax(), len(outside))
         pairs.append((int(min(inside[row], outside[column])), int(max(inside[row], outside[column]))))
         linked[outside[column]] = True
@@ -141,8 +143,9 @@ def prepare_large(matrix: Matrix, settings: Settings, team: Team, findings: Find
     found = scout(ground, settings)
     form = with_wrap_around_marked(found.problem, found.form)
     wraps = bool(settings.thermal or ground.time_form.period)
+    shapes = Shapes(ground, float(form.energy[form.ground]), wraps)
     lasting = _lasting(correlators, ground, fall)
-    joint = joint_rotation(share, first.vectors[:, lasting], ground, float(form.energy[form.ground]), wraps)
+    joint = joint_rotation(share, first.vectors[:, lasting], ground, shapes)
     images = at_t0 @ joint.vectors
     to_operators = images @ np.linalg.inv(joint.vectors.conj().T @ images)
     folded = [
