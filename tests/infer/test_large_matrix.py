@@ -10,12 +10,17 @@ from spectra import PATTERN, assert_right, elements, fitted, samples_of, says, s
 
 import evofit_mpi
 from evofit_mpi import InputError
+from evofit_mpi.data.ensemble import Ensemble
 from evofit_mpi.data.matrix import find_matrix
 from evofit_mpi.findings import Findings
+from evofit_mpi.infer.channels.matrix.large.levels import Direction
 from evofit_mpi.infer.channels.matrix.preparing import prepare_matrix
+from evofit_mpi.model.form import Form
 from evofit_mpi.result.queries import ordinary_levels
 from evofit_mpi.run.start import read_input
 from evofit_mpi.settings import make_settings
+from evofit_mpi.statistics.dataset import Dataset
+from evofit_mpi.statistics.problem import Problem
 
 
 @functools.cache
@@ -225,3 +230,13 @@ def test_few_configurations_or_none_with_a_signal():
     random = np.random.default_rng(0)
     noise = random.standard_normal((50, SIZE, SIZE, N_TIMES))
     assert fitted(elements(noise + noise.swapaxes(1, 2)), matrix=PATTERN)["verdict"] == "failed"
+
+
+def test_a_light_term_that_fits_late_noise_is_not_taken_for_the_level():
+    form = Form(np.array([0.05, 1.5]), np.zeros(2, int), np.array([[0.004, 1.0]]))
+    for seed in range(5):
+        rows = terms([1.5], 12)[0] + 0.015 * np.random.default_rng(seed).standard_normal((200, 12))
+        rows[:, 11] += 0.004 - rows[:, 11].mean()
+        dataset = Dataset("gevp/0", rows, 0, 1.0, Ensemble(200), 1, 11)
+        assert dataset.reach == 11
+        assert Direction.of(0, Problem([dataset], make_settings({})), form).energy == 1.5

@@ -37,6 +37,7 @@ from ....stages import Stages
 from ...correlators import correlators_model, spectrum_curves, spectrum_levels
 from ...interface import Channel, ladder_entries, members_of
 from ...principal import own_levels
+from ..gevp import STRONG
 
 # A rotation may leave the unseen states as strong as the level, or below any noise. So these are all as likely.
 LOG_SUPPRESSIONS = np.log([1e-4, 1e-3, 1e-2, 1e-1, 1.0])
@@ -57,7 +58,7 @@ class Direction:
 
     @classmethod
     def of(cls, number: int, problem: Problem, form: Form) -> "Direction | None":
-        """Its level is the ordinary state that stands out halfway through the signal. None if there is no such state.
+        """Its level is the ordinary state that stands out halfway through the strong signal. None if there is none.
 
         The others are dropped. The search may have split the level in two, and a state that it found above would
         hide weaker ones from the prior. Only under --thermal do those far above stay, or a fit could take the level for
@@ -66,11 +67,10 @@ class Direction:
         (dataset,) = problem.datasets
         if not form.ordinary.any():
             return None
-        sizes = (
-            form.ordinary
-            * np.abs(form.amplitude[0])
-            * np.exp(-form.energy * (dataset.reach - dataset.origin) / 2)
-        )
+        # A late slice that stands out by chance is no signal.
+        is_strong = (np.abs(dataset.mean) > STRONG * dataset.error)[dataset.window()]
+        halfway = 1 + np.logical_and.accumulate(is_strong).sum() / 2
+        sizes = form.ordinary * np.abs(form.amplitude[0]) * np.exp(-form.energy * halfway)
         level = int(sizes.argmax())
         is_far = form.energy > form.energy[level] + HARMFUL_GAP / max(dataset.reach - dataset.tmin, 1)
         kept = np.flatnonzero(
