@@ -28,7 +28,7 @@ def test_the_command_writes_the_page_beside_the_result_and_every_figure(tmp_path
     done = evofit("report", "fit.h5", "--figures", "for/paper", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert "Warning" not in done.stderr and "fit.html" in done.stdout
-    of_other_fits = ("residual_map", "principal_masses", "overlaps", "shift")
+    of_other_fits = ("residual_map", "principal_masses", "level_masses", "overlaps", "shift")
     of_other_fits += ("ratios", "ratio_residuals", "summed_ratio", "distances", "summed_slope")
     names = [name for name in gallery.FIGURES if name not in of_other_fits]
     page = read_page(tmp_path / "fit.html")
