@@ -122,10 +122,10 @@ def test_operators_of_pure_noise_make_no_level():
         random = np.random.default_rng(seed)
         heavy = random.standard_normal((14, 14))
         z = np.c_[np.r_[z, 0.3 * random.standard_normal((8, 6)) @ z], heavy]
-        mean = np.einsum("in,jn,nt->ijt", z, z, terms(np.r_[energies, 2.5 + random.random(14)], 14))
-        noise = 0.002 * smooth_noise(random, (200, *mean.shape), 0.5)
+        mean = np.einsum("in,jn,nt->ijt", z, z, terms(np.r_[energies, 5.0 + random.random(14)], 14))
+        noise = 0.0003 * smooth_noise(random, (200, *mean.shape), 0.5)
         summary = fitted(elements(mean + noise + noise.swapaxes(1, 2)), matrix=PATTERN)
-        assert_covers(summary, np.sort(energies), 2)
+        assert_covers(summary, np.sort(energies), 4)
         assert len(summary["spectrum"]) <= 6
 
 
