@@ -27,13 +27,13 @@ from .samples.weight_files import take_weights
 from .stored_array import StoredArray
 
 
-def read_correlators(data: Any, options: ReadOptions, keep_imaginary: bool = False) -> Reading:
+def read_correlators(data: Any, options: ReadOptions) -> Reading:
     """The selected correlators, or an InputError that says what is wrong and where.
 
     `data` is a path (file, folder or glob), a sequence of paths, an array, an array of gvars,
     a pyerrors Corr, or a mapping of names to arrays, gvars or Corrs.
     """
-    return _read(data, options, tolerant=False, keep_imaginary=keep_imaginary)
+    return _read(data, options, tolerant=False)
 
 
 def survey(data: Any, options: ReadOptions) -> Reading:
@@ -136,10 +136,12 @@ def _reading(correlators: list[Correlator], remarks: Remarks) -> Reading:
     return Reading(correlators, remarks.notes, remarks.warnings, remarks.doubts, remarks.suspicions)
 
 
-def _read(data: Any, options: ReadOptions, tolerant: bool, keep_imaginary: bool = False) -> Reading:
+def _read(data: Any, options: ReadOptions, tolerant: bool) -> Reading:
     remarks = Remarks()
     with closing(Catalogue(options, remarks)) as catalogue:
-        return _reading(_convert(catalogue, data, options, remarks, tolerant, keep_imaginary)[0], remarks)
+        return _reading(
+            _convert(catalogue, data, options, remarks, tolerant, keep_imaginary=False)[0], remarks
+        )
 
 
 def _convert(

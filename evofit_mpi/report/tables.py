@@ -118,10 +118,8 @@ def _gevp(summary: Summary) -> Table:
         f"The largest C_mn / √(C_mm C_nn) after rotating {len(gevp['operators'])} operators "
         f"at t0 = {gevp['t0']}, t_d = {gevp['td']}, with {gevp['pruned']} pruned."
     )
-    mixing = gevp["mixing"]
-    if len(mixing) > MOST_PAIRS:
-        mixing = sorted(mixing, key=lambda pair: -abs(pair["value"] or 0))[:MOST_PAIRS]
-    return Table("Mixing left by the rotation", ("m, n", "mixing", "at t"), rows.mixing_rows(mixing), note)
+    cells = rows.mixing_rows(gevp["mixing"], MOST_PAIRS)
+    return Table("Mixing left by the rotation", ("m, n", "mixing", "at t"), cells, note)
 
 
 def _recurrence(summary: Summary) -> Table:

@@ -102,11 +102,8 @@ def _correlators(summary: Summary) -> Iterator[Part]:
 
 
 def _gevp(summary: Summary) -> Iterator[Part]:
-    mixing = summary["gevp"]["mixing"]
-    if len(mixing) > MOST_PAIRS:
-        mixing = sorted(mixing, key=lambda m: -abs(m["value"] or 0))[:MOST_PAIRS]
     yield line("Mixing left by the rotation: the largest C_mn / sqrt(C_mm C_nn)", "bold")
-    yield table(["m, n", "mixing", "at t"], rows.mixing_rows(mixing))
+    yield table(["m, n", "mixing", "at t"], rows.mixing_rows(summary["gevp"]["mixing"], MOST_PAIRS))
 
 
 def _recurrence(summary: Summary) -> Iterator[Part]:

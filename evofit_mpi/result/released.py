@@ -16,7 +16,7 @@ from ..infer.searching.listed_fit import ListedFit
 from ..model.form import Form
 from ..model.linear_algebra import block_diagonal
 from ..model.terms import Kind
-from ..statistics.goodness import Goodness
+from ..statistics.goodness import joint_goodness
 from . import summary as entries
 
 
@@ -30,13 +30,12 @@ def _side_by_side(forms: Sequence[BestForm]) -> BestForm:
 
     kind = np.concatenate([best.form.kind for best in forms])
     form = Form(energy, kind, block_diagonal([best.form.amplitude for best in forms])).take(order)
-    chi2, dof, expected, p_values = zip(*(dataclasses.astuple(best.goodness) for best in forms), strict=True)
     return BestForm(
         form,
         joined("energy_error"),
         block_diagonal([best.amplitude for best in forms])[:, order],
         block_diagonal([best.amplitude_error for best in forms])[:, order],
-        Goodness(sum(chi2), sum(dof), sum(expected), 1 - (1 - min(p_values)) ** len(forms)),
+        joint_goodness([best.goodness for best in forms]),
         None,
         joined("energy_samples"),
         np.where(form.amplitude != 0, joined("amplitude_samples"), 0.0),

@@ -115,7 +115,10 @@ def covariance(summary: Summary) -> str:
     return f"Covariance: {used['kind']} ({methods}), condition number {number(used['condition'], 2)}."
 
 
-def mixing_rows(mixing: list[MixingEntry]) -> list[list[object]]:
+def mixing_rows(mixing: list[MixingEntry], most: int) -> list[list[object]]:
+    """Of more pairs than `most`, the largest."""
+    if len(mixing) > most:
+        mixing = sorted(mixing, key=lambda pair: -abs(pair["value"] or 0))[:most]
     return [["{}, {}".format(*m["levels"]), with_error(m["value"], m["error"]), m["t"]] for m in mixing]
 
 

@@ -1,7 +1,8 @@
 """What χ² to expect, and its p-value, whatever the covariance used and however the correlators are correlated."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
 from typing import TypedDict
 
 import numpy as np
@@ -33,6 +34,12 @@ class Goodness:
     def entry(self) -> GoodnessEntry:
         """As the JSON has it."""
         return {"chi2": self.chi2, "dof": self.dof, "p_value": self.p_value}
+
+
+def joint_goodness(of_each: Sequence[Goodness]) -> Goodness:
+    """Of separate fits. Their χ² add up, and the p-value is the worst one's, allowing for how many there are."""
+    chi2, dof, expected, p_values = zip(*map(astuple, of_each), strict=True)
+    return Goodness(sum(chi2), sum(dof), sum(expected), 1 - (1 - min(p_values)) ** len(of_each))
 
 
 def tail_probability(chi2: float, mean: float, n_modes: float, n_spare: float) -> float:

@@ -13,7 +13,7 @@ from .....parallel import Team
 from .....settings import Settings
 from .....statistics.dataset import Dataset
 from .....statistics.draws import LARGEST_CHUNK, N_DRAWS
-from .....statistics.goodness import Goodness
+from .....statistics.goodness import Goodness, joint_goodness
 from .....statistics.resampling import count_resamples, resampled
 from ....estimators.average import Estimator
 from ....judging.numbering import numbered
@@ -35,12 +35,6 @@ def _doubts(fit: LevelFit, n_fits: int) -> Findings:
     is_chance = fit.goodness.p_value * n_fits > POOR_FIT
     doubts = [doubt for doubt in fit.findings.doubts if not (doubt.cause == Cause.POOR_FIT and is_chance)]
     return Findings(doubts=doubts)
-
-
-def _joint_goodness(fits: Sequence[LevelFit]) -> Goodness:
-    """Their χ² add up. The p-value is the worst one's, allowing for how many there are."""
-    chi2, dof, expected, p_values = zip(*(dataclasses.astuple(fit.goodness) for fit in fits), strict=True)
-    return Goodness(sum(chi2), sum(dof), sum(expected), 1 - (1 - min(p_values)) ** len(fits))
 
 
 def _single_form(
@@ -141,7 +135,7 @@ def _outcome(
     judge_spectrum(levels, findings)
     levels = disowned_if_failed(levels, findings)
     judged = {level.rotated for level in levels if level.resolved} | {lowest.dataset.name}
-    goodness = _joint_goodness([fit for fit in fits if fit.dataset.name in judged])
+    goodness = joint_goodness([fit.goodness for fit in fits if fit.dataset.name in judged])
     seed = settings.seed or 0
     part = Part(
         [fit.dataset for fit in fits],
