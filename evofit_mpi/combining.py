@@ -15,7 +15,8 @@ from .findings import Verdict
 from .notation import grouped
 from .result import Result, load_result
 from .result.alike import alike_results
-from .result.covariance import statistical_correlation, systematic_covariance
+from .result.covariance import total_covariance
+from .result.ensembles import by_ensemble, identity_of
 from .result.folders import each_result
 from .result.measured import MOST_CORRELATED, Measured, ensembles_of, measured, needed
 from .result.queries import levels_by_hadron
@@ -61,15 +62,22 @@ def _common(ensembles: Mapping[str, list[Ensemble]], who: str) -> list[Ensemble]
         if why := why or next(filter(None, map(_difference, ours, theirs)), None):
             raise InputError(
                 f"{who}: {first!r} and {name!r} rest on {why}. If they are of one ensemble, fit both on the same "
-                f"configurations. If they are independent, use {who} on each alone."
+                f"configurations. If they are independent, fit each with its own --ensemble NAME."
             )
     return [max(alike, key=lambda ensemble: ensemble.bin) for alike in zip(*ensembles.values(), strict=True)]
+
+
+def _clash(who: str) -> InputError:
+    return InputError(f"{who}: one result's name is a key of another. Choose names without a colon.")
 
 
 @dataclass(frozen=True)
 class Joined:
     """Results that rest on the same configurations, with their quantities under the keys of `combine`."""
 
+    # The ensemble's name or period, if it is known. Its `stream` of random numbers is no other ensemble's.
+    label: str
+    stream: str
     results: Mapping[str, Result]
     ensembles: list[Ensemble]
     quantities: dict[str, Measured]
@@ -89,9 +97,14 @@ class Joined:
             for e, ensemble in enumerate(self.ensembles)
         ]
 
+    def resamples(self, n: int, seed: int) -> dict[str, np.ndarray]:
+        found = resamples(self.quantities, self.ensembles, self.reaches(), n, seed, self.stream)
+        return found | self.by_hadron(found)
 
-def join(results: Mapping[str, Result], who: str, warn: Callable[[str], None]) -> Joined:
-    """`who` is the function or command, for messages."""
+
+def _of_one_ensemble(
+    results: Mapping[str, Result], label: str, stream: str, who: str, warn: Callable[[str], None]
+) -> Joined:
     ensembles = _common({name: ensembles_of(one, f"{who}: {name!r}") for name, one in results.items()}, who)
     quantities = {}
     owners = {}
@@ -100,15 +113,29 @@ def join(results: Mapping[str, Result], who: str, warn: Callable[[str], None]) -
         if result.verdict == Verdict.FAILED:
             warn(f"the fit of {name!r} failed, so its numbers mean little.")
         for own_key, one in measured(result).items():
-            if (key := name if own_key == "spectrum" else f"{name}:{own_key}") in quantities:
-                raise InputError(
-                    f"{who}: one result's name is a key of another. Choose names without a colon."
-                )
-            quantities[key], owners[key] = one, (name, own_key)
+            key = name if own_key == "spectrum" else f"{name}:{own_key}"
+            if key in quantities:
+                raise _clash(who)
+            quantities[key] = one
+            owners[key] = name, own_key
         hadrons |= {
             f"{name}:{key}": (name, places) for key, places in levels_by_hadron(result.to_dict()).items()
         }
-    return Joined(results, ensembles, quantities, owners, hadrons)
+    return Joined(label, stream, results, ensembles, quantities, owners, hadrons)
+
+
+def join(results: Mapping[str, Result], who: str, warn: Callable[[str], None]) -> list[Joined]:
+    """One for each ensemble. `who` is the function or command, for messages."""
+    groups = by_ensemble(results, who)
+    joined = []
+    for label, own in groups.items():
+        is_named = any(identity_of(result).name for result in own.values())
+        # A lone ensemble with no name keeps the resamples that its seed has always given.
+        joined.append(_of_one_ensemble(own, label, label * (is_named or len(groups) > 1), who, warn))
+    keys = [key for one in joined for key in (*one.quantities, *one.hadrons)]
+    if len(set(keys)) < len(keys):
+        raise _clash(who)
+    return joined
 
 
 def with_numbers(paths: Sequence[str | os.PathLike[str]], warn: Callable[[str], None]) -> dict[str, Result]:
@@ -137,7 +164,7 @@ def _loaded(results: Any, who: str, warn: Callable[[str], None]) -> dict[str, Re
     return {name: one if isinstance(one, Result) else load_result(one) for name, one in results.items()}
 
 
-def _joined(results: Results, who: str) -> Joined:
+def _joined(results: Results, who: str) -> list[Joined]:
     remarks: list[str] = []
     joined = join(_loaded(results, who, remarks.append), who, remarks.append)
     for remark in grouped(remarks):
@@ -145,8 +172,31 @@ def _joined(results: Results, who: str) -> Joined:
     return joined
 
 
+def _as_gvars(gvar: Any, joined: Joined) -> dict[str, Any]:
+    keyed = joined.quantities
+    if alike := alike_results(joined.results, keyed, joined.ensembles):
+        warnings.warn(f"combine(): {alike}", stacklevel=3)
+    if sum(len(one.value) for one in keyed.values()) > MOST_CORRELATED:
+        warnings.warn(
+            "combine(): there are too many amplitudes and overlaps to correlate; they are left out.",
+            stacklevel=3,
+        )
+        keyed = {key: one for key, one in keyed.items() if not one.by_correlator}
+    quantities = list(keyed.values())
+    mean = np.concatenate([one.value for one in quantities])
+    unknown = np.concatenate([np.isnan(one.value + one.stat_error + one.sys_error) for one in quantities])
+    covariance = total_covariance(quantities, joined.ensembles, [key in joined.results for key in keyed])
+    values = gvar.gvar(np.nan_to_num(mean), covariance, verify=False)
+    values[unknown] = [gvar.gvar(value, np.inf) for value in mean[unknown]]
+    parts = np.split(values, np.cumsum([len(one.value) for one in quantities])[:-1])
+    found = {key: part[0] if keyed[key].scalar else part for key, part in zip(keyed, parts, strict=True)}
+    return found | joined.by_hadron(found)
+
+
 def combine(results: Results) -> Any:
-    """Results on the same configurations as correlated gvars, whatever seed and bin size each fit used.
+    """Results as gvars that are correlated within each ensemble, whatever seed and bin size each fit used.
+
+    Results are of different ensembles, and so independent, if their `ensemble` names or else their periods differ.
 
     Parameters
     ----------
@@ -164,33 +214,13 @@ def combine(results: Results) -> Any:
     Raises
     ------
     InputError
-        If the results rest on different configurations, or come from release 1.0.0.
+        If results that may be of one ensemble rest on different configurations, or come from release 1.0.0.
     """
-    gvar, joined = needed("gvar", "combine()"), _joined(results, "combine()")
-    keyed = joined.quantities
-    if alike := alike_results(joined.results, keyed, joined.ensembles):
-        warnings.warn(f"combine(): {alike}", stacklevel=2)
-    if sum(len(one.value) for one in keyed.values()) > MOST_CORRELATED:
-        warnings.warn(
-            "combine(): there are too many amplitudes and overlaps to correlate; they are left out.",
-            stacklevel=2,
-        )
-        keyed = {key: one for key, one in keyed.items() if not one.by_correlator}
-    quantities, is_energy = list(keyed.values()), [key in joined.results for key in keyed]
-    sizes = [len(one.value) for one in quantities]
-    mean, stat, systematic = (
-        np.concatenate([getattr(one, part) for one in quantities])
-        for part in ("value", "stat_error", "sys_error")
-    )
-    unknown = np.isnan(mean + stat + systematic)
-    stat[unknown] = 0.0
-    correlation = statistical_correlation(quantities, joined.ensembles, np.repeat(is_energy, sizes))
-    covariance = correlation * np.outer(stat, stat) + systematic_covariance(quantities)
-    values = gvar.gvar(np.nan_to_num(mean), covariance, verify=False)
-    values[unknown] = [gvar.gvar(value, np.inf) for value in mean[unknown]]
-    parts = np.split(values, np.cumsum(sizes)[:-1])
-    found = {key: part[0] if keyed[key].scalar else part for key, part in zip(keyed, parts, strict=True)}
-    return gvar.BufferDict(found | joined.by_hadron(found))
+    gvar = needed("gvar", "combine()")
+    found: dict[str, Any] = {}
+    for joined in _joined(results, "combine()"):
+        found |= _as_gvars(gvar, joined)
+    return gvar.BufferDict(found)
 
 
 def check_draw(n: Any, seed: Any, who: str) -> None:
@@ -216,7 +246,7 @@ def resample(results: Results, n: int = 1000, seed: int = 0) -> dict[str, np.nda
     n
         The number of resamples.
     seed
-        Of the resamples. Give each independent ensemble its own.
+        Of the resamples. Ensembles that have no names need their own, if they come in separate calls.
 
     Returns
     -------
@@ -227,9 +257,8 @@ def resample(results: Results, n: int = 1000, seed: int = 0) -> dict[str, np.nda
     Raises
     ------
     InputError
-        If the results rest on different configurations, or come from release 1.0.0.
+        As for `combine`.
     """
     check_draw(n, seed, "resample()")
-    joined = _joined(results, "resample()")
-    found = resamples(joined.quantities, joined.ensembles, joined.reaches(), n, seed)
-    return found | joined.by_hadron(found)
+    ensembles = _joined(results, "resample()")
+    return {key: samples for joined in ensembles for key, samples in joined.resamples(n, seed).items()}

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..files.keeping import set_aside
+from ..read import STATED
 from ..result import Result, load_result
 from ..result.summary import METHOD
 from ..resuming.checkpoint import remove_checkpoints
@@ -18,13 +19,18 @@ from .summary_csv import Row, result_row
 def _result_if_current(path: Path, channel: Channel) -> Result | None:
     with contextlib.suppress(InputError):
         result = load_result(path)
-        settings, stored = channel.settings.decisive(), result.provenance["fingerprints"]
-        # The settings first, which spares reading the data.
-        if result.provenance.get("method", 1) >= METHOD and not changes(
-            result.settings, stored, settings, stored
+        stored = result.provenance["fingerprints"]
+        # The settings first, which spares reading the data. Those that the data may state are taken on trust so far.
+        trusted = channel.settings.with_stated(
+            {name: result.settings[name] for name in STATED if name in result.settings}
+        )
+        if result.provenance.get("method", 1) < METHOD or changes(
+            result.settings, stored, trusted.decisive(), stored
         ):
-            data = read_input(list(channel.files), channel.settings).fingerprints
-            return None if changes(result.settings, stored, settings, data) else result
+            return None
+        reading = read_input(list(channel.files), channel.settings)
+        settings = channel.settings.with_stated(reading.stated).decisive()
+        return None if changes(result.settings, stored, settings, reading.fingerprints) else result
     return None
 
 

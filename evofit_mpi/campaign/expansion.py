@@ -13,6 +13,7 @@ from ..parallel import Team
 from ..placeholders import Values, filled, placeholders
 from ..read.naming import listed, natural_key
 from ..settings import FIELDS, Settings, make_settings, settings_of
+from ..settings.expression import parse_definition
 from .listing import Listings
 from .patterns import filled_glob, find_values
 from .plan import Plan, PlanEntry
@@ -66,11 +67,30 @@ def _naming(entry: PlanEntry) -> dict[str, list[str]]:
     }
 
 
+def _definitions(entry: PlanEntry, values: Values) -> tuple[str, ...]:
+    return tuple(filled(text, values) for text in entry.options.get("define", ()))
+
+
+def _defined_from(entry: PlanEntry) -> list[str]:
+    """The stored correlators in its definitions. A placeholder that a definition fills itself matches anything."""
+    definitions = [parse_definition(text) for text in entry.options.get("define", ())]
+    defined = {definition.name for definition in definitions}
+    patterns = []
+    for name, expression in definitions:
+        own = dict.fromkeys(set(placeholders(name)) - set(placeholders(entry.name)), "*")
+        patterns += [filled(glob.escape(stored), own) for stored in expression.names if stored not in defined]
+    return patterns
+
+
 def _options(entry: PlanEntry, folder: Path, values: Values) -> dict[str, Any]:
     options = dict(entry.options)
     options["select"] = tuple(filled_glob(pattern, values) for pattern in options.get("select", ()))
     for key in ("irrep", "hadron", "free", "average_over", "join"):
         options[key] = tuple(filled(text, values) for text in options.get(key, ()))
+    options["define"] = _definitions(entry, values)
+    for key in "ensemble", "vacuum":
+        if key in options:
+            options[key] = filled(options[key], values)
     for key, own in _naming(entry).items():
         if key in options:
             options[key] = filled(
@@ -78,7 +98,7 @@ def _options(entry: PlanEntry, folder: Path, values: Values) -> dict[str, Any]:
             )
     if "reweight" in options:
         name = filled(options["reweight"], values)
-        options["reweight"] = str(folder / name) if os.path.isfile(folder / name) else name
+        options["reweight"] = str(folder / name) if glob.glob(name, root_dir=folder) else name
     return options
 
 
@@ -94,7 +114,7 @@ def _correlator_patterns(entry: PlanEntry) -> list[str]:
         *options.get("hadron", ()),
         *(name for level in options.get("free", ()) for name in level.split()),
     ]
-    return [*selected, *named, *map(glob.escape, hadrons)]
+    return [*_defined_from(entry), *selected, *named, *map(glob.escape, hadrons)]
 
 
 def _found_in_files(folder: Path, pattern: str, values: Values, wanted: list[str]) -> list[Values]:
@@ -117,9 +137,9 @@ def _all_values(
         found = team.on_root(lambda: _found_in_files(folder, in_files[0], values, wanted))
     elif in_names := [p for p in _correlator_patterns(entry) if set(placeholders(p)) & set(wanted)]:
         pattern = filled_glob(in_names[0], values)
-        names = listings.of(
-            team.on_root(lambda: paths_of(entry, folder, values)), make_settings(entry.options), team
-        ).names
+        define = () if in_names[0] in _defined_from(entry) else _definitions(entry, values)
+        settings = make_settings(entry.options | {"define": define})
+        names = listings.of(team.on_root(lambda: paths_of(entry, folder, values)), settings, team).names
         if not (found := find_values(pattern, wanted, names)):
             raise InputError(
                 f"no correlator matches {pattern!r}. There are: {listed(sorted(names, key=natural_key), 20)}"
@@ -136,7 +156,7 @@ def _all_values(
 
 
 def _require_named(entry: PlanEntry) -> None:
-    for pattern in [*entry.files, *_correlator_patterns(entry)]:
+    for pattern in [*entry.files, *_correlator_patterns(entry), entry.options.get("ensemble", "")]:
         for name in placeholders(pattern):
             if name not in placeholders(entry.name):
                 raise InputError(

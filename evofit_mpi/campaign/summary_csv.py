@@ -52,6 +52,7 @@ class Row:
     n_matrix_elements: int | None = None
     n_good_matrix_elements: int | None = None
     bin: int | None = None
+    ensemble: str | None = None
     # The named quantities and the lowest shift, each with its error. Those with no column above get one of their own.
     numbers: dict[str, Any] = field(default_factory=dict)
 
@@ -80,6 +81,7 @@ def result_row(name: str, result: Result) -> Row:
         n_correlators=len(summary["correlators"]),
         n_config=max((one["n_config"] for one in summary["correlators"].values()), default=None),
         bin=max((one["bin"] for one in summary["correlators"].values()), default=None),
+        ensemble=summary.get("ensemble"),
         seed=summary["run"]["seed"],
         message=" ".join(summary["warnings"]),
     )

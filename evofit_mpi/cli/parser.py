@@ -156,10 +156,16 @@ def _add_report(report: argparse.ArgumentParser) -> None:
 
 def _add_export(export: argparse.ArgumentParser) -> None:
     add = export.add_argument
-    add("results", nargs="+", metavar="RESULT.h5|FOLDER", help="all of one ensemble")
-    add("-o", "--output", default="samples.h5", metavar="FILE.h5", help="the file to write (%(default)s)")
-    add("-n", type=int, default=1000, metavar="N", help="resamples (%(default)s)")
-    add("--seed", type=int, default=0, metavar="N", help="give each ensemble its own (%(default)s)")
+    add("results", nargs="+", metavar="RESULT.h5|FOLDER")
+    add(
+        "--format",
+        choices=("evofit", "sigmond", "jack"),
+        default="evofit",
+        help="plain HDF5 (the default), sigmond's samplings for KBfit, or a folder of HadSpec's files",
+    )
+    add("-o", "--output", metavar="PATH", help="what to write (samples.h5, samplings.hdf5 or jack)")
+    add("-n", type=int, metavar="N", help="resamples, where they do not line up with the input's (1000)")
+    add("--seed", type=int, default=0, metavar="N", help="of the resamples (%(default)s)")
 
 
 def _add_campaign(campaign: argparse.ArgumentParser) -> None:

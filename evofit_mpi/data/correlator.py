@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,6 +42,10 @@ class Correlator:
     def values(self) -> np.ndarray:
         """The samples with any imaginary parts."""
         return self.samples if self.imaginary is None else self.samples + 1j * self.imaginary
+
+    def with_values(self, values: np.ndarray) -> "Correlator":
+        imaginary = np.ascontiguousarray(values.imag) if np.iscomplexobj(values) else None
+        return replace(self, samples=np.ascontiguousarray(values.real), imaginary=imaginary)
 
 
 def fingerprints(correlators: Sequence[Correlator], first_ensemble: int = 0) -> dict[str, str]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..findings import Findings
-from ..limits import MOST_FITTED_TOGETHER
+from ..limits import MOST_FITTED_TOGETHER, MOST_OPERATORS
 from .correlator import Correlator
 from .signal import EXACT, mean_and_error, signal_to_noise
 
@@ -105,6 +105,15 @@ def hermitian_part(upper: Correlator | None, lower: Correlator | None) -> tuple[
     element = dataclasses.replace(upper, samples=np.ascontiguousarray(mean.real), imaginary=imaginary)
     size = asymmetry_of(upper, lower)
     return element, (upper.name, lower.name, size) if size > ASYMMETRY else None
+
+
+def require_few_operators(n_operators: int, source: str, pattern: str) -> None:
+    """At its sink, or at its source."""
+    if n_operators > MOST_OPERATORS:
+        raise InputError(
+            f"{source}: --matrix {pattern!r} has {n_operators} operators, and the limit is {MOST_OPERATORS}. "
+            "Leave some out with --select."
+        )
 
 
 def require_alike(first: Correlator, elements: Iterable[Correlator]) -> None:

@@ -87,9 +87,16 @@ def _labels_in(name: str, pattern: str, known: Collection[str]) -> tuple[str, st
     return halves["i"], halves["j"]
 
 
+def labels_of_elements(names: Sequence[str], pattern: str) -> dict[str, tuple[str, str]]:
+    """The sink and source of every name that matches the pattern."""
+    known = diagonal_labels(pattern, names)
+    square = {filled(pattern, {"i": i, "j": j}): (i, j) for i in known for j in known}
+    return {
+        name: labels for name in names if (labels := square.get(name) or _labels_in(name, pattern, known))
+    }
+
+
 def find_rectangle(correlators: Sequence[Correlator], pattern: str) -> Rectangle:
     """Every correlator that matches the pattern."""
-    known = diagonal_labels(pattern, [one.name for one in correlators])
-    square = {filled(pattern, {"i": i, "j": j}): (i, j) for i in known for j in known}
-    found = ((square.get(one.name) or _labels_in(one.name, pattern, known), one) for one in correlators)
-    return Rectangle({labels: one for labels, one in found if labels})
+    labels = labels_of_elements([correlator.name for correlator in correlators], pattern)
+    return Rectangle({labels[c.name]: c for c in correlators if c.name in labels})

@@ -1,7 +1,7 @@
 """What reading produces."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..data.correlator import Correlator
 from ..data.matrix import Matrix
@@ -28,5 +28,9 @@ class Reading:
     suspicions: list[Doubt] = field(default_factory=list)
     # A large matrix that the ranks have shared out. Only its diagonal is among the correlators.
     matrix: Matrix | None = None
+    # The settings that the input states itself, and the header that sigmond wrote for it.
+    stated: dict[str, Any] = field(default_factory=dict)
+    header: str = ""
+    vacuum_subtracted: bool = False
     # Of all that was read for a fit, in its order. Only the root has them.
     fingerprints: dict[str, str] = field(default_factory=dict)

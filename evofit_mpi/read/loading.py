@@ -1,21 +1,23 @@
 """The three ways in: catalogue the data, select, then load and convert."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import closing
 from dataclasses import replace
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..data.correlator import IMAGINARY, Correlator, fingerprints
+from ..data.correlator import IMAGINARY, fingerprints
 from ..errors import InputError
 from ..parallel import Team
 from ..settings.reading import ReadOptions
 from .catalogue.catalogue import Catalogue
 from .catalogue.elements import Element, elements_of, select, values_of
+from .catalogue.stated import matrix_of, stated_settings, with_stated_matrix
 from .contents import Entry, Reading
+from .derived.derivation import Derivation, doubt_vacuums_noise
 from .evidence.axes import Axes
 from .files.opening import check_size
 from .off_diagonal import OffDiagonal, large_matrix, orient_like_diagonal
@@ -53,7 +55,7 @@ def list_share(paths: Any, options: ReadOptions, share: int | None) -> tuple[lis
     """As `list_entries`, for one share of a large file, which ranks can list side by side; and how many there are."""
     remarks = Remarks()
     with closing(Catalogue(options, remarks, share)) as catalogue:
-        datasets = catalogue.datasets(paths)
+        datasets = Derivation(catalogue.datasets(paths), options).datasets
         if catalogue.n_shares > 1:
             # Bookkeeping, even where it is all that this share holds.
             datasets = [one for one in datasets if one.problem or (len(one.shape) > 1 and not one.integer)]
@@ -101,60 +103,127 @@ def _entry(element: Element, options: ReadOptions) -> Entry:
         return Entry(element.name, 0, n_time)
 
 
-def read_together(
-    data: Any, options: ReadOptions, team: Team, matrix: str | None, may_share: bool
-) -> Reading:
-    """As `read_correlators`, for every rank of the team, from the root's `data`.
+class MatrixWish(NamedTuple):
+    """How a fit wants a matrix read. Its elements keep their imaginary parts."""
 
-    `matrix` is the pattern of one, which keeps its imaginary parts. If it is large and the ranks `may_share` it, none
-    of them holds all of it.
-    """
+    pattern: str | None = None
+    # Whether one that the input states itself counts, where there is no pattern.
+    may_be_stated: bool = False
+    # So many ranks share out a large one, and none of them then holds all of it. With 0, the root reads it whole.
+    n_sharing: int = 0
+
+
+class _Converted(NamedTuple):
+    reading: Reading
+    # What is left to read of a large matrix, and the names of all that is selected.
+    rest: OffDiagonal | None
+    names: list[str]
+
+    def outline(self) -> "_Converted":
+        return _Converted(self.reading, self.rest and self.rest.outline(), [])
+
+
+def read_together(data: Any, options: ReadOptions, team: Team, matrix: MatrixWish) -> Reading:
+    """As `read_correlators`, for every rank of the team, from the root's `data`."""
     remarks = Remarks()
     with closing(Catalogue(options, remarks)) as catalogue:
-        correlators, rest, names = team.on_root(
-            lambda: _convert(
-                catalogue,
-                data,
-                options,
-                remarks,
-                False,
-                bool(matrix),
-                matrix if may_share else None,
-                team.size,
-            ),
-            lambda found: (found[0], found[1] and found[1].outline(), []),
+        reading, rest, names = team.on_root(
+            lambda: _convert(catalogue.datasets(data), options, remarks, matrix), _Converted.outline
         )
         shared, digests = rest.read(team, remarks) if rest else (None, {})
     if team.is_root:
-        digests |= fingerprints(correlators)
+        digests |= fingerprints(reading.correlators)
     keys = (key for name in names for key in (name, name + IMAGINARY) if key in digests)
-    reading = _reading(correlators, team.broadcast(remarks))
+    reading = _with_remarks(reading, team.broadcast(remarks))
     return replace(reading, matrix=shared, fingerprints={key: digests[key] for key in keys})
 
 
-def _reading(correlators: list[Correlator], remarks: Remarks) -> Reading:
-    return Reading(correlators, remarks.notes, remarks.warnings, remarks.doubts, remarks.suspicions)
+def _with_remarks(reading: Reading, remarks: Remarks) -> Reading:
+    return replace(
+        reading,
+        notes=remarks.notes,
+        warnings=remarks.warnings,
+        doubts=remarks.doubts,
+        suspicions=remarks.suspicions,
+    )
 
 
 def _read(data: Any, options: ReadOptions, tolerant: bool) -> Reading:
     remarks = Remarks()
     with closing(Catalogue(options, remarks)) as catalogue:
-        return _reading(
-            _convert(catalogue, data, options, remarks, tolerant, keep_imaginary=False)[0], remarks
-        )
+        converted = _convert(catalogue.datasets(data), options, remarks, MatrixWish(), tolerant)
+    return _with_remarks(converted.reading, remarks)
 
 
 def _convert(
-    catalogue: Catalogue,
-    data: Any,
+    datasets: list[StoredArray],
     options: ReadOptions,
     remarks: Remarks,
+    matrix: MatrixWish,
+    tolerant: bool = False,
+) -> _Converted:
+    """If `tolerant`, what cannot be read is a warning while anything else can."""
+    weights = {} if options.reweight is None else take_weights(datasets, options)
+    pattern = matrix.pattern
+    if pattern and matrix.n_sharing:
+        orient_like_diagonal(datasets, pattern, options)
+    derivation = Derivation(datasets, options)
+    fitted = derivation.without_inputs(select(derivation.datasets, options, remarks))
+    if not fitted:
+        raise InputError(f"{datasets[0].source}: no correlator is left to fit; choose one with --select")
+    if matrix.may_be_stated:
+        fitted, pattern = with_stated_matrix(fitted, options, remarks)
+    for element in fitted if not pattern else ():
+        if own := matrix_of(element):
+            remarks.note(element.name, f"an element of the matrix '{own}'")
+    elements = derivation.to_read(fitted, pattern)
+    stated = stated_settings(elements, options)
+    options = replace(options, samples=stated.get("samples", options.samples))
+    options = replace(options, n_config=options.n_config or stated.get("n_config"))
+    may_share = matrix.n_sharing and options.samples != "mean" and not any(map(derivation.is_defined, fitted))
+    stored = large_matrix(fitted, pattern) if pattern and may_share else {}
+    diagonal = [element for (i, j), element in stored.items() if i == j]
+    if len({element.name in derivation.vacua for element in stored.values()}) > 1:
+        stored = {}
+    deferred = {element for (i, j), element in stored.items() if i != j}
+    _prepare(elements, deferred, matrix.n_sharing, options)
+    converter = Converter(options, remarks, bool(pattern), weights)
+    own_role = {element.name for element in fitted}
+    roles = {e.name: derivation.role_of(e.name) for e in elements if e.name not in own_role}
+    failures = _fill(converter, elements, deferred, roles, remarks, tolerant)
+    as_read = converter.finish()
+    correlators = derivation.made(fitted, as_read, remarks)
+    if not correlators:
+        raise failures[0]
+    if not pattern:
+        correlators = [replace(correlator, imaginary=None) for correlator in correlators]
+    doubt_vacuums_noise(correlators, options, remarks)
+    rest = None
+    if pattern and stored:
+        averages = [
+            derivation.vacua[element.name][0] for element in diagonal if element.name in derivation.vacua
+        ]
+        rest = OffDiagonal.of(
+            pattern, stored, correlators, as_read, derivation.made(averages, as_read, remarks), converter
+        )
+    header = next((element.dataset.stated.header for element in elements if element.dataset.stated), "")
+    stated |= {"matrix": pattern} if pattern else {}
+    return _Converted(
+        Reading(correlators, stated=stated, header=header, vacuum_subtracted=bool(derivation.vacua)),
+        rest,
+        [element.name for element in fitted],
+    )
+
+
+def _fill(
+    converter: Converter,
+    elements: list[Element],
+    deferred: Collection[Element],
+    roles: Mapping[str, str],
+    remarks: Remarks,
     tolerant: bool,
-    keep_imaginary: bool,
-    shared_matrix: str | None = None,
-    n_ranks: int = 1,
-) -> tuple[list[Correlator], OffDiagonal | None, list[str]]:
-    """The selected correlators; what is left to read of the `shared_matrix`, if that is large; and all their names."""
+) -> list[InputError]:
+    """Hands the converter each element that is not deferred. Returns the faults that it was `tolerant` of."""
     failures: list[InputError] = []
 
     def fail(error: InputError) -> None:
@@ -163,50 +232,34 @@ def _convert(
         failures.append(error)
         remarks.warn("", f"not read: {error}")
 
-    datasets = catalogue.datasets(data)
-    weights = {} if options.reweight is None else take_weights(datasets, options)
-    converter = Converter(options, remarks, keep_imaginary, weights)
-    if shared_matrix:
-        orient_like_diagonal(datasets, shared_matrix, options)
-    elements = select(datasets, options, remarks)
+    usable = [(element, element.axes) for element in elements if element.axes is not None]
     for element in elements:
         if element.axes is None:
-            others_remain = not element.dataset.whole_file and any(other.axes for other in elements)
-            hint = ". --select can leave it out" * others_remain
+            hint = ". --select can leave it out" * (bool(usable) and not element.dataset.whole_file)
             fail(InputError(f"{element.dataset.problem}{hint}"))
-    stored = large_matrix(elements, shared_matrix) if shared_matrix and options.samples != "mean" else {}
-    deferred = {element for (i, j), element in stored.items() if i != j}
-    usable = [(element, element.axes) for element in elements if element.axes is not None]
-    _prepare(usable, deferred, n_ranks, options)
     for (dataset, axes), group in groupby(usable, key=lambda pair: (pair[0].dataset, pair[1])):
         _pass_on_remarks(dataset, axes, remarks)
         try:
             for element, values in _load(dataset, axes, [element for element, _ in group], deferred):
                 try:
-                    converter.add(element, values)
+                    converter.add(element, values, roles.get(element.name))
                 except InputError as error:
                     fail(error)
         except InputError as error:
             fail(error)
         # Some are known only once the values have been loaded.
         _pass_on_remarks(dataset, axes, remarks)
-    correlators = converter.finish()
-    if not correlators:
-        raise failures[0]
-    rest = OffDiagonal.of(shared_matrix, stored, correlators, converter) if shared_matrix and stored else None
-    return correlators, rest, [element.name for element in elements]
+    return failures
 
 
 def _prepare(
-    usable: list[tuple[Element, Axes]], deferred: Collection[Element], n_ranks: int, options: ReadOptions
+    elements: list[Element], deferred: Collection[Element], n_ranks: int, options: ReadOptions
 ) -> None:
     n_values = 0.0
-    for element, axes in usable:
+    for element in (element for element in elements if element.axes):
         dataset = element.dataset
         # The ranks share what is deferred, and the limit is on the memory of one.
-        n_values += (
-            dataset.shape[axes.config] * dataset.shape[axes.time] / (n_ranks if element in deferred else 1)
-        )
+        n_values += math.prod(element.shape) / (n_ranks if element in deferred else 1)
         check_size(8 * n_values, f"{dataset.place}: the selection", options)
         if dataset.reserve:
             dataset.reserve()

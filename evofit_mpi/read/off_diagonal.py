@@ -13,15 +13,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..data.correlator import Correlator, fingerprints
-from ..data.matrix import Asymmetry, Matrix, diagonal_labels, element_name, hermitian_part, require_alike
+from ..data.matrix import (
+    Asymmetry,
+    Matrix,
+    diagonal_labels,
+    element_name,
+    hermitian_part,
+    require_alike,
+    require_few_operators,
+)
 from ..data.matrix_share import Block, MatrixShare
-from ..errors import InputError
-from ..limits import MOST_FITTED_TOGETHER, MOST_OPERATORS
+from ..limits import MOST_FITTED_TOGETHER
 from ..parallel import Team
 from ..parallel.team import attempt, unwrap
 from ..placeholders import values_in
 from ..settings.reading import ReadOptions
 from .catalogue.elements import Element, elements_of, values_of
+from .derived.vacuum import subtracted
 from .remarks import Remarks
 from .samples.convert import Converter
 from .stored_array import StoredArray, is_portable
@@ -65,11 +73,7 @@ def large_matrix(elements: Sequence[Element], pattern: str) -> Stored:
         return {}
     size = max(square)[0] + 1
     first = by_name[square[0, 0]].dataset
-    if size > MOST_OPERATORS:
-        raise InputError(
-            f"{first.source}: --matrix {pattern!r} has {size} operators, and the limit is {MOST_OPERATORS}. "
-            "Leave some out with --select."
-        )
+    require_few_operators(size, first.source, pattern)
     is_whole = all((i, j) in square or (j, i) in square for i, j in itertools.combinations(range(size), 2))
     has_strays = any(values_in(name, pattern) for name in by_name.keys() - set(square.values()))
     is_alike = all(_layout(by_name[name].dataset) == _layout(first) for name in square.values())
@@ -96,23 +100,35 @@ class OffDiagonal:
     is_as_stored: bool
     # The number of the matrix's ensemble among those that were read.
     ensemble: int
+    # Each operator's average, if the vacuum is to be subtracted.
+    averages: Sequence[Correlator]
     # Only on the root.
     stored: Stored = dataclasses.field(default_factory=dict)
 
     @classmethod
     def of(
-        cls, pattern: str, stored: Stored, correlators: Sequence[Correlator], converter: Converter
+        cls,
+        pattern: str,
+        stored: Stored,
+        correlators: Sequence[Correlator],
+        as_read: Sequence[Correlator],
+        averages: Sequence[Correlator],
+        converter: Converter,
     ) -> "OffDiagonal":
-        """The `converter` has made the `correlators`, and the diagonal is among them."""
+        """The diagonal is among the `correlators`. The `converter` gave it `as_read`, with any vacuum still in it."""
+        own = [element for (i, j), element in stored.items() if i == j]
         by_name = {correlator.name: correlator for correlator in correlators}
-        diagonal = [by_name[element.name] for (i, j), element in stored.items() if i == j]
+        diagonal = [by_name[element.name] for element in own]
         require_alike(diagonal[0], diagonal)
         labels = diagonal_labels(pattern, [element.name for element in diagonal])
         ensembles = list(dict.fromkeys(correlator.ensemble.label for correlator in correlators))
         noisy = converter.for_noisy_ones(stored[0, 0].shape[1])
-        pairs = zip(diagonal, (element for (i, j), element in stored.items() if i == j), strict=True)
-        is_as_stored = all(np.array_equal(own.values, values_of(element)) for own, element in pairs)
-        return cls(labels, diagonal, noisy, is_as_stored, ensembles.index(diagonal[0].ensemble.label), stored)
+        converted = {correlator.name: correlator for correlator in as_read}
+        is_as_stored = all(
+            np.array_equal(converted[element.name].values, values_of(element)) for element in own
+        )
+        ensemble = ensembles.index(diagonal[0].ensemble.label)
+        return cls(labels, diagonal, noisy, is_as_stored, ensemble, averages, stored)
 
     def outline(self) -> "OffDiagonal":
         return dataclasses.replace(self, stored={})
@@ -139,6 +155,8 @@ class OffDiagonal:
         remarks = Remarks()
         read = {place: self._converted(element, remarks) for place, element in stored.items()}
         require_alike(first, read.values())
+        for i, j in read if self.averages else ():
+            read[i, j] = subtracted(read[i, j], self.averages[i], self.averages[j])
         elements = []
         asymmetry = None
         for i, j in pairs:
@@ -205,5 +223,6 @@ def _loaded(element: Element) -> Element:
         aliases=(),
         locate=None,
         reserve=None,
+        vacuum=None,
     )
     return Element(dataset, dataclasses.replace(element.axes, config=0, time=1))

@@ -1,14 +1,26 @@
 """What every format hands on: named arrays that are loaded only when selected."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from ..data.labels import ConfigId
 
 Index = tuple[int | slice, ...]
+
+
+class Stated(NamedTuple):
+    """What a file of sigmond's says of its samples."""
+
+    ensemble: str
+    # As --samples has it.
+    samples: str
+    # The bins behind the samples, and the measurements in each.
+    n_bins: int
+    per_bin: int
+    header: str
 
 
 @dataclass(eq=False)
@@ -47,6 +59,12 @@ class StoredArray:
     integer: bool = False
     # One number for each configuration: no correlator, as its `problem` says, but fit to be a weight.
     single_observable: bool = False
+    # It has no source and no decay, as an operator's average has none.
+    timeless: bool = False
+    stated: Stated | None = None
+    # Where the file says so: its sink and source in a matrix, and their averages if those are still to be subtracted.
+    operators: tuple[str, str] | None = None
+    vacuum: tuple["StoredArray", "StoredArray"] | None = None
     # The file says that reweighting factors have been applied.
     reweighted: bool = False
     # Bookkeeping stored beside the correlators: left out unless selected by its exact name.
@@ -81,6 +99,23 @@ def held(name: str, source: str, values: np.ndarray, **known: Any) -> StoredArra
 
 def unusable(name: str, source: str, problem: str, **known: Any) -> StoredArray:
     return held(name, source, np.empty((0, 0)), problem=problem, **known)
+
+
+def as_timeless(dataset: StoredArray) -> StoredArray | None:
+    """As [configuration, 1], if it has one number for each configuration. Otherwise None."""
+    is_flat = dataset.shape[1:] in ((), (1,)) and dataset.kind == "samples" and not dataset.one_configuration
+    if dataset.timeless or not is_flat or (dataset.problem and not dataset.single_observable):
+        return None
+    return replace(
+        dataset,
+        shape=(dataset.shape[0], 1),
+        load=lambda index: dataset.load(()).reshape(-1, 1)[index],
+        config_axis=0,
+        time_axis=1,
+        first_time=None,
+        timeless=True,
+        problem=None,
+    )
 
 
 def complex_fields(dtype: np.dtype) -> tuple[str, str] | None:

@@ -98,7 +98,9 @@ def _chain(chain: Chain) -> entries.ChainEntry:
     return {"correlator": chain.correlator.name, "time": chain.time, "exceptional": exceptional}
 
 
-def summarise(outcome: Outcome, chains: Sequence[Chain], findings: Findings, run: RunEntry) -> Summary:
+def summarise(
+    outcome: Outcome, chains: Sequence[Chain], findings: Findings, run: RunEntry, ensemble: str | None
+) -> Summary:
     summary: dict[str, Any] = {
         "format": JSON_FORMAT,
         "verdict": findings.verdict,
@@ -120,6 +122,8 @@ def summarise(outcome: Outcome, chains: Sequence[Chain], findings: Findings, run
         **outcome.entries,
         **released.named_keys(released.grouped(outcome.named, findings), findings),
     }
+    if ensemble:
+        summary["ensemble"] = ensemble
     if outcome.parts:
         summary |= {"covariance": outcome.parts[0].covariance, **released.Released(outcome).keys()}
     if outcome.rotated_elements:

@@ -27,14 +27,14 @@ def statistical_correlation(
     return correlation
 
 
-def systematic_covariance(quantities: Sequence[Measured]) -> np.ndarray:
+def systematic_covariance(quantities: Sequence[Measured], units: np.ndarray | float = 1.0) -> np.ndarray:
     """Σ over the draws of the products of their shifts.
 
     Other data have other unseen states, so their results are independent. So are the numbers of a result that stores
     no draws.
     """
     ends = np.cumsum([len(one.value) for one in quantities])
-    errors = np.nan_to_num(np.concatenate([one.sys_error for one in quantities]))
+    errors = np.nan_to_num(np.concatenate([one.sys_error for one in quantities])) / units
     correlation, drawn = np.eye(len(errors)), dict[str, list[tuple[np.ndarray, np.ndarray]]]()
     for one, end in zip(quantities, ends, strict=True):
         if one.systematic is not None:
@@ -44,3 +44,17 @@ def systematic_covariance(quantities: Sequence[Measured]) -> np.ndarray:
         unit = shifts / np.maximum(np.hypot.reduce(shifts, axis=0), np.finfo(float).tiny)
         correlation[np.ix_(places, places)] = unit.T @ unit
     return correlation * np.outer(errors, errors)
+
+
+def total_covariance(
+    quantities: Sequence[Measured],
+    ensembles: Sequence[Ensemble],
+    is_energy: Sequence[bool],
+    units: np.ndarray | float = 1.0,
+) -> np.ndarray:
+    """Statistical and systematic, of each number in its `units`. `is_energy` has an entry for each group of numbers."""
+    known = np.concatenate([np.isfinite(one.value + one.stat_error + one.sys_error) for one in quantities])
+    stat = np.where(known, np.concatenate([one.stat_error for one in quantities]), 0.0) / units
+    energies = np.repeat(is_energy, [len(one.value) for one in quantities])
+    correlation = statistical_correlation(quantities, ensembles, energies)
+    return correlation * np.outer(stat, stat) + systematic_covariance(quantities, units)

@@ -76,7 +76,15 @@ def _data(record: Record) -> str:
     bins, word = record.of_correlators("bin"), _INPUTS.get(kind, "configurations")
     reweighted = ", reweighted" * bool(record.settings.get("reweight"))
     binned = f", in bins of {_span(bins)}" if max(bins) > 1 else ", not binned"
-    return f"The data are {_span(record.of_correlators('n_config'))} {word}{reweighted}{binned}."
+    ensemble = f" of the ensemble {record.summary['ensemble']}" if "ensemble" in record.summary else ""
+    return f"The data are {_span(record.of_correlators('n_config'))} {word}{ensemble}{reweighted}{binned}."
+
+
+def _derived(record: Record) -> str:
+    definitions = "; ".join(record.settings.get("define", ()))
+    defined = f"We defined {definitions} from the means, with jackknife errors. " * bool(definitions)
+    subtracted = "The product of the operators' averages was subtracted, with its noise."
+    return (defined + subtracted * bool(record.provenance.get("vacuum_subtracted"))).rstrip()
 
 
 def _model(record: Record) -> str:
@@ -295,6 +303,7 @@ def _verdict(record: Record) -> str:
 SENTENCES: list[Callable[[Record], str]] = [
     _subject,
     _data,
+    _derived,
     _model,
     _sharing,
     _window,

@@ -100,6 +100,10 @@ def as_observables(result: Result, name: str | Sequence[str] | None) -> dict[str
         raise InputError(
             "to_pyerrors(): `ensemble` names a single ensemble, and the result has several. Leave it out."
         )
+    stated = result.to_dict().get("ensemble", "").partition("|")[0]
+    # The input's own names of replicas go first.
+    if name is None and stated and len(ensembles) == 1 and not split_label(ensembles[0].names[0])[0]:
+        name = stated
     replicas = [_replicas(ensemble, name) for ensemble in ensembles]
     found: dict[str, Any] = {}
     groups = measured(result)

@@ -7,6 +7,7 @@ from ..findings import Verdict
 from ..notation import as_csv, with_error
 from ..statistics.goodness import GoodnessEntry
 from . import latex
+from .ensemble_table import Cell, columns_by_ensemble
 from .queries import Element, elements_of, energy_of, goodness_of, hadron_of, min_gaps, named_quantities
 from .rows import as_sum, in_table_order, level_names
 from .summary import LevelEntry, Quantity, Summary
@@ -45,6 +46,7 @@ class Row(NamedTuple):
     low: float | None = None
     high: float | None = None
     min_gap: float | None = None
+    ensemble: str = ""
 
 
 # The cells of a Row from tmin to p_value.
@@ -124,7 +126,8 @@ def _rows(summaries: Mapping[str, Summary]) -> Iterator[Row]:
     """A result with nothing to quote keeps a row, for its verdict."""
     for result, summary in summaries.items():
         nothing = Row(result, "", "", "", None, None, None, None, summary["verdict"])
-        yield from list(_quantities(result, summary)) or [nothing]
+        for row in list(_quantities(result, summary)) or [nothing]:
+            yield row._replace(ensemble=summary.get("ensemble", ""))
 
 
 def _symbol(row: Row) -> str:
@@ -162,6 +165,29 @@ def _tabular(rows: Sequence[Row], numbers: _Columns) -> str:
     return latex.tabular({heading: list(map(cell, rows)) for heading, cell in columns.items()})
 
 
+def _of_ensembles(rows: Sequence[Row]) -> list[str]:
+    """A table of the ground states and named quantities, with a row for each ensemble; if several are named."""
+    main = (
+        row
+        for row in rows
+        if row.level in ("", "E0", "E0'") and row.quantity not in ("amplitude", "overlap", "")
+    )
+    cells = (
+        Cell(
+            row.ensemble,
+            row.result,
+            f"{_symbol(row)} {latex.text(row.name)}".strip(),
+            _value(row) + f" ({row.verdict})" * (row.verdict != Verdict.GOOD),
+        )
+        for row in main
+    )
+    ensembles, columns = columns_by_ensemble(cells)
+    headed = {
+        f"{latex.text(channel)} {symbol}".strip(): texts for (channel, symbol), texts in columns.items()
+    }
+    return [latex.tabular({"ensemble": list(map(latex.text, ensembles)), **headed})] if ensembles else []
+
+
 def as_latex(summaries: Mapping[str, Summary]) -> str:
     """A table of the levels, one of any named quantities, and one of the other numbers. They need no package."""
     rows = list(_rows(summaries))
@@ -176,11 +202,12 @@ def as_latex(summaries: Mapping[str, Summary]) -> str:
         ("matrix_element", "excited_element", *others): {"value(stat)(sys)": _value, **_FIT},
         ("amplitude", "overlap", "hadron"): {"value(stat)(sys)": _value},
     }
-    return "\n\\medskip\n".join(
+    by_kind = (
         _tabular(own, columns)
         for quantities, columns in tables.items()
         if (own := [row for row in rows if row.quantity in quantities])
     )
+    return "\n\\medskip\n".join([*_of_ensembles(rows), *by_kind])
 
 
 def as_table(summaries: Mapping[str, Summary], kind: str) -> str:

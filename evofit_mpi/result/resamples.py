@@ -68,13 +68,19 @@ def _unit_influences(
 
 
 def _statistical(
-    quantities: Sequence[Measured], ensembles: Sequence[Ensemble], reaches: Sequence[int], n: int, seed: int
+    quantities: Sequence[Measured],
+    ensembles: Sequence[Ensemble],
+    reaches: Sequence[int],
+    n: int,
+    seed: int,
+    stream: str,
 ) -> list[np.ndarray]:
     """For each group, [resample, quantity] in units of the statistical error."""
     influences = [_unit_influences(one, ensembles, reaches) for one in quantities]
     found = [np.zeros((n, len(one.value))) for one in quantities]
     for e, (ensemble, identity) in enumerate(zip(ensembles, _identities(ensembles), strict=True)):
-        random, size = _stream(seed, "configurations", identity), max(BATCH_VALUES // ensemble.n_config, 1)
+        random = _stream(seed, "configurations" + stream, identity)
+        size = max(BATCH_VALUES // ensemble.n_config, 1)
         for first in range(0, n, size):
             batch = weights(random, min(size, n - first), ensemble, reaches[e])
             for samples, own in zip(found, influences, strict=True):
@@ -102,10 +108,22 @@ def resamples(
     reaches: Sequence[int],
     n: int,
     seed: int,
+    stream: str = "",
 ) -> dict[str, np.ndarray]:
     """[resample, quantity] for each key, or [resample] for a scalar. NaN where a value or an error is unknown.
 
-    `reaches` says for each ensemble over how many configurations the influences are correlated.
+    `reaches` says for each ensemble over how many configurations the influences are correlated. Results with
+    another `stream` get independent weights.
     """
-    statistical = _statistical(list(quantities.values()), ensembles, reaches, n, seed)
+    statistical = _statistical(list(quantities.values()), ensembles, reaches, n, seed, stream)
     return {key: _samples(key, one, statistical.pop(0), seed) for key, one in quantities.items()}
+
+
+def aligned_deviations(quantities: Mapping[str, Measured], ensemble: Ensemble, seed: int) -> np.ndarray:
+    """[configuration, quantity]: its influence and a random systematic part, in proportion to the errors."""
+    deviations = []
+    for key, one in quantities.items():
+        (influence,) = _unit_influences(one, [ensemble], [1])
+        samples = _samples(key, one, np.sqrt(len(influence)) * influence, seed)
+        deviations.append(samples.reshape(len(influence), -1) - one.value)
+    return np.hstack(deviations)

@@ -211,6 +211,7 @@ class RunEntry(TypedDict):
 class Summary(TypedDict):
     format: int
     verdict: str
+    ensemble: NotRequired[str]
     goodness: NotRequired[GoodnessEntry]
     spectrum: list[LevelEntry]
     thermal: NotRequired[list[ThermalEntry]]
@@ -261,6 +262,8 @@ class Provenance(TypedDict):
     fingerprints: dict[str, str]
     method: NotRequired[int]
     ensembles: NotRequired[list[EnsembleEntry]]
+    sigmond_header: NotRequired[str]
+    vacuum_subtracted: NotRequired[bool]
 
 
 def _plain(value: Any) -> Any:

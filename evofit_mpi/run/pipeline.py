@@ -86,9 +86,11 @@ def run_fit(data: Any, settings: Settings, team: Team, monitor: Monitor) -> Resu
     with threadpool_limits(1), np.errstate(all="ignore"):
         with clock.phase("read"):
             team.on_root(lambda: check_output(settings))
-            reading = read_input(data, settings, team)
+            given = settings
+            reading = read_input(data, given, team)
             settings, progress = team.on_root(
-                lambda: begin(reading, settings, team.size), lambda begun: (begun[0], begun[1].outline())
+                lambda: begin(reading, given.with_stated(reading.stated), team.size),
+                lambda begun: (begun[0], begun[1].outline()),
             )
         with clock.phase("kernels"):
             load_kernels(team)
@@ -97,7 +99,7 @@ def run_fit(data: Any, settings: Settings, team: Team, monitor: Monitor) -> Resu
             outcome, findings = _analysed(reading, settings, team, job, clock)
         except NeedsAllElements:
             with clock.phase("read"):
-                reading = read_input(data, settings, team, may_share=False)
+                reading = read_input(data, given, team, may_share=False)
             outcome, findings = _analysed(reading, settings, team, job, clock)
         with clock.phase("summarise"):
             chains = team.on_root(lambda: chains_of(reading.correlators))
@@ -119,9 +121,9 @@ def run_fit(data: Any, settings: Settings, team: Team, monitor: Monitor) -> Resu
                 run["migrants_across_ranks"] = job.n_migrants_across_ranks
             curves, of_curves = as_stored(outcome.curves)
             result = Result(
-                summarise(outcome, chains, findings, run),
+                summarise(outcome, chains, findings, run, settings.ensemble),
                 settings.decisive(),
-                provenance(input_paths(data), progress.fingerprints, outcome.ensembles),
+                provenance(input_paths(data), progress.fingerprints, outcome.ensembles, reading),
                 arrays_of(outcome, chains, findings) | of_curves,
                 plain(curves),
             )

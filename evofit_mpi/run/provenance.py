@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from .._version import VERSION
 from ..data.ensemble import Ensemble
 from ..data.labels import ConfigId, split_label, with_chain_numbers
+from ..read import Reading
 from ..result.summary import METHOD, Provenance
 
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "h5py", "mpi4py")
@@ -42,8 +43,10 @@ def _stored_labels(ensemble: Ensemble) -> list[ConfigId] | None:
     return numbers if is_unnamed else list(labels)
 
 
-def provenance(files: list[str], fingerprints: dict[str, str], ensembles: Sequence[Ensemble]) -> Provenance:
-    return {
+def provenance(
+    files: list[str], fingerprints: dict[str, str], ensembles: Sequence[Ensemble], reading: Reading
+) -> Provenance:
+    found: Provenance = {
         "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         "versions": dict(_versions()),
         "files": files,
@@ -63,3 +66,8 @@ def provenance(files: list[str], fingerprints: dict[str, str], ensembles: Sequen
             for ensemble in ensembles
         ],
     }
+    if reading.header:
+        found["sigmond_header"] = reading.header
+    if reading.vacuum_subtracted:
+        found["vacuum_subtracted"] = True
+    return found

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..files.atomic import require_writable
 from ..files.container import require_replaceable
 from ..parallel import Team
-from ..read import Reading, read_together
+from ..read import MatrixWish, Reading, read_together
 from ..resuming.checkpoint import Progress, checkpoint_paths, load_checkpoint, remove_checkpoints
 from ..settings import Settings
 from .identity import changes
@@ -43,7 +43,9 @@ def check_output(settings: Settings) -> None:
 
 def read_input(data: Any, settings: Settings, team: Team | None = None, may_share: bool = True) -> Reading:
     """Every rank of the team calls this. Unless they `may_share` a large matrix, each gets all its elements."""
-    return read_together(data, settings, team or Team(), settings.matrix, may_share and settings.may_rotate)
+    team = team or Team()
+    n_sharing = team.size if may_share and settings.may_rotate else 0
+    return read_together(data, settings, team, MatrixWish(settings.matrix, settings.may_be_matrix, n_sharing))
 
 
 def begin(reading: Reading, settings: Settings, n_ranks: int) -> tuple[Settings, Progress]:

@@ -4,6 +4,7 @@ import dataclasses
 import difflib
 import functools
 import glob
+import math
 import tomllib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from ..errors import InputError
 from ..placeholders import PLACEHOLDER, placeholders, values_in
 from .evolution import EvolutionOptions, IslandOptions
 from .execution import RunOptions, SeedOptions
+from .expression import parse_definition
 from .fitting import HadronOptions, ModelOptions, SpectroscopyOptions, StatisticsOptions
 from .formula import Formula
 from .given import Given, as_texts, parse_given, parse_min_gap
@@ -97,19 +99,23 @@ class Settings(
         ):
             if pattern is not None and not self.select:
                 wanted[PLACEHOLDER.sub("*", glob.escape(pattern))] = f"{flag} '{pattern}'"
-        named = [
-            ("--source", self.source),
-            ("--sink", self.sink),
-            *(
-                ("--hadron" if self.hadron else "--free", name)
-                for level in self.free_levels
-                for name in level
-            ),
-            *(("formula" if self.formula else "--summed", name) for name in self.dependent),
-        ]
-        return wanted and wanted | {
-            PLACEHOLDER.sub("*", name): f"{flag} '{name}'" for flag, name in named if name is not None
+        named = {PLACEHOLDER.sub("*", name): f"{flag} '{name}'" for name, flag in self.named().items()}
+        return wanted and wanted | named
+
+    def hadron_names(self) -> list[str]:
+        return [name for level in self.free_levels for name in level]
+
+    def named(self) -> dict[str, str]:
+        ends = {
+            name: flag
+            for name, flag in ((self.source, "--source"), (self.sink, "--sink"))
+            if name is not None
         }
+        hadrons = dict.fromkeys(self.hadron_names(), "--hadron" if self.hadron else "--free")
+        return ends | hadrons | dict.fromkeys(self.dependent, "formula" if self.formula else "--summed")
+
+    def window(self) -> tuple[int, float]:
+        return self.tmin or 0, math.inf if self.tmax is None else self.tmax
 
     @property
     def dependent(self) -> tuple[str, ...]:
@@ -140,6 +146,19 @@ class Settings(
             self.constrained,
         )
         return not any(others) and self.model in (None, "exp")
+
+    @property
+    def may_be_matrix(self) -> bool:
+        """Whether a matrix that the input states itself is fitted as one."""
+        others = self.matrix, self.principal, self.three_point, self.dependent, self.part
+        return not any(others) and self.min_energy > 0
+
+    def with_stated(self, stated: Mapping[str, Any]) -> "Settings":
+        """With what the input states itself, where the user has said nothing."""
+        new = {name: value for name, value in stated.items() if getattr(self, name) == FIELDS[name].default}
+        if new.get("matrix") and self.max_states == FIELDS["max_states"].default:
+            new["max_states"] = None
+        return dataclasses.replace(self, **new)
 
     @property
     def may_rotate(self) -> bool:
@@ -176,6 +195,7 @@ _PARSERS: dict[str, Callable[[str, str], object]] = {
     "gap": functools.partial(parse_given, "gap"),
     "level": functools.partial(parse_given, "level"),
     "min_gap": parse_min_gap,
+    "define": parse_definition,
 }
 
 
@@ -214,7 +234,12 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(
             f"{path}: is not valid TOML: {error}. Write `name = value`, with text in quotes."
         ) from None
-    if (version := table.pop("format", TOML_FORMAT)) != TOML_FORMAT:
+    version = table.pop("format", TOML_FORMAT)
+    if isinstance(version, str):
+        raise InputError(
+            f"{path}: has format = {version[:20]!r}. Drop the quotes, and write format = {TOML_FORMAT}."
+        )
+    if version != TOML_FORMAT:
         raise InputError(
             f"{path}: has format {version!r}, and this evofit reads {TOML_FORMAT}. Upgrade evofit."
         )
@@ -261,6 +286,11 @@ def _conflicts(s: Settings) -> list[str]:
             "--min-energy must be positive with --matrix, --three-point, --summed, --hadron, --free, --constrained, "
             "cosh, sinh or a formula.",
         ),
+        (
+            s.vacuum is not None and bool(s.matrix) and "{i}" not in s.vacuum,
+            f"--vacuum {s.vacuum!r} needs {{i}} for a matrix's operator, as in 'o.{{i}}'.",
+        ),
+        (s.ensemble is not None and not s.ensemble.strip(), "--ensemble needs a name."),
         (s.gevp and s.matrix is None, "--gevp needs a matrix. Name it with --matrix PATTERN."),
         (
             s.matrix is None and (s.t0 is not None or s.td is not None),

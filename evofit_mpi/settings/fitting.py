@@ -89,6 +89,9 @@ class StatisticsOptions:
     """Statistics"""
 
     bin: int | None = option(None, "configurations per bin; otherwise from the autocorrelation", low=1)
+    ensemble: str | None = option(
+        None, "the ensemble's name; results of different ensembles count as independent", metavar="NAME"
+    )
     covariance: str = option(
         "block",
         "one matrix per correlator, one across all, or variances only",

@@ -1,5 +1,6 @@
 """Settings that say how to read the input."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -53,7 +54,13 @@ class ReadOptions:
         metavar="GLOB",
     )
     reweight: str | None = option(
-        None, "reweighting factors: an array of the input, or a file", metavar="NAME|FILE"
+        None, "reweighting factors: an array of the input, a file, or openQCD's files", metavar="NAME|FILE"
+    )
+    vacuum: str | None = option(
+        None, "each operator's own average, such as 'o.{i}'; their product is subtracted", metavar="PATTERN"
+    )
+    define: tuple[str, ...] = option(
+        (), "a new correlator, such as 'd=[pipi]-[pipi](t+1)'; repeatable", metavar="'NAME=EXPRESSION'"
     )
     source_time: int | None = option(
         None, "the slice that holds the source, which is shifted to t = 0; otherwise inferred", low=0
@@ -84,6 +91,18 @@ class ReadOptions:
     max_input_gb: float = option(
         2.0, "refuse a text file, or a selection of values, larger than this many gigabytes", low=0
     )
+
+    def hadron_names(self) -> list[str]:
+        """Of the single hadrons, which are read beside the channel."""
+        return []
+
+    def named(self) -> dict[str, str]:
+        """The correlators that options name one by one, each with its option."""
+        return {}
+
+    def window(self) -> tuple[int, float]:
+        """The first and last time that may be fitted."""
+        return 0, math.inf
 
     def decays(self, name: str) -> bool:
         """Whether this correlator is a two-point function."""

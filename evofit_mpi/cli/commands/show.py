@@ -27,8 +27,9 @@ def _of_each(paths: list[str], part: Callable[[str, Result], Part], session: Ses
     return parts
 
 
-def _show_campaign(folder: str, session: Session) -> None:
-    rows = list(_of_each([folder], result_row, session).values())
+def _show_several(paths: list[str], session: Session) -> None:
+    rows = list(_of_each(paths, result_row, session).values())
+    folder = paths[0] if len(paths) == 1 else None
     if session.as_json:
         session.print_json({"format": JSON_FORMAT, "output": folder, "channels": list(map(vars, rows))})
     else:
@@ -53,10 +54,8 @@ def run(arguments: Namespace, session: Session) -> int:
         session.write(
             as_table(_of_each(paths, lambda _, result: result.to_dict(), session), arguments.format)
         )
-    elif len(paths) > 1:
-        raise InputError("several results make a table. Add --format latex or --format csv, or name one.")
-    elif session.team.on_root(lambda: os.path.isdir(paths[0])):
-        _show_campaign(paths[0], session)
+    elif len(paths) > 1 or session.team.on_root(lambda: os.path.isdir(paths[0])):
+        _show_several(paths, session)
     else:
         _show_result(paths[0], session)
     return EXIT_FITTED

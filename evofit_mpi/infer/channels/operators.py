@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...data.correlator import Correlator
-from ...data.matrix import Matrix, describe_matrix, find_matrix
+from ...data.matrix import Matrix, describe_matrix, find_matrix, require_few_operators
 from ...data.rectangle import Rectangle, find_rectangle
 from ...errors import InputError
 from ...findings import Cause, Findings
@@ -96,11 +96,12 @@ class NeedsAllElements(Exception):
     """A matrix that the ranks have shared out cannot be rotated. Every rank raises this alike."""
 
 
-def _require_few_operators(n_operators: int, source: str, settings: Settings, why: str) -> None:
-    if n_operators > MOST_UNROTATED:
+def _require_few_elements(n_elements: int, source: str, settings: Settings, why: str) -> None:
+    if n_elements > MOST_UNROTATED**2:
         raise InputError(
-            f"{source}: --matrix {settings.matrix!r} has {n_operators} operators, and cannot be rotated, since {why}. "
-            f"The limit for such a matrix is {MOST_UNROTATED}. Leave some out with --select."
+            f"{source}: --matrix {settings.matrix!r} cannot be rotated, since {why}. One fit would have to take its "
+            f"{n_elements} elements, and the limit is {MOST_UNROTATED} × {MOST_UNROTATED}. "
+            "Leave some out with --select."
         )
 
 
@@ -109,7 +110,7 @@ def _of_shared(matrix: Matrix, settings: Settings, team: Team, findings: Finding
     try:
         return Operators([], rotated=prepare_large(matrix, settings, team, findings))
     except NotFactorisable as reason:
-        _require_few_operators(len(matrix.labels), matrix.first.source, settings, str(reason))
+        _require_few_elements(len(matrix.labels) ** 2, matrix.first.source, settings, str(reason))
         raise NeedsAllElements from None
 
 
@@ -125,15 +126,15 @@ def choose_operators(
         return _of_shared(replace(shared, elements=diagonal), settings, stages.team, findings)
     source = correlators[0].source
     rectangle = find_rectangle(correlators, settings.matrix)
+    require_few_operators(max(len(rectangle.sinks), len(rectangle.sources)), source, settings.matrix)
     if has_unlike_ends(rectangle, settings, findings):
-        size = max(len(rectangle.sinks), len(rectangle.sources))
-        _require_few_operators(size, source, settings, "its sinks are not its sources")
+        _require_few_elements(len(rectangle.elements), source, settings, "its sinks are not its sources")
         return _as_products(rectangle, settings, findings)
     own = Findings()
     matrix = find_matrix(correlators, settings.matrix, found := Findings())
     size = len(matrix.labels)
     if not settings.may_rotate:
-        _require_few_operators(size, source, settings, "these options ask for one fit of all its elements")
+        _require_few_elements(size**2, source, settings, "these options ask for one fit of all its elements")
     try:
         if size > MOST_FITTED_TOGETHER and settings.may_rotate:
             rotated = prepare_large(matrix, settings, stages.team, own)
@@ -142,7 +143,7 @@ def choose_operators(
             return Operators([], rotated=rotated)
         prepared = prepare_matrix(matrix, settings, own)
     except NotFactorisable as reason:
-        _require_few_operators(size, source, settings, str(reason))
+        _require_few_elements(size**2, source, settings, str(reason))
         if isinstance(reason, UnlikeEnds) and is_product(matrix, rectangle, settings, findings):
             return _as_products(rectangle.among(matrix.labels), settings, findings)
         findings.extend(found)

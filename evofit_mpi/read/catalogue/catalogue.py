@@ -122,6 +122,8 @@ class Catalogue:
             or options.average_over
             or options.join
             or options.reweight
+            or options.vacuum
+            or options.define
             or options.average_axis is not None
         ):
             return None

@@ -65,7 +65,7 @@ def select(datasets: list[StoredArray], options: ReadOptions, remarks: Remarks) 
     candidates = [
         element
         for dataset in datasets
-        if dataset.whole_file or any(_may_match(dataset, pattern) for pattern in patterns)
+        if dataset.whole_file or any(may_match(dataset, pattern) for pattern in patterns)
         for element in elements_of(dataset, options)
     ]
     broken_files = {element for element in candidates if element.dataset.whole_file}
@@ -73,12 +73,12 @@ def select(datasets: list[StoredArray], options: ReadOptions, remarks: Remarks) 
     for pattern, asked in patterns.items():
         matches = _matches(candidates, pattern)
         if not matches and not broken_files:
-            raise InputError(f"{asked} matches nothing. There are: {_offer(datasets, options)}")
+            raise InputError(f"{asked} matches nothing. There are: {offer(datasets, options)}")
         chosen.update(matches)
     return [element for element in candidates if element in chosen]
 
 
-def _may_match(dataset: StoredArray, pattern: str) -> bool:
+def may_match(dataset: StoredArray, pattern: str) -> bool:
     """Spares looking into arrays whose names rule them out."""
     start = literal_start(pattern)
     names = (name.lstrip("/") for name in (dataset.name, *dataset.aliases))
@@ -117,7 +117,7 @@ def elements_of(dataset: StoredArray, options: ReadOptions) -> list[Element]:
     return [Element(dataset, axes, indices) for indices in np.ndindex(*further)]
 
 
-def _offer(datasets: list[StoredArray], options: ReadOptions) -> str:
+def offer(datasets: list[StoredArray], options: ReadOptions) -> str:
     wanted = [dataset for dataset in datasets if not dataset.incidental] or datasets
     names = [dataset.name for dataset in wanted]
     for position, dataset in enumerate(wanted[:_NAMES_SHOWN]):

@@ -63,6 +63,11 @@ def merged_by_pattern(
             continue
         for element, match in zip(elements, matches, strict=True):
             if match:
+                if dataset.vacuum:
+                    raise InputError(
+                        f"{dataset.place}: has a vacuum of its own to subtract, so {flag} cannot take it; "
+                        "write a sum with --define"
+                    )
                 name = _name(pattern, match.groups())
                 result += [name] * (name not in groups)
                 groups[name].append(element)

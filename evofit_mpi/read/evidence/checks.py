@@ -8,6 +8,9 @@ from ...data.labels import ConfigId, split_label
 from ..naming import listed
 from .decay import fall_along, variation_along
 
+# A shift of whole rows rules the noise if all else makes less than this share of the variance.
+_REST = 0.1
+
 
 def significant_pull(n_rows: int) -> float:
     """Five standard errors, widened for the heavy tails that few rows give."""
@@ -82,6 +85,15 @@ def doubts_about_rows(samples: np.ndarray, names: Sequence[ConfigId], word: str)
         )
 
 
+def noise_is_a_shift(samples: np.ndarray) -> bool:
+    """Whether each row of [configuration, time] is nearly the mean plus a constant, as a vacuum's noise makes it."""
+    if min(samples.shape) < 4:
+        return False
+    scaled = samples[:, 1:] / (np.abs(samples).max() or 1)
+    rest = np.var(scaled - scaled[:, :1], axis=0) / 2
+    return bool(rest.max() < _REST * scaled.var(axis=0).min())
+
+
 def _restart(samples: np.ndarray) -> int | None:
     """The column at which the mean leaps up again and decays anew, if that divides the row into equal parts."""
     sizes, n_times = np.abs(samples.mean(axis=0)), samples.shape[1]
@@ -106,7 +118,11 @@ def signs_of_another_layout(samples: np.ndarray) -> Iterator[str]:
             "side, and only the first is fitted; give each its own tag, array or file"
         )
     variation = variation_along(samples[:128], 0)
-    if variation > 0.2 and variation > 3 * variation_along(samples[:128], 1):
+    if (
+        variation > 0.2
+        and variation > 3 * variation_along(samples[:128], 1)
+        and not noise_is_a_shift(samples)
+    ):
         yield "the values vary far more between configurations than in time; check the axes (--time-axis)"
     if _alternates_with_zero(samples):
         yield "every second value is consistent with zero; if those are imaginary parts, remove them"

@@ -3,18 +3,19 @@
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...errors import InputError
 from ...settings.reading import ReadOptions
 from ..files.opening import check_file_size, is_compressed, open_bytes, reporting_damage
 from ..files.sections import Sections
 from ..stored_array import Index, StoredArray, typed, unusable
-from . import hadrons
+from . import hadrons, sigmond
 from .hdf5_faults import load_filters, lost_link, open_file, require_sources, with_raw_files
 from .interface import File, Format, Head
 
@@ -59,6 +60,10 @@ class _Files:
     def datasets(self, wanted: File) -> list[StoredArray]:
         with reporting_damage(path := wanted.path, *_H5PY_ERRORS):
             file = self._open(path)
+            if sigmond.is_sigmond_file(file):
+                return sigmond.datasets(
+                    path, file, partial(self._read_rows, path), not self._unpacked, self._options
+                )
             if wanted.only is None:
                 nodes = _contents(wanted, file)
             else:
@@ -94,6 +99,24 @@ class _Files:
             except OSError:
                 load_filters(dataset, place)
                 return dataset[index]
+
+    def _read_rows(self, path: Path, group: str, keys: Sequence[bytes], length: int) -> np.ndarray:
+        """[key, row] from many small datasets of one group, by the library's low-level calls."""
+        import h5py
+
+        values = np.empty((len(keys), length))
+        space = h5py.h5s.create_simple((length,))
+        with reporting_damage(place := f"{path}, '{group}'", *_H5PY_ERRORS):
+            parent = h5py.h5g.open(self._open(path).id, group.encode())
+            for key, row in zip(keys, values, strict=True):
+                dataset = h5py.h5d.open(parent, key)
+                if dataset.get_space().get_simple_extent_npoints() != length:
+                    name = key.decode(errors="replace")
+                    raise InputError(
+                        f"{place}: {name} does not have the {length} samples of the others; write it again"
+                    )
+                dataset.read(space, h5py.h5s.ALL, row, h5py.h5t.NATIVE_DOUBLE)
+        return values
 
     def _describe(self, path: Path, node: _Node, file: Any, by_grid: bool) -> StoredArray:
         if node.problem:

@@ -121,6 +121,13 @@ REFUSED = (
         ),
     ),
     _refused(
+        lambda head: re.match(rb"[BL](Sigmond--|Laph--)", head.bytes),
+        lambda _: (
+            "is in sigmond's older binary format, which is not read. Convert it with sigmond's task WriteToFile, "
+            "with <FileType>bins</FileType> or samplings, and <FileFormat>hdf5</FileFormat>"
+        ),
+    ),
+    _refused(
         lambda head: head.text.startswith("version https://git-lfs"),
         lambda _: "is a Git LFS pointer, not the data; fetch them with 'git lfs pull'",
     ),

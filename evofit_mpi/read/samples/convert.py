@@ -49,10 +49,13 @@ class Converter:
         self._gvars: dict[str, np.ndarray] = {}
         # Whether the correlators are too noisy to show how they are stored.
         self._are_noisy = False
+        # By the number of jackknife rows, which of them the correlators have shown to be the central value.
+        self._central_row: dict[int, int] = {}
 
-    def add(self, element: Element, values: np.ndarray) -> None:
-        """`values` is [configuration, time]."""
+    def add(self, element: Element, values: np.ndarray, role: str | None = None) -> None:
+        """`values` is [configuration, time]. Options take it for the correlator named `role`, by default itself."""
         name, dataset = element.name, element.dataset
+        role = role or name
         if name in self._correlators:
             raise InputError(f"{dataset.source}: two correlators are named '{name}'; rename one")
         first_time = self._first_time(element)
@@ -60,7 +63,7 @@ class Converter:
             raise InputError(f"{dataset.place}: all its times are negative; count them from the source")
         if first_time < 0:
             self._remarks.warn(name, "the slices at negative times are left out")
-        if self._options.part_of(name) == "imaginary":
+        if self._options.part_of(role) == "imaginary" and not dataset.timeless:
             if not np.iscomplexobj(values):
                 raise InputError(
                     f"{dataset.place}: '{name}' has no imaginary part. Leave out --part; for a table's column, "
@@ -68,7 +71,8 @@ class Converter:
                 )
             self._remarks.note(name, "the imaginary part is used")
             values = values.imag
-        values = self._at_source(element, values)
+        if not dataset.timeless:
+            values = self._at_source(element, values, self._options.decays(role))
         correlator = Correlator(
             name, values, Ensemble(len(values)), first_time, dataset.source, aliases=tuple(element.names[1:])
         )
@@ -78,7 +82,7 @@ class Converter:
         elif dataset.kind == "mean" or self._options.samples == "mean":
             correlator = self._from_mean(element, correlator)
         else:
-            correlator = self._from_samples(element, correlator)
+            correlator = self._from_samples(element, correlator, role)
         if first_time < 0:
             imaginary = None if correlator.imaginary is None else correlator.imaginary[:, -first_time:]
             samples = correlator.samples[:, -first_time:].copy()
@@ -114,12 +118,14 @@ class Converter:
         ]
 
     def _first_time(self, element: Element) -> int:
+        if element.dataset.timeless:
+            return 0
         stored, given = element.dataset.first_time, self._options.first_time
         if stored is not None and given not in (None, stored):
             self._remarks.warn(element.name, f"--first-time is ignored: the data say t={stored}")
         return (given or 0) if stored is None else stored
 
-    def _at_source(self, element: Element, values: np.ndarray) -> np.ndarray:
+    def _at_source(self, element: Element, values: np.ndarray, decays: bool) -> np.ndarray:
         given, name = self._options.source_time, element.name
         if not element.dataset.may_shift or self._options.first_time or self._options.samples == "mean":
             if given and not element.dataset.from_source:
@@ -127,11 +133,11 @@ class Converter:
                     f"{element.dataset.place}: only samples that start at t=0 can be shifted; leave out --source-time"
                 )
             return values
-        if (given or 0) >= values.shape[1] and self._options.decays(name):
+        if (given or 0) >= values.shape[1] and decays:
             raise InputError(
                 f"{element.dataset.place}: has {values.shape[1]} time slices, so --source-time cannot be {given}"
             )
-        if not self._options.decays(name):
+        if not decays:
             self._unshifted.append(name)
             return values
         values, source = from_source(values, given)
@@ -160,7 +166,7 @@ class Converter:
                 self._correlators[name] = replace(one, samples=values.real.copy(), imaginary=imaginary)
                 self._remarks.note(name, f"shifted from its source at t={source} (--source-time)")
 
-    def _from_samples(self, element: Element, raw: Correlator) -> Correlator:
+    def _from_samples(self, element: Element, raw: Correlator, role: str) -> Correlator:
         dataset, options = element.dataset, self._options
         kind = options.samples
         if dataset.surely_configurations and kind != "configurations":
@@ -179,8 +185,10 @@ class Converter:
         if kind != "configurations":
             _require_finite(element, raw, rows)
         if kind == "jackknife":
-            values, rows = self._undo_jackknife(raw, rows)
+            values, rows = self._undo_jackknife(raw, rows, dataset.timeless)
         history = History(len(rows), None if ids is None else tuple(ids[row] for row in rows), reordered)
+        if dataset.stated:
+            history = replace(history, ensemble=dataset.stated.ensemble)
         if kind == "bootstrap":
             self._refuse_trimming(element, "bootstrap samples")
         unwanted = (
@@ -200,19 +208,22 @@ class Converter:
         _require_finite(element, raw, rows)
         values = (resampled.from_bootstrap(values) if kind == "bootstrap" else values)[rows]
         numbers = None if ids is None else tuple(ids[row] for row in rows)
-        if kind != "bootstrap":
-            self._report_doubts(element, values.real, numbers or (rows + 1).tolist(), numbers is None)
+        if kind != "bootstrap" and not dataset.timeless:
+            self._report_doubts(element, values.real, numbers or (rows + 1).tolist(), numbers is None, role)
         if self._weights:
             weights = weights_for(element, self._weights, reordered, self._remarks)
             values = reweighted(
                 values, weights.of_rows(rows, len(raw.samples), ids, raw.name), raw.name, self._remarks
             )
-        if numbers and replicas:
+        if numbers and replicas and not dataset.timeless:
             for doubt in doubts_about_chains(values.real, numbers, replicas):
                 self._remarks.doubt(raw.name, doubt)
         samples = np.ascontiguousarray(values.real, dtype=float)
         if np.iscomplexobj(values):
-            raw = replace(raw, imaginary=self._imaginary_part(raw.name, values.imag.astype(float), samples))
+            imaginary = values.imag.astype(float)
+            raw = replace(
+                raw, imaginary=self._imaginary_part(raw.name, imaginary, samples, role, dataset.timeless)
+            )
         self._histories[raw.name] = history
         if kind == "bootstrap":
             ensemble = Ensemble(len(samples), ordered=False, n_measured=self._behind_bootstrap(raw))
@@ -220,10 +231,18 @@ class Converter:
         places = tuple((rows + 1).tolist()) if ids is None and len(rows) < len(raw.samples) else None
         return replace(raw, samples=samples, ensemble=Ensemble(len(rows), "", numbers, replicas, rows=places))
 
-    def _undo_jackknife(self, raw: Correlator, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _undo_jackknife(
+        self, raw: Correlator, rows: np.ndarray, timeless: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
         values = raw.samples.astype(np.result_type(raw.samples, float))
         for end, which in ((0, "first"), (-1, "last")):
-            if holds_own_mean(values[rows].real, end):
+            # A single number is too little to show which row that is.
+            if (
+                self._central_row.get(len(rows)) == end
+                if timeless
+                else holds_own_mean(values[rows].real, end)
+            ):
+                self._central_row[len(rows)] = end
                 self._remarks.note(raw.name, f"the {which} row is the central value, not a sample")
                 rows = np.delete(rows, end)
                 break
@@ -242,8 +261,10 @@ class Converter:
         )
         return None
 
-    def _imaginary_part(self, name: str, imaginary: np.ndarray, real: np.ndarray) -> np.ndarray | None:
-        if self._keep_imaginary:
+    def _imaginary_part(
+        self, name: str, imaginary: np.ndarray, real: np.ndarray, role: str, timeless: bool
+    ) -> np.ndarray | None:
+        if self._keep_imaginary or timeless:
             if not np.isfinite(imaginary).all():
                 row, column = np.argwhere(~np.isfinite(imaginary))[0]
                 raise InputError(
@@ -251,7 +272,7 @@ class Converter:
                     "repair or remove that configuration"
                 )
             return imaginary
-        if self._options.part_of(name) or not checks.differs_from_zero(imaginary, real):
+        if self._options.part_of(role) or not checks.differs_from_zero(imaginary, real):
             self._remarks.note(name, "the real part is used")
         elif checks.differs_from_zero(real, imaginary):
             self._remarks.warn(
@@ -264,7 +285,7 @@ class Converter:
         return None
 
     def _report_doubts(
-        self, element: Element, samples: np.ndarray, labels: Sequence[ConfigId], by_row: bool
+        self, element: Element, samples: np.ndarray, labels: Sequence[ConfigId], by_row: bool, role: str
     ) -> None:
         if self._are_noisy and samples.any(axis=1).all():
             return
@@ -272,7 +293,7 @@ class Converter:
         scaled = samples / (np.abs(samples).max() or 1)
         for doubt in checks.doubts_about_rows(scaled, labels, "row" if by_row else "configuration"):
             self._remarks.doubt(element.name, doubt)
-        if not self._options.decays(element.name):
+        if not self._options.decays(role):
             return
         for warning in checks.signs_of_another_layout(scaled):
             self._remarks.warn(element.name, warning)

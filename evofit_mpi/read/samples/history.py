@@ -21,6 +21,8 @@ class History:
     ids: tuple[ConfigId, ...] | None
     # The input was not in the order of its numbers, so its rows no longer match unnumbered ones.
     reordered: bool = False
+    # Its name, where the file gives one.
+    ensemble: str = ""
 
 
 def kept_rows(
@@ -54,13 +56,14 @@ def ensemble_labels(histories: dict[str, History], remarks: Remarks) -> dict[str
         if history.ids is not None:
             numbered[history.count].add(history)
     unnumbered = {history.count for history in histories.values() if history.ids is None}
+    are_several = len({history.ensemble for history in histories.values()} - {""}) > 1
 
     def label(history: History) -> str:
         rivals = numbered[history.count]
         clash = len({rival.ids for rival in rivals}) > 1 or (
             history.count in unnumbered and any(rival.reordered for rival in rivals)
         )
-        text = f"{history.count} configurations"
+        text = f"{history.count} configurations" + f" of {history.ensemble}" * are_several
         if history.ids is not None and clash:
             digest = hashlib.sha256(repr(history.ids).encode()).hexdigest()[:8]
             text += f", {history.ids[0]} to {history.ids[-1]} [{digest}]"

@@ -121,6 +121,11 @@ def weights_for(
             f"{dataset.place}: several files hold weights of that name, which serve only the correlators beside "
             "them; give --reweight a file with a row 'configuration weight' for each"
         )
+    if dataset.stated and dataset.stated.per_bin > 1 and weights.configurations:
+        raise InputError(
+            f"{dataset.place}: each bin holds {dataset.stated.per_bin} measurements, so numbered weights do not match; "
+            "give --reweight one number for each bin, the sum of its weights"
+        )
     if dataset.reweighted:
         remarks.doubt(
             element.name, "pyerrors has reweighted it already, so it is weighted twice; leave out --reweight"

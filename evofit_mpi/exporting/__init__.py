@@ -1,0 +1,1 @@
+"""The files of resamples that `evofit export` writes: evofit's own, sigmond's and HadSpec's."""
