@@ -31,9 +31,14 @@ def with_error(value: float | None, error: float | None, parts: Sequence[float] 
         unit = 10.0**exponent
         return f"{with_error(value / unit, error / unit, [part / unit for part in parts])}e{exponent:+03d}"
     decimals = 1 - int(f"{error:.1e}".partition("e")[2])
+    # A part far below the whole gets up to two more digits. Beyond that it is rounded up, so that it never reads 0.
+    smallest = min((part for part in parts if part > 0), default=error)
+    decimals += sum(smallest * 10.0 ** (decimals + more) < 0.5 for more in (0, 1))
+    parts = [part and max(part, 10.0**-decimals) for part in parts]
     if decimals <= 0:
         return f"{round(value, decimals):.0f}" + "".join(f"({round(part, decimals):.0f})" for part in parts)
-    shown = (f"({part:.1f})" if decimals == 1 else f"({part * 10**decimals:.0f})" for part in parts)
+    has_point = decimals == 1 or error >= 1
+    shown = (f"({part:.{decimals}f})" if has_point else f"({part * 10**decimals:.0f})" for part in parts)
     return f"{value:.{decimals}f}" + "".join(shown)
 
 

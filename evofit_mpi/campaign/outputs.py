@@ -23,6 +23,13 @@ Planned = tuple[str, tuple[str, ...], str]
 def name_problem(name: str) -> str | None:
     if name.startswith(".") or set(name) & set("/\\") or not name.isprintable():
         return f"{name!r} cannot name a file. Leave out slashes, control characters and a leading dot."
+    # A placeholder brings in letters from the data.
+    try:
+        os.fsencode(name)
+    except UnicodeEncodeError:
+        return (
+            f"{name!a} cannot name a file in this locale. Set LC_ALL=C.UTF-8 or PYTHONUTF8=1, or rename it."
+        )
     if len(name.encode()) > LONGEST_NAME_BYTES:
         return f"the name is longer than {LONGEST_NAME_BYTES} bytes. Shorten it."
     return None

@@ -125,11 +125,25 @@ def _check_layout(table: dict[str, Any], path: Path) -> None:
         raise InputError(f'{path}: output must name a folder, such as "results", not {output!r}.')
 
 
+def _require_encodable(table: dict[str, Any], path: Path) -> None:
+    """In a locale without UTF-8, the system takes no path with other letters than its own."""
+    tables = [table, table.get("defaults", {}), *table["channel"]]
+    paths = str([own.get(key) for own in tables for key in ("output", "name", "files", "reweight")])
+    try:
+        os.fsencode(paths)
+    except UnicodeEncodeError as error:
+        raise InputError(
+            f"{path}: the letter {paths[error.start]!a} cannot be in a file's name in this locale. Set LC_ALL=C.UTF-8 "
+            "or PYTHONUTF8=1."
+        ) from None
+
+
 def read_plan(path: Path) -> Plan:
     table = read_toml(path)
     if "group-size" in table:
         table["group_size"] = table.pop("group-size")
     _check_layout(table, path)
+    _require_encodable(table, path)
     group_size = checked_group_size(table.get("group_size", 1), f"{path}: group_size")
     defaults = _checked_table(table.get("defaults", {}), f"{path}, [defaults]")
     entries, problems = [], []

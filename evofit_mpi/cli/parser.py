@@ -8,9 +8,14 @@ from typing import Any, NoReturn
 from .._version import VERSION
 from ..errors import InputError
 from ..settings import FIELDS, GROUPS
-from ..settings.evolution import EvolutionOptions, IslandOptions
 from ..settings.reading import ReadOptions
 from ..settings.validation import DURATIONS, base_type
+
+# What a first analysis needs. --help-all has the rest.
+FIRST_OPTIONS = {
+    *("select", "samples", "first_time", "skip", "model", "period", "tmin", "tmax", "min_gap"),
+    *("matrix", "hadron", "three_point", "source", "sink", "seed", "output"),
+}
 
 
 class Parser(argparse.ArgumentParser):
@@ -57,7 +62,7 @@ def add_settings(parser: argparse.ArgumentParser, groups: Iterable[type]) -> Non
         group = parser.add_argument_group(declared.__doc__)
         for field in dataclasses.fields(declared):
             action = _add_setting(group, field)
-            if declared in (IslandOptions, EvolutionOptions) and field.name != "islands":
+            if field.name not in FIRST_OPTIONS:
                 hidden.append((action, action.help))
                 action.help = argparse.SUPPRESS
     if hidden:
@@ -66,7 +71,7 @@ def add_settings(parser: argparse.ArgumentParser, groups: Iterable[type]) -> Non
             action=_HelpAll,
             nargs=0,
             const=hidden,
-            help="also show the search's rates and stopping rules",
+            help="show all options: more kinds of file and of fit, the statistics, and the search",
         )
 
 
@@ -80,7 +85,14 @@ def _add_json(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_verbose(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--verbose", action="store_true", help="also the search's best form, and the counts of the work"
+    )
+
+
 def _add_fitting(parser: argparse.ArgumentParser) -> None:
+    _add_verbose(parser)
     _add_json(parser)
     parser.add_argument("--config", metavar="FILE.toml", help="settings from a file; options override it")
     add_settings(parser, GROUPS)
@@ -206,6 +218,7 @@ def build_parser() -> Parser:
         "--format", choices=("text", "latex", "csv"), default="text", help="of the output (%(default)s)"
     )
     _add_json(show)
+    _add_verbose(show)
     _add_report(command("report", "plots: one HTML page for a result or a campaign folder"))
     _add_export(command("export", "write resamples of every quoted number, which line up across results"))
     _add_campaign(command("campaign", "many channels in one job; run it again to go on"))

@@ -24,6 +24,11 @@ def mean_and_error(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return mean, np.where(spread > EXACT, spread * size / np.sqrt(len(samples)), 0.0)
 
 
+def unit_for(size: float) -> float:
+    """1, unless powers of so large or small a number could leave the range of a float. Then a power of 2 near it."""
+    return 1.0 if 1e-30 < size < 1e30 or not 0 < size < np.inf else float(2.0 ** np.frexp(size)[1])
+
+
 def signal_to_noise(mean: np.ndarray, error: np.ndarray) -> np.ndarray:
     """Signed, and zero where nothing fluctuates."""
     return np.divide(mean, error, out=np.zeros_like(mean), where=error > 0)

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from ..errors import InputError
-from ..findings import Findings
+from ..findings import Cause, Doubt, Findings
 from ..placeholders import Values, filled, placeholders, values_in
 from ..settings import Settings
 from .correlator import Correlator, named, require_same_configurations
@@ -26,6 +26,10 @@ class ThreePoint:
     functions: dict[int, Correlator]
 
 
+class _NoError(InputError):
+    """A function does not fluctuate, as when a symmetry makes it zero. That need not stop the other elements."""
+
+
 def _checked(correlator: Correlator, separation: int, padded: Collection[int]) -> Correlator:
     """`padded` are the last times to which a function may be stored beyond its sink."""
     place = f"{correlator.source}: {correlator.name}"
@@ -42,7 +46,7 @@ def _checked(correlator: Correlator, separation: int, padded: Collection[int]) -
         )
     samples = correlator.samples[:, : separation + 1 - first]
     if not mean_and_error(samples[:, 1 - first : -1])[1].all():
-        raise InputError(
+        raise _NoError(
             f"{place}: a slice between source and sink is the same on every configuration, so it has no error. "
             "Repair it, or leave the separation out with --select."
         )
@@ -100,7 +104,19 @@ def find_three_points(
             f"{' with a whole number for {T}' * ('{T}' in pattern)}. "
             f"The names are {', '.join(one.name for one in correlators[:20])}."
         )
-    found = [_element(name, matches, correlators, settings) for name, matches in groups.items()]
+    found = []
+    faults = []
+    for name, matches in groups.items():
+        try:
+            found.append(_element(name, matches, correlators, settings))
+        except _NoError as fault:
+            faults.append(fault)
+            about = tuple(one.name for one, _ in matches)
+            findings.doubts.append(
+                Doubt(Cause.SOME_ELEMENTS, f"Matrix element {name} is left out. {fault}", about)
+            )
+    if not found:
+        raise InputError(str(faults[0]))
     used = [one for element in found for one in (*element.two_points, *element.functions.values())]
     require_same_configurations(used, "A matrix element needs them measured together.")
     stored = {one.name: one.times[-1] for one in correlators}

@@ -131,6 +131,10 @@ class Matrix(Model):
             scale,
         )
 
+    def strengths(self, parameters: np.ndarray, n: int) -> np.ndarray:
+        """Σ |Z|² over the operators, since a state can also vanish through its direction."""
+        return np.sum(np.abs(self._states(parameters)[1]) ** 2, axis=1)
+
     def _amplitudes(self, z: np.ndarray) -> np.ndarray:
         return self.signs * self.elements.of(z[:, self.elements.i] * z[:, self.elements.j].conj())
 

@@ -190,10 +190,10 @@ def _convert(
     converter = Converter(options, remarks, bool(pattern), weights)
     own_role = {element.name for element in fitted}
     roles = {e.name: derivation.role_of(e.name) for e in elements if e.name not in own_role}
-    failures = _fill(converter, elements, deferred, roles, remarks, tolerant)
+    failures = _fill(converter, elements, deferred, roles, options, remarks, tolerant)
     as_read = converter.finish()
     correlators = derivation.made(fitted, as_read, remarks)
-    if not correlators:
+    if failures and not any(tolerant or options.may_lose(correlator.name) for correlator in correlators):
         raise failures[0]
     if not pattern:
         correlators = [replace(correlator, imaginary=None) for correlator in correlators]
@@ -220,10 +220,11 @@ def _fill(
     elements: list[Element],
     deferred: Collection[Element],
     roles: Mapping[str, str],
+    options: ReadOptions,
     remarks: Remarks,
     tolerant: bool,
 ) -> list[InputError]:
-    """Hands the converter each element that is not deferred. Returns the faults that it was `tolerant` of."""
+    """Hands the converter each element that is not deferred. Returns the faults that need not stop the rest."""
     failures: list[InputError] = []
 
     def fail(error: InputError) -> None:
@@ -244,7 +245,11 @@ def _fill(
                 try:
                     converter.add(element, values, roles.get(element.name))
                 except InputError as error:
-                    fail(error)
+                    if options.may_lose(element.name):
+                        failures.append(error)
+                        remarks.doubt(element.name, f"left out, as it cannot be read: {error}")
+                    else:
+                        fail(error)
         except InputError as error:
             fail(error)
         # Some are known only once the values have been loaded.

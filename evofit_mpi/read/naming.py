@@ -18,9 +18,16 @@ _ROLES = {
 }
 _ANY_ROLE = re.compile("|".join(f"(?P<{role}>{pattern})" for role, pattern in _ROLES.items()))
 CONFIG_LABEL = re.compile(rf"{_CONFIG_WORD}[\W_]*(\d+)", re.IGNORECASE)
+# The number in the name of a gauge field's file: Chroma's, Grid's, openQCD's, MILC's, or any with a known ending.
+GAUGE_NAME = re.compile(
+    rf"(?:(?<![a-z]){_CONFIG_WORD}[\W_]*|ckpoint_lat\.|r\d+n|^l\d+f\d+\w*\.|(?<!\d)(?=\d+\.(?:lime|ildg|scidac|nersc)$))"
+    r"(\d+)",
+    re.IGNORECASE,
+)
 ENDS_IN_CONFIG_WORD = re.compile(rf"{_CONFIG_WORD}[\W_]*$", re.IGNORECASE)
 _SOURCE_WORD = r"(?<![A-Za-z])(?:[xyzt]|t?src|source|ts)[_=-]?"
 ENDS_IN_SOURCE_WORD = re.compile(_SOURCE_WORD + "$")
+SOURCE_TIME = re.compile(r"(?<![A-Za-z])(?:t|t?src|source|ts)[_=-]?([0-9]{1,5})(?![0-9])")
 
 
 def without_source(name: str) -> str:

@@ -154,6 +154,8 @@ def typed(
 ) -> StoredArray:
     """A dataset of any element type; `read` takes an index and returns the stored elements."""
     fields = complex_fields(dtype)
+    if not shape and (fields or dtype.kind in "fc"):
+        return typed(name, source, (1,), dtype, lambda index: np.reshape(read(()), 1)[index])
     dataset = StoredArray(
         name, source, shape, _Numbers(read, fields, is_portable), integer=dtype.kind in "iu"
     )

@@ -58,7 +58,9 @@ def result_page(result: Result) -> Page:
         spectrum=spectrum,
         derived=derived,
         methods=methods(result),
-        pictures=pictures,
+        pictures=[picture for picture in pictures if picture.anchor not in gallery.OF_SEARCH],
+        search_pictures=[picture for picture in pictures if picture.anchor in gallery.OF_SEARCH],
+        search_tables=tables.of_search(summary),
         details=tables.details(summary),
         record=tables.record(summary, view.settings, view.provenance),
     )

@@ -138,12 +138,19 @@ def details(summary: Summary) -> list[Table]:
     makers = (
         (_overlaps, "matrix" in summary and not is_rotated(summary)),
         (_amplitudes, "matrix" not in summary and rows.amplitudes(summary)[1]),
-        (best_form, summary["fit"]["states"] and not is_rotated(summary)),
-        (_rivals, summary["rivals"]),
+        (best_form, summary["fit"].get("plain")),
         (_correlators, summary["correlators"]),
         (_gevp, summary.get("gevp")),
         (_recurrence, summary.get("recurrence")),
         (_constrained, summary.get("constrained")),
+    )
+    return [make(summary) for make, present in makers if present]
+
+
+def of_search(summary: Summary) -> list[Table]:
+    makers = (
+        (best_form, summary["fit"]["states"] and not (is_rotated(summary) or summary["fit"].get("plain"))),
+        (_rivals, summary["rivals"]),
     )
     return [make(summary) for make, present in makers if present]
 

@@ -181,9 +181,10 @@ def _unseen_states(record: Record) -> str:
             "weaker than the level. That threshold and that weakness were inferred from the same data."
         )
     where = " in each correlator" * (len(entries) > 1)
-    where += ", and likewise for the oscillating states" * (len(entries) < len(prior["ladders"]))
+    noun = "ordinary state" if len(entries) < len(prior["ladders"]) else "state"
+    likewise = ", and likewise for the oscillating states" * (len(entries) < len(prior["ladders"]))
     return (
-        f"The search found {_counted(seen, 'state')}, and we added {_span(unseen)} higher ones{where}. "
+        f"The search found {_counted(seen, noun)}{where}, and we added {_span(unseen)} higher ones{likewise}. "
         f"All have priors, with log-normal gaps of {_span(gaps, 2)} in lattice units within a factor {gap:.2g}, "
         f"and amplitudes like those found, within a factor of about {strength:.0f}. "
         "These scales come from the same data."

@@ -93,6 +93,17 @@ def _systematic(pyerrors: Any, groups: Sequence[Measured]) -> Callable[[int], An
     return lambda n: pyerrors.derived_observable(lambda x, **_: 0.0 * x[0], units, man_grad=shifts[:, n])
 
 
+def _analyse(observable: Any) -> None:
+    """With pyerrors' own defaults, whatever the user has set for their other observables."""
+    try:
+        observable.gamma_method(S=2.0, tau_exp=0.0, N_sigma=1.0)
+    except ValueError as error:
+        raise InputError(
+            f"to_pyerrors(): pyerrors cannot analyse these configurations ({error}). It needs the numbers of all "
+            "replicas to share one spacing. Renumber them, or use to_gvar()."
+        ) from None
+
+
 def as_observables(result: Result, name: str | Sequence[str] | None) -> dict[str, Any]:
     pyerrors = needed("pyerrors", "to_pyerrors()")
     ensembles = ensembles_of(result, "to_pyerrors(): the result")
@@ -121,11 +132,11 @@ def as_observables(result: Result, name: str | Sequence[str] | None) -> dict[str
                 for e, names, influence in zip(ensembles, replicas, group.influence, strict=True)
             )
             # Its own Γ-method then gives the quoted error.
-            noise.gamma_method()
+            _analyse(noise)
             own[n] = (noise - noise.value) * (group.stat_error[n] / (noise.dvalue or 1.0)) + group.value[n]
             if group.sys_error[n] > 0:
                 own[n] += systematic(first + n)
-            own[n].gamma_method()
+            _analyse(own[n])
         found[key] = own[0] if group.scalar else own
     for key, places in levels_by_hadron(result.to_dict()).items():
         found[key] = [found["spectrum"][n] for n in places]

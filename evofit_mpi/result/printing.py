@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 
+from ..findings import Verdict
 from ..notation import grouped, number, with_error
 from ..terminal import PLAIN_WIDTH, Part, laid_out, line, table
 from . import rows
-from .queries import fitted_correlators, is_rotated, leading_fits, ordinary_levels
+from .queries import fitted_correlators, is_rotated, leading_fits, levels_by_hadron, ordinary_levels
 from .summary import Summary
 
 MOST_RIVALS, MOST_NOTES, MOST_COLUMNS, MOST_PAIRS, MOST_ROWS = 5, 24, 6, 10, 12
@@ -29,10 +30,12 @@ def _best_form(summary: Summary) -> Iterator[Part]:
     floor = "" if fit["chi2_floor"] is None else f" (floor {fit['chi2_floor']:.2f})"
     reduced = with_error(fit["chi2_per_dof"], fit["chi2_per_dof_error"])
     chi2 = "-" if fit["chi2"] is None else f"{fit['chi2']:.2f}"
-    yield line(
-        f"{'Plain fit' if fit.get('plain') else 'Best single form'}: {len(states)} state{'s' * (len(states) != 1)}",
-        "bold",
-    )
+    count = f"{len(states)} state{'s' * (len(states) != 1)}"
+    if n_oscillating := sum(state["oscillating"] for state in states):
+        count += f", of which {n_oscillating} oscillating"
+    if len(hadrons := levels_by_hadron(summary)) > 1:
+        count += f", in {len(hadrons)} two-point functions together"
+    yield line(f"{'Plain fit' if fit.get('plain') else 'Best single form'}: {count}", "bold")
     yield line(f"χ² = {chi2}{floor}, dof = {fit['dof']}, χ²/dof = {reduced}, p = {number(fit['p_value'], 2)}")
     # The averaged amplitudes are the ones to quote, where a result has them.
     if "matrix" in summary or rows.amplitudes(summary)[1]:
@@ -80,8 +83,11 @@ def _correlators(summary: Summary) -> Iterator[Part]:
     listed = fitted_correlators(summary) | summary.get("dependent", {})
     if "matrix" in summary:
         # Its elements share all of this, and its rotated correlators all but their windows.
-        listed = {f"{next(iter(listed))} and {len(listed) - 1} more": next(iter(listed.values()))}
+        listed = {f"all {len(listed)}": next(iter(listed.values()))}
     yield table(rows.CORRELATOR_HEADINGS, rows.correlator_rows(listed, ".."))
+
+
+def _counts(summary: Summary) -> Iterator[Part]:
     yield line(rows.covariance(summary))
     bootstrap = summary["bootstrap"]
     run = summary["run"]
@@ -139,28 +145,36 @@ def _verdict(summary: Summary) -> Iterator[Part]:
         yield line(f"! {warning}")
 
 
-def printed(summary: Summary) -> Iterator[Part]:
-    """The answer comes last, where it stays on the screen."""
+def _sections(summary: Summary, verbose: bool) -> Iterator[Iterator[Part]]:
+    # What went on inside helps to find out why a fit is not good.
+    verbose = verbose or summary["verdict"] != Verdict.GOOD
+    # With no prior, the single form is the fit. Earlier releases stored no other χ² than its.
+    is_the_fit = "prior" not in summary or "goodness" not in summary
     sections = [
+        (_derived, rows.derived(summary)[1]),
+        (_spectrum, summary["spectrum"]),
+        (_given, rows.given_rows(summary)),
+        (_verdict, True),
+        (_overlaps, "matrix" in summary and not is_rotated(summary) and ordinary_levels(summary["spectrum"])),
+        (_amplitudes, "matrix" not in summary and rows.amplitudes(summary)[1]),
+        (_constrained, summary.get("constrained")),
+        (_recurrence, summary.get("recurrence")),
         (_notes, summary["notes"]),
         (_correlators, summary["correlators"]),
         (_gevp, "gevp" in summary and summary["gevp"]["mixing"]),
-        (_best_form, summary["fit"]["states"] and not is_rotated(summary)),
+        (_best_form, (verbose or is_the_fit) and summary["fit"]["states"] and not is_rotated(summary)),
         # Members that are draws of one prior weigh alike, and none leads.
-        (_rivals, len(summary["rivals"]) > 1 and "prior" not in summary),
-        (_constrained, summary.get("constrained")),
-        (_recurrence, summary.get("recurrence")),
-        (_overlaps, "matrix" in summary and not is_rotated(summary) and ordinary_levels(summary["spectrum"])),
-        (_amplitudes, "matrix" not in summary and rows.amplitudes(summary)[1]),
-        (_given, rows.given_rows(summary)),
-        (_spectrum, summary["spectrum"]),
-        (_derived, rows.derived(summary)[1]),
+        (_rivals, verbose and len(summary["rivals"]) > 1 and "prior" not in summary),
+        (_counts, verbose and summary["correlators"]),
     ]
-    for section, present in sections:
-        if present:
-            yield from section(summary)
-            yield line("")
-    yield from _verdict(summary)
+    return (section(summary) for section, present in sections if present)
+
+
+def printed(summary: Summary, verbose: bool = False) -> Iterator[Part]:
+    """The answer, its assumptions and the verdict come first, and then what was inferred."""
+    for n, section in enumerate(_sections(summary, verbose)):
+        yield from [line("")] * bool(n)
+        yield from section
 
 
 def as_text(summary: Summary) -> str:

@@ -131,6 +131,10 @@ class Settings(
             return True
         return any(values_in(name, end or "") is not None for end in (self.source, self.sink))
 
+    def may_lose(self, name: str) -> bool:
+        """So it is for one of many matrix elements."""
+        return bool(set(placeholders(self.three_point or "")) - {"T"}) and not self.decays(name)
+
     def part_of(self, name: str) -> str | None:
         return None if (self.three_point is not None or self.dependent) and self.decays(name) else self.part
 

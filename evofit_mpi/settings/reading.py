@@ -108,6 +108,10 @@ class ReadOptions:
         """Whether this correlator is a two-point function."""
         return True
 
+    def may_lose(self, name: str) -> bool:
+        """Whether the others can be fitted if this correlator's values are faulty."""
+        return False
+
     def part_of(self, name: str) -> str | None:
         """What --part says of this correlator."""
         return self.part

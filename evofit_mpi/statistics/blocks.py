@@ -77,16 +77,20 @@ def _remembered_whitening(
     return derived.whitened[key]
 
 
-def block_of(
-    datasets: Sequence[Dataset], members: range, cut: int, first_row: int, settings: Settings
-) -> Block:
-    parts = [datasets[d] for d in members]
+def require_few_slices(parts: Sequence[Dataset]) -> None:
     if (n_slices := sum(part.n_slices for part in parts)) > MOST_SLICES_IN_A_BLOCK:
         fix = "Use --covariance block, or --select fewer" if len(parts) > 1 else "Set --tmax"
         raise InputError(
             f"{parts[0].name}: one covariance would span {n_slices} time slices, and the limit is "
             f"{MOST_SLICES_IN_A_BLOCK}. {fix}."
         )
+
+
+def block_of(
+    datasets: Sequence[Dataset], members: range, cut: int, first_row: int, settings: Settings
+) -> Block:
+    parts = [datasets[d] for d in members]
+    require_few_slices(parts)
     ensemble, (matrix, whitening) = parts[0].ensemble, _remembered_whitening(parts, cut, settings)
     scale = chi2_scale(ensemble.n_independent, whitening.n_adapting) if settings.finite_sample else 1.0
     return Block(members, slice(first_row, first_row + len(matrix)), ensemble, matrix, whitening, scale)

@@ -40,8 +40,11 @@ def _with_bound(answer: Quantity, shifts: np.ndarray, gaps: np.ndarray, bound: f
     }
 
 
-def budget_of(fit: Fit, symbol: str, n_operators: int) -> BudgetEntry | None:
-    """For the fit's first answer, which messages call by that symbol. None if no states were drawn."""
+def budget_of(fit: Fit, symbol: str, n_operators: int, unit: float) -> BudgetEntry | None:
+    """For the fit's first answer, which messages call by that symbol, and which it has in that `unit`.
+
+    None if no states were drawn.
+    """
     model = fit.model
     ladders = [spectrum.parts.get(Kind.ORDINARY) for spectrum in model.spectra]
     if not (fit.refits and all(isinstance(ladder, Ladder) for ladder in ladders)):
@@ -59,4 +62,7 @@ def budget_of(fit: Fit, symbol: str, n_operators: int) -> BudgetEntry | None:
     ascending = np.sort(gaps)
     scan = [_with_bound(answer, shifts, gaps, ascending[int(share * len(gaps))]) for share in SCANNED]
     near_share = max(1 - (scan[-1]["error"] / answer.error) ** 2, 0.0)
+    for point in scan:
+        point["value"] *= unit
+        point["error"] *= unit
     return {"quantity": symbol, "gap": scan[-1]["min_gap"], "near_share": near_share, "scan": scan}

@@ -9,9 +9,16 @@
 #SBATCH --signal=B:USR1@300
 set -euo pipefail
 
-# SLURM runs a copy of this script, but knows where the original is.
-original=$(squeue --noheader --jobs "$SLURM_JOB_ID" --format %o)
-EVOFIT_JOBSCRIPTS=${EVOFIT_JOBSCRIPTS:-${original%%/slurm/campaign.sbatch*}}
+# SLURM runs a copy of this script, but knows where the original is. A busy controller may not answer at once.
+for pause in 1 5 30 none; do
+    [[ -z ${EVOFIT_JOBSCRIPTS:-} ]] || break
+    if original=$(squeue --noheader --jobs "$SLURM_JOB_ID" --format %o); then
+        EVOFIT_JOBSCRIPTS=${original%%/slurm/campaign.sbatch*}
+    elif [[ $pause != none ]]; then
+        sleep "$pause"
+    fi
+done
+: "${EVOFIT_JOBSCRIPTS:?is not set, and squeue does not answer. Set it to the folder jobscripts.}"
 # shellcheck source=jobscripts/slurm/system.sh
 source "$EVOFIT_JOBSCRIPTS/slurm/system.sh"
 run_job campaign

@@ -16,7 +16,7 @@ def fit_and_print(data: Any, arguments: Namespace, session: Session) -> Result:
     result = run_fit(data, settings, session.team, session.monitor(settings.max_time))
     session.end_progress()
     if session.team.is_root:
-        session.show(printed(summary := result.to_dict()))
+        session.show(printed(summary := result.to_dict(), arguments.verbose))
         if session.as_json:
             session.print_json(summary)
     return result

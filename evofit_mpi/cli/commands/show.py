@@ -36,14 +36,14 @@ def _show_several(paths: list[str], session: Session) -> None:
         session.show(printed_rows(rows))
 
 
-def _show_result(path: str, session: Session) -> None:
+def _show_result(path: str, verbose: bool, session: Session) -> None:
     result = session.team.on_root(lambda: load_result(path))
     if session.as_json:
         session.print_json(result.to_dict())
         return
+    session.show(printed(result.to_dict(), verbose))
     if paragraph := methods(result):
-        session.show([line("Methods", "bold"), line(paragraph), line("")])
-    session.show(printed(result.to_dict()))
+        session.show([line(""), line("Methods", "bold"), line(paragraph)])
 
 
 def run(arguments: Namespace, session: Session) -> int:
@@ -57,5 +57,5 @@ def run(arguments: Namespace, session: Session) -> int:
     elif len(paths) > 1 or session.team.on_root(lambda: os.path.isdir(paths[0])):
         _show_several(paths, session)
     else:
-        _show_result(paths[0], session)
+        _show_result(paths[0], arguments.verbose, session)
     return EXIT_FITTED

@@ -52,6 +52,8 @@ class Channel(ABC):
     plural = "channels"
     # How many states may lie within --min-gap of a ground state, with that one.
     n_operators = 1
+    # Its model has the first named quantity in this unit, so that its squares stay within the range of a float.
+    unit = 1.0
     # Whether other channels have the same draws. All must then make the same number.
     shares_draws = False
 

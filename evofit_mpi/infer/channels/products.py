@@ -77,7 +77,9 @@ class FactorisedRectangle(SharedEnergies):
         seen = (free.couplings.size * free.couplings.centre * scales)[:, spectrum.found]
         # Each operator's norm is what makes its elements about 1.
         holds = np.eye(ends.max() + 1)[ends].sum(axis=1)
-        sizes = np.maximum(np.sqrt(np.mean(seen**2, axis=1)), np.finfo(float).tiny)
+        sizes = np.maximum(
+            np.hypot.reduce(np.abs(seen), axis=1) / np.sqrt(seen.shape[1]), np.finfo(float).tiny
+        )
         norms = np.exp(holds @ np.linalg.lstsq(holds, np.log(sizes), rcond=None)[0])[:, None]
         signs = self._signs
         centre = np.zeros((holds.shape[1], spectrum.n_states))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...data.correlator import Correlator, named
-from ...data.signal import CLEAR_SIGNAL
+from ...data.signal import CLEAR_SIGNAL, unit_for
 from ...errors import InputError
 from ...findings import Cause, Findings
 from ...model.correlators import Correlators
@@ -45,11 +45,13 @@ class SummedChannel(Dependent):
         times = np.arange(max(dataset.tmin, 1), dataset.tmax + 1)
         sizes = [abs(d.scale) * np.hypot(d.mean, d.error)[times - d.first_time] for d in (dataset, two_point)]
         # S / (t C) tends to V_00. Its upper quartile stands for the size of all V_nn, since V_00 may vanish.
-        self._size = float(np.quantile(sizes[0] / (times * sizes[1]), 0.75))
+        size = float(np.quantile(sizes[0] / (times * sizes[1]), 0.75))
+        self.unit = unit_for(size)
+        self._size = size / self.unit
 
     def model(self, sides: Sequence[Correlators], modes: Modes) -> Summed:
         """Unequal V_nn can hide under the transitions, and these under them. So both get the larger one's spread."""
-        units = self.sides[0].scale / self.datasets[0].scale
+        units = self.sides[0].scale / (self.datasets[0].scale / self.unit)
         times = modes.observations.times
         time_forms = self.sides[0].time_form, self.datasets[0].time_form
 
@@ -65,7 +67,7 @@ class SummedChannel(Dependent):
         return with_spreads(spread, spread)
 
     def named(self, fit: Fit, outcome: Outcome) -> list[Named]:
-        return [Named("matrix_element", fit.quantities["matrix_element"].item(), "V00")]
+        return [Named("matrix_element", fit.quantities["matrix_element"].item().scaled(self.unit), "V00")]
 
     def curves(self, fit: Fit) -> Curves:
         assert isinstance(fit.model, Summed)

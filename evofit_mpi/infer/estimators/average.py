@@ -86,7 +86,7 @@ class Estimator:
         outcome = channel.outcome(fit, searches)
         channel.doubt(fit, outcome, findings)
         symbol = outcome.named[0].symbol if outcome.named else "E0"
-        budget = budget_of(fit, symbol, channel.n_operators)
+        budget = budget_of(fit, symbol, channel.n_operators, channel.unit)
         return dataclasses.replace(outcome, budget=budget, n_operators=channel.n_operators)
 
     def wanted_states(self, energy: np.ndarray, kind: np.ndarray) -> np.ndarray:

@@ -69,11 +69,11 @@ def matrix_levels(levels: Sequence[Level], spacing: dict[Kind, float], settings:
         spacing[level.kind] if any(low.kind == level.kind for low in levels[:n]) else np.inf
         for n, level in enumerate(levels)
     ]
-    return with_degeneracies(_with_flaws(levels, spacings, Flaw.UNNUMBERED, settings))
+    return with_degeneracies(_with_flaws(levels, spacings, Flaw.UNNUMBERED, settings), spacing)
 
 
-def with_degeneracies(levels: Sequence[Level]) -> list[Level]:
-    """`levels` ascend, and come from one fit."""
+def with_degeneracies(levels: Sequence[Level], spacing: dict[Kind, float] | None = None) -> list[Level]:
+    """`levels` ascend, and come from one fit. Two that may well lie a typical `spacing` apart are merely imprecise."""
     sources = np.array(
         [
             np.concatenate([*q.influence.values(), *q.systematic.values()])
@@ -86,6 +86,8 @@ def with_degeneracies(levels: Sequence[Level]) -> list[Level]:
     )
     variance = error[:, None] ** 2 + error**2 - 2 * np.outer(error, error) * (unit @ unit.T)
     agree = (energy[:, None] - energy) ** 2 < DEGENERATE**2 * variance
+    typical = np.array([spacing[kind] if spacing else np.inf for kind in kinds])
+    agree &= np.abs(energy[:, None] - energy) + SPACING * np.sqrt(variance.clip(0)) < typical
     alike = (kinds[:, None] == kinds) & np.outer(resolved, resolved) & ~np.eye(len(levels), dtype=bool)
     # Two levels that the data tell apart also part all those below from all those above.
     for lower, upper in np.argwhere(np.triu(alike & ~agree)):

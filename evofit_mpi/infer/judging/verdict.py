@@ -29,6 +29,12 @@ def judge_goodness(goodness: Goodness, advice: str, findings: Findings) -> None:
         findings.doubt(Cause.NO_FIT, f"No allowed form describes the data: {fact}")
     elif goodness.p_value < POOR_FIT:
         findings.doubt(Cause.POOR_FIT, f"The fit is poor: {fact}")
+    elif 1 - goodness.p_value < NO_FIT:
+        findings.warnings.append(
+            f"χ² = {goodness.chi2:.2g} for {goodness.dof} degrees of freedom is too small for chance. The samples may "
+            "lack the correlations of their mean, as when each slice is drawn alone, and the errors are then wrong. "
+            "Resample whole configurations."
+        )
 
 
 def _judge_covariance(observations: Observations, findings: Findings) -> None:

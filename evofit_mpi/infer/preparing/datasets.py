@@ -21,6 +21,7 @@ from ...findings import Cause, Findings
 from ...model.terms import TimeForm
 from ...parallel import Team
 from ...settings import Settings
+from ...statistics.blocks import require_few_slices
 from ...statistics.dataset import Dataset, binned
 from .folding import FEWEST_SAMPLES, Folded, fold_if_periodic
 from .time_form import TimeFormChoice, infer_time_form
@@ -91,6 +92,14 @@ def _users_range(
     return start, end
 
 
+def _leave_out(correlator: Correlator, why: str, settings: Settings, findings: Findings) -> None:
+    """A glob may catch noise. One that the user has named exactly is meant to be in the answer."""
+    if {correlator.name, *correlator.aliases} & {name.strip("/") for name in settings.select}:
+        findings.doubt(Cause.INCOMPLETE, f"left out, as {why}, though --select names it.", correlator.name)
+    else:
+        findings.warnings.append(f"{correlator.name}: left out, as {why}.")
+
+
 def widest_dataset(
     folded: Folded, ensemble: Ensemble, settings: Settings, findings: Findings
 ) -> Dataset | None:
@@ -107,8 +116,8 @@ def widest_dataset(
     ratio = signal_to_noise(mean, error)[start:end]
     n_signal = signal_end(ratio, ensemble.n_independent)
     if n_signal == 0:
-        findings.warnings.append(
-            f"{name}: left out, as it holds only noise from t = {correlator.times[start]} on."
+        _leave_out(
+            correlator, f"it holds only noise from t = {correlator.times[start]} on", settings, findings
         )
         return None
     if settings.tmax is None:
@@ -116,7 +125,7 @@ def widest_dataset(
         clean = end if lowest is None else end_before_backward_state(mean, error, lowest)
         faded = start + n_signal + TAIL if settings.preset is None else end
         if clean - start < FEWEST_SLICES:
-            findings.warnings.append(f"{name}: left out, as it does not decay like a two-point function.")
+            _leave_out(correlator, "it does not decay like a two-point function", settings, findings)
             return None
         if min(clean, faded) < end:
             why = "before a backward state sets in" if clean < faded else "where the signal has faded"
@@ -165,6 +174,8 @@ def describe(
         for one in folded
     ]
     datasets = {dataset.name: dataset for _, dataset in pairs if dataset}
+    for dataset in datasets.values():
+        require_few_slices([dataset])
     open_ones = [dataset for one, dataset in pairs if dataset and one.time_form is None]
     forms = team.map(lambda dataset: infer_time_form(dataset, settings), open_ones)
     for dataset, form in zip(open_ones, forms, strict=True):

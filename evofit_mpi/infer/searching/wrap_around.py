@@ -75,7 +75,12 @@ def wrap_around_of(problem: Problem, form: Form) -> tuple[Form, bool]:
     """The form with the wrap-around terms that the fit allows for, and whether their energies are fixed."""
     wraps = form.kind == Kind.WRAP_AROUND
     own = np.flatnonzero(wraps).tolist()
-    if len(own) and not problem.settings.thermal and all(is_constant(problem, form, state) for state in own):
+    # A wrap-around term is weaker than the ground state. Even under --thermal, a stronger one is the vacuum's.
+    origins = np.array([dataset.origin for dataset in problem.datasets])
+    at_zero = np.abs(form.amplitude) * np.exp(np.outer(origins, form.energy))
+    is_vacuum = len(own) and (at_zero[:, own].sum(axis=1) > at_zero[:, form.ground]).all()
+    may_be_constant = not problem.settings.thermal or (is_vacuum and not problem.datasets[0].wrap_energies)
+    if len(own) and may_be_constant and all(is_constant(problem, form, state) for state in own):
         # A search that stops at --min-energy may draw a precise constant with several terms.
         amplitude = form.amplitude * ~wraps
         amplitude[:, own[0]] = form.amplitude[:, own].sum(axis=1)

@@ -15,7 +15,8 @@ from ..numbering import numeric_order
 from ..stored_array import Index, StoredArray
 from .elements import Element, values_of
 from .joining import joined
-from .patterns import broken, merged_by_pattern, pass_on_remarks, reserve_all
+from .named_times import TIME, with_times_gathered
+from .patterns import broken, expression_of, merged_by_pattern, pass_on_remarks, reserve_all
 
 
 def _mean_of(name: str, members: list[Element], options: ReadOptions) -> StoredArray:
@@ -131,5 +132,9 @@ def averaged(datasets: list[StoredArray], options: ReadOptions) -> list[StoredAr
     # Streams are joined first, since their sources' names are alike only then.
     datasets = joined(datasets, options)
     for pattern in options.average_over:
+        if TIME in pattern:
+            datasets, pattern = with_times_gathered(
+                datasets, pattern, expression_of("--average-over", pattern)
+            )
         datasets = merged_by_pattern(datasets, "--average-over", pattern, _mean_of, options)
     return datasets

@@ -12,15 +12,18 @@ from ...settings.reading import ReadOptions
 from ..files.opening import reporting_damage
 from ..files.paths import Series, expand, find_series
 from ..files.sections import Sections
-from ..formats import FORMATS, File, Format, Head, Program, Resources
+from ..formats import FORMATS, File, Format, Head, Program, Resources, openqcd
 from ..formats.memory import memory_datasets
+from ..formats.numpy_files import NPY
 from ..formats.programs.records import Record
 from ..naming import natural_key, stem_of
 from ..remarks import Remarks
 from ..stored_array import StoredArray, unusable
+from .array_tables import as_tables
 from .averaging import averaged
 from .companions import mark_bookkeeping, pair_means
 from .labelled_axis import without_label_columns
+from .named_times import refuse_single_numbers
 from .namesakes import names_a_file, with_unique_names
 from .runs import Runs
 from .stacking import FileStack, is_one_configuration, stack_groups
@@ -52,12 +55,17 @@ class Catalogue:
         else:
             datasets = pair_means(memory_datasets(data))
             mark_bookkeeping(datasets)
-            datasets = with_unique_names(datasets)
+            datasets = with_unique_names(self._with_tables(datasets))
         if not datasets:
             raise InputError("there are no data; give a file or an array with correlators")
-        return averaged(
+        datasets = averaged(
             [without_label_columns(dataset, self._options) for dataset in datasets], self._options
         )
+        refuse_single_numbers(datasets)
+        return datasets
+
+    def _with_tables(self, datasets: list[StoredArray]) -> list[StoredArray]:
+        return [table for dataset in datasets for table in as_tables(dataset, self._options)]
 
     def _from_files(self, files: dict[Path, bool], apart: bool = False) -> list[StoredArray]:
         all_series, self._one_file = find_series(list(files)), len(files) == 1
@@ -83,7 +91,11 @@ class Catalogue:
                 and files[series.paths[0]]
                 and series.paths[0].exists()
             )
-            if stray and found and all(dataset.problem or len(dataset.shape) < 2 for dataset in found):
+            if len(files) > 1 and files[series.paths[0]] and openqcd.NAME.fullmatch(series.paths[0].name):
+                strays += found
+                if self._options.reweight is None:
+                    self._remarks.doubt("", f"the data are not reweighted, though {found[0].problem}")
+            elif stray and found and all(dataset.problem or len(dataset.shape) < 2 for dataset in found):
                 reason = found[0].problem or "it holds no ensemble"
                 self._remarks.warn(str(series.pattern), f"left out of the folder's data ({reason})")
                 strays += found
@@ -101,7 +113,9 @@ class Catalogue:
             if undecided and not all(dataset.problem for dataset in found):
                 undecided = False
                 if self._options.layout == "files" or is_one_configuration(found, n_files):
-                    stack = FileStack(series, found, partial(self._scan, n_files))
+                    stack = FileStack(
+                        series, found, partial(self._scan, n_files), self._options.source_time is None
+                    )
                     return stack.datasets(self._options.time_axis)
             datasets += found
         return datasets
@@ -150,10 +164,10 @@ class Catalogue:
                 )
             datasets = found.datasets(File(path, self._options, self._resources, n_files, only, self._part))
         if not found.is_container:
-            return datasets
+            return self._with_tables(datasets) if found is NPY else datasets
         datasets = pair_means(sorted(datasets, key=lambda dataset: natural_key(dataset.name)))
         mark_bookkeeping(datasets)
-        return datasets
+        return self._with_tables(datasets)
 
 
 def _format_of(path: Path) -> Format | Program:

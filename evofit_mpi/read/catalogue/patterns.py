@@ -14,7 +14,7 @@ from .elements import Element, elements_of, values_of
 Merge = Callable[[str, list[Element], ReadOptions], StoredArray]
 
 
-def _expression(flag: str, pattern: str) -> re.Pattern[str]:
+def expression_of(flag: str, pattern: str) -> re.Pattern[str]:
     pieces, parts = re.findall(r"\{\w+\}|\[[^\]]+\]|.", pattern.strip("/"), re.DOTALL), []
     for piece in pieces:
         if re.fullmatch(r"\{\w+\}", piece):
@@ -53,7 +53,7 @@ def _alone(element: Element) -> StoredArray:
 def merged_by_pattern(
     datasets: list[StoredArray], flag: str, pattern: str, merge: Merge, options: ReadOptions
 ) -> list[StoredArray]:
-    expression, groups = _expression(flag, pattern), defaultdict(list)
+    expression, groups = expression_of(flag, pattern), defaultdict(list)
     result: list[StoredArray | str] = []
     for dataset in datasets:
         elements = [] if dataset.incidental else elements_of(dataset, options)

@@ -12,8 +12,9 @@ import numpy as np
 
 from ...errors import InputError
 from ..evidence.axes import infer_time_axis
+from ..evidence.sources import aligned
 from ..files.paths import Series
-from ..naming import CONFIG_LABEL, listed, without_source
+from ..naming import CONFIG_LABEL, GAUGE_NAME, listed, without_source
 from ..stored_array import Index, StoredArray
 
 Scan = Callable[[Path, Collection[str] | None], list[StoredArray]]
@@ -36,7 +37,10 @@ def is_one_configuration(datasets: list[StoredArray], n_files: int) -> bool:
 class FileStack:
     """The datasets of the first file, gathered from all files in one pass once one is loaded."""
 
-    def __init__(self, series: Series, first: list[StoredArray], scan: Scan) -> None:
+    def __init__(self, series: Series, first: list[StoredArray], scan: Scan, may_shift: bool) -> None:
+        """It `may_shift` each row from the source's time in its file's name."""
+        self._sources = series.source_times if may_shift else None
+        self._stacks: dict[StoredArray, StoredArray] = {}
         self._series = series
         self._first = first
         self._scan = scan
@@ -52,6 +56,7 @@ class FileStack:
     def _stacked(self, model: StoredArray, time_axis: int | None) -> StoredArray:
         paths = self._series.paths
         stacked = _with_leading_axis(model, len(paths), partial(self._load, model), time_axis)
+        self._stacks[model] = stacked
         stacked.name = model.name
         if model.anonymous:
             stacked.name = "/".join([self._series.stem, *model.name.split("/")[1:]])
@@ -91,7 +96,16 @@ class FileStack:
                 if np.iscomplexobj(values):
                     stacks[model] = stacks[model].astype(complex, copy=False)
                 stacks[model][row] = values
-        self._values |= stacks
+        self._values |= {model: self._from_sources(model, values) for model, values in stacks.items()}
+
+    def _from_sources(self, model: StoredArray, values: np.ndarray) -> np.ndarray:
+        """Only if that makes the rows more alike, since they may have been shifted already."""
+        if not self._sources or values.ndim != 2 or not model.may_shift or model in self._problems:
+            return values
+        shifted = aligned(values, self._sources, np.zeros(len(values), int), decays=False)
+        if shifted is not values:
+            self._stacks[model].notes.append("each row is shifted from the source's time in its file's name")
+        return shifted
 
     def _counterparts(self, path: Path, models: list[StoredArray]) -> dict[StoredArray, StoredArray]:
         found = {self._identity(dataset): dataset for dataset in self._scan(path, [m.name for m in models])}
@@ -160,12 +174,36 @@ def _with_leading_axis(model: StoredArray, length: int, load: Callable, time_axi
     return stacked
 
 
+def _without_number(match: re.Match[str]) -> str:
+    return (match.string[: match.start(1)] + match.string[match.end(1) :]).strip("._-")
+
+
+def _with_short_labels(names: Sequence[str]) -> list[str]:
+    """A group that is named after its gauge file becomes cfg_N. Several runs keep the rest of that name in front."""
+    found = []
+    for name in names:
+        parts = name.split("/")
+        matches = (GAUGE_NAME.search(part) if not CONFIG_LABEL.fullmatch(part) else None for part in parts)
+        found.append(next(((parts, n, match) for n, match in enumerate(matches) if match), None))
+    runs = [own and _without_number(own[2]) for own in found]
+    are_several = len(set(runs) - {None}) > 1
+    short = list(names)
+    for k, (own, run) in enumerate(zip(found, runs, strict=True)):
+        if own:
+            parts, n, match = own
+            short[k] = "/".join(
+                [*parts[:n], *[run or "run"] * are_several, f"cfg_{match[1]}", *parts[n + 1 :]]
+            )
+    return short
+
+
 def stack_groups(datasets: list[StoredArray]) -> list[StoredArray]:
     """Joins cfg_100/pion, cfg_110/pion and so on, or pion/100, pion/110, into pion."""
     groups: dict[tuple[str, ...], list[tuple[int, StoredArray]]] = defaultdict(list)
     broken: dict[tuple[str, ...], StoredArray] = {}
-    for dataset in datasets:
-        parts = dataset.name.split("/")
+    short_names = _with_short_labels([dataset.name for dataset in datasets])
+    for dataset, name in zip(datasets, short_names, strict=True):
+        parts = name.split("/")
         numbers = {
             position: int(match[1])
             for position, part in enumerate(parts)

@@ -110,6 +110,29 @@ def _restart(samples: np.ndarray) -> int | None:
     return None
 
 
+def _is_periodic(part: np.ndarray) -> bool:
+    """Whether [row, time] clearly falls from its start to its middle, and then rises as its own mirror image."""
+    sizes = np.abs(part.mean(axis=0))
+    error = part.std(axis=0) / np.sqrt(len(part))
+    ends = np.array([sizes[1:3], sizes[:-3:-1]])
+    ends_error = np.hypot(error[1:3], error[:-3:-1])
+    are_mirrored = (np.abs(ends[0] - ends[1]) < significant_pull(len(part)) * ends_error).all()
+    middle = slice(len(sizes) // 2 - 1, len(sizes) // 2 + 2)
+    return bool(are_mirrored and (ends - 3 * ends_error).min() > 1.2 * (sizes + 3 * error)[middle].max())
+
+
+def side_by_side(samples: np.ndarray) -> str | None:
+    """The doubt, if each row is several whole periods. The later ones would pass for a backward state."""
+    n_times = samples.shape[1]
+    for period in (n for n in range(8, n_times // 2 + 1) if n_times % n == 0 and len(samples) > 1):
+        if all(map(_is_periodic, np.split(samples, n_times // period, axis=1))):
+            return (
+                f"each row holds {n_times // period} periodic correlators side by side, of {period} slices each; "
+                "give each its own tag, array or file"
+            )
+    return None
+
+
 def signs_of_another_layout(samples: np.ndarray) -> Iterator[str]:
     """Of a two-point function."""
     if start := _restart(samples):

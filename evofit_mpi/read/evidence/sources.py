@@ -82,19 +82,24 @@ def each_from_its_peak(values: np.ndarray) -> np.ndarray | None:
         return None
     columns = peaks[:, None] + np.arange(n_times)
     aligned = np.take_along_axis(values, columns % n_times, axis=1)
-    sizes = np.median(np.abs(aligned), axis=0)
-    is_sharp = np.abs(aligned[:, :3] / sizes[:3] - np.sign(aligned[0, :3].real)).max() < 1
+    # Each row in units of its own peak, since whole rows may differ in size by much.
+    peak_sizes = np.maximum(np.abs(aligned[:, :1]), np.finfo(float).tiny)
+    shapes = aligned / peak_sizes
+    sizes = np.median(np.abs(shapes), axis=0)
+    is_sharp = np.abs(shapes[:, :3] / sizes[:3] - np.sign(shapes[0, :3].real)).max() < 1
     if not (
         is_sharp
         and sizes[0] > _SYMMETRIC_FALL * sizes.min()
-        and _scatter(aligned[:, :3]) < _scatter(values[:, :3]) / 2
+        and _scatter(shapes[:, :3]) < _scatter(values[:, :3] / peak_sizes) / 2
     ):
         return None
     flipped = np.where(columns < n_times, aligned, -aligned)
     return min(
         aligned,
         flipped,
-        key=lambda rows: float(np.sum(rows.std(axis=0) / np.maximum(sizes, np.finfo(float).tiny))),
+        key=lambda rows: float(
+            np.sum((rows / peak_sizes).std(axis=0) / np.maximum(sizes, np.finfo(float).tiny))
+        ),
     )
 
 

@@ -8,7 +8,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...errors import InputError
-from ..naming import ENDS_IN_CONFIG_WORD, ENDS_IN_SOURCE_WORD, natural_key, split_numbers, stem_of
+from ..naming import (
+    ENDS_IN_CONFIG_WORD,
+    ENDS_IN_SOURCE_WORD,
+    SOURCE_TIME,
+    natural_key,
+    split_numbers,
+    stem_of,
+)
 
 # A number in the paths with no more values than this tells ensembles apart, not source positions.
 _FEW_VALUES = 3
@@ -21,6 +28,13 @@ class Series:
     paths: list[Path]
     numbers: tuple[int, ...] | None
     pattern: Path
+
+    @property
+    def source_times(self) -> list[int] | None:
+        """If just one number in the names is marked as the source's time, as in pion_t12, and it varies."""
+        found = [SOURCE_TIME.findall(path.name) for path in self.paths]
+        times = [int(own[0]) for own in found if len(own) == 1]
+        return times if len(times) == len(found) and len(set(times)) > 1 else None
 
     @property
     def stem(self) -> str:

@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-from ..naming import CONFIG_LABEL, role_of, split_role
+from ..naming import GAUGE_NAME, role_of, split_role
 
 # A file with no more names at its top is always read whole, and a share holds about so many.
 SHARE = 64
@@ -36,7 +36,7 @@ class Sections:
         # The times and the configurations' numbers may describe any other array.
         self._labels = [name for name in self._names if role_of(name) in ("config", "time")]
         # Groups that are configurations are joined, and so stand for nothing alone.
-        stacked = any(name.isdigit() or CONFIG_LABEL.fullmatch(name) for name in self._names)
+        stacked = any(name.isdigit() or GAUGE_NAME.search(name) for name in self._names)
         self.n_shares = 1 if stacked else -(-len(self._order) // SHARE)
 
     def share(self, number: int) -> list[str]:

@@ -82,13 +82,8 @@ def _openqcd(path: Path) -> str:
     assert match
     where = f"{str(path.parent)!r}, {match['run']!r}"
     if match["kind"] in ("ms1", "rwms"):
-        return _lines(
-            "an openQCD file of reweighting factors",
-            "pyerrors",
-            "import numpy as np, pyerrors as pe",
-            f"w = pe.input.openQCD.read_rwms({where}, version='1.6', postfix={match['kind']!r})[0]  # or '2.0'",
-            "np.save('weights.npy', np.concatenate([w.deltas[r] + w.r_values[r] for r in w.deltas]))  # --reweight",
-        )
+        files = re.sub(r"r\d+(?=\.\w+\.dat$)", "r*", str(path))
+        return f"holds openQCD's reweighting factors, and no correlator; give it as --reweight '{files}'"
     return _lines(
         "an openQCD measurement file",
         "pyerrors",

@@ -295,6 +295,8 @@ class Converter:
             self._remarks.doubt(element.name, doubt)
         if not self._options.decays(role):
             return
+        if several := checks.side_by_side(scaled):
+            self._remarks.doubt(element.name, several)
         for warning in checks.signs_of_another_layout(scaled):
             self._remarks.warn(element.name, warning)
         if self._options.samples != "configurations" or element.dataset.surely_configurations:

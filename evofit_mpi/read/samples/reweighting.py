@@ -1,11 +1,12 @@
 """Reweighting: each configuration's own factor, and the rows that give the weighted mean and its errors."""
 
+import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...data.labels import ConfigId, split_label
+from ...data.labels import ConfigId, chain_lengths, split_label
 from ...errors import InputError
 from ..catalogue.elements import Element
 from ..naming import listed, natural_key
@@ -32,6 +33,26 @@ class Weights:
     place: str
     values: np.ndarray
     configurations: tuple[ConfigId, ...] | None
+    # Where the file leaves open how its rows are numbered: the less usual ways.
+    other_numberings: tuple[tuple[ConfigId, ...], ...] = ()
+    # What they are, if the user may not know.
+    note: str = ""
+
+    def numbered_like(self, ids: tuple[ConfigId, ...], name: str, remarks: Remarks) -> "Weights":
+        """With the numbering that has all these configurations; of several, one that has no others."""
+        if not self.other_numberings:
+            return self
+        pairs = self._paired_chains(ids, name)
+        wanted = {_key(label, pairs) for label in ids}
+        numberings = [self.configurations or (), *self.other_numberings]
+        fitting = [labels for labels in numberings if wanted <= {_key(label, {}) for label in labels}]
+        if len(fitting) > 1 and len(wanted) < len(self.values):
+            remarks.doubt(
+                name,
+                f"its numbers may count the records of {self.place} or their trajectories. The first weight was taken "
+                f"for {fitting[0][0]}, and not {fitting[1][0]}; give --reweight rows 'configuration weight'",
+            )
+        return replace(self, configurations=(fitting or numberings)[0])
 
     def of_rows(
         self, rows: np.ndarray, count: int, ids: tuple[ConfigId, ...] | None, name: str
@@ -70,6 +91,9 @@ class Weights:
     def _paired_chains(self, ids: tuple[ConfigId, ...], name: str) -> dict[str, str]:
         """What the weights call each chain of the data: by name, or in their order where one side has no names."""
         ours, theirs = _chains(self.configurations or ()), sorted(_chains(ids), key=natural_key)
+        # pyerrors calls a lone replica by its ensemble's name.
+        if len(ours) == len(theirs) == 1 and self.note and not re.search(r"r\d+$", theirs[0]):
+            return {theirs[0]: ours[0]}
         if not (_is_unnamed(ours) or _is_unnamed(theirs)):
             # pyerrors' A|r1 may be called r1.
             return {chain: chain.partition("|")[2] for chain in theirs if chain.partition("|")[2] in ours}
@@ -136,12 +160,24 @@ def weights_for(
             "the weights are matched by row, so they must follow its parts in the order "
             + listed(dataset.joined_from, 12),
         )
+    elif len(chain_lengths(dataset.ids)) > 1 and not weights.configurations:
+        remarks.warn(
+            element.name,
+            "the weights have no labels, so they must follow its replicas in the order "
+            + listed(_chains(dataset.ids or ()), 12),
+        )
     elif reordered and not weights.configurations:
         remarks.warn(
             element.name,
             "the weights have no numbers, so they follow its rows as stored, not in numeric order",
         )
-    return weights
+    if weights.note:
+        remarks.note(element.name, f"its weights are {weights.note}")
+    if not dataset.ids and len(chains := _chains(weights.configurations or ())) > 1:
+        remarks.warn(
+            element.name, f"has no labels, so its rows must follow the replicas {listed(chains, 12)}"
+        )
+    return weights.numbered_like(dataset.ids, element.name, remarks) if dataset.ids else weights
 
 
 def reweighted(samples: np.ndarray, weights: np.ndarray, name: str, remarks: Remarks) -> np.ndarray:

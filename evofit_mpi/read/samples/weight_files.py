@@ -1,6 +1,9 @@
 """Where reweighting factors come from: an array of the input, or a file of their own."""
 
+import glob
 import os
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +12,9 @@ from ...data.labels import ConfigId, split_label
 from ...errors import InputError
 from ...settings.reading import ReadOptions
 from ..files.decoding import Lines
-from ..files.opening import reporting_damage
-from ..formats import Head
+from ..files.opening import check_file_size, open_bytes, reporting_damage
+from ..files.paths import expand
+from ..formats import Head, openqcd
 from ..formats.numpy_files import NPY, npy_datasets
 from ..formats.pyerrors_data import PYERRORS, json_datasets
 from ..formats.text.dialect import Dialect, sniff, split_comment
@@ -90,6 +94,39 @@ def _from_array(dataset: StoredArray, options: ReadOptions) -> Weights:
     )
 
 
+def _from_openqcd(paths: Sequence[Path], place: str, options: ReadOptions) -> Weights:
+    """A file for each replica. Its records go by trajectory, and the user's data may be numbered otherwise."""
+    replicas: dict[str, openqcd.Factors] = {}
+    for path in paths:
+        match = openqcd.NAME.fullmatch(path.name)
+        if not match or (replica := match["replica"] or "") in replicas or (len(paths) > 1 and not replica):
+            raise InputError(
+                f"{path}: several files serve --reweight only if they are openQCD's, one for each replica of one run, "
+                "as in 'Ar*.ms1.dat'; narrow the pattern"
+            )
+        with reporting_damage(path), open_bytes(path) as stream:
+            check_file_size(path, options)
+            replicas[replica] = openqcd.read_factors(path, stream.read())
+    if len(counts := {factors.n_factors for factors in replicas.values()}) > 1:
+        raise InputError(
+            f"{place}: the replicas have different numbers of factors; give the files of one run"
+        )
+    numberings: list[list[ConfigId]] = [[], [], []]
+    for replica, factors in replicas.items():
+        step = np.diff(factors.trajectories).min()
+        counted = factors.trajectories // step
+        # pyerrors takes the first record for configuration 1, unless every trajectory has one.
+        from_one = counted - max(counted[0] - 1, 0) * (step > 1)
+        for labels, numbers in zip(numberings, (from_one, counted, factors.trajectories), strict=True):
+            labels += (f"{replica}:{number}" if replica else number for number in numbers.tolist())
+    logarithms = np.concatenate([factors.logarithms for factors in replicas.values()])
+    usual, *others = dict.fromkeys(map(tuple, numberings))
+    weights = Weights(place, np.exp(logarithms - np.nanmax(logarithms)), usual)
+    return replace(
+        weights, other_numberings=tuple(others), note=f"the product of openQCD's {min(counts)} factor(s)"
+    )
+
+
 def _from_file(path: Path, options: ReadOptions) -> Weights:
     with reporting_damage(path):
         if NPY.recognises(head := Head(path)):
@@ -112,9 +149,12 @@ def take_weights(datasets: list[StoredArray], options: ReadOptions) -> dict[str 
         for dataset in found:
             datasets.remove(dataset)
         return {one.source if len(found) > 1 else None: _from_array(one, options) for one in found}
-    if not os.path.exists(path := Path(os.path.expanduser(name))):
+    if not (os.path.exists(path := os.path.expanduser(name)) or glob.glob(path)):
         raise InputError(
             f"--reweight '{name}' is no file, and no array of the input. "
             f"There are: {listed((d.name for d in datasets), 20)}"
         )
-    return {None: _from_file(path, options)}
+    paths = list(expand([name]))
+    if len(paths) > 1 or openqcd.NAME.fullmatch(paths[0].name):
+        return {None: _from_openqcd(paths, name, options)}
+    return {None: _from_file(paths[0], options)}

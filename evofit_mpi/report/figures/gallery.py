@@ -177,6 +177,12 @@ FIGURES = {
     ),
 }
 
+SPOILT_SUM = (
+    "Here states oscillate. Their sums change with (-1)^T, so this slope can miss a right matrix element by many "
+    "errors, and the verdict does not rest on it."
+)
+# These show how the search went, and not what to quote.
+OF_SEARCH = ("history", "islands")
 
 _OF_MATRICES: tuple[str, ...] = ("principal_masses", "overlaps")
 _OF_VERTICES: tuple[str, ...] = ("ratios", "ratio_residuals", "summed_ratio", "distances")
@@ -233,9 +239,15 @@ def caption(name: str, view: View) -> str:
         return f"{entry.caption} The fit's wrap-around terms are taken out, and the errors ignore theirs."
     if name in _OF_VERTICES:
         n_elements = len(elements_of(summary))
+        chosen = f"The {MOST_PANELS} of {n_elements} with the lowest p-values. " * (n_elements > MOST_PANELS)
         return (
-            f"The {MOST_PANELS} of {n_elements} with the lowest p-values. " * (n_elements > MOST_PANELS)
+            chosen
             + entry.caption
+            + f" {SPOILT_SUM}"
+            * (
+                name == "summed_ratio"
+                and any(entry["oscillating"] for entry in summary["correlators"].values())
+            )
         )
     if entry.by_correlator and name != "residual_map" and count > MOST_PANELS:
         return f"The {MOST_PANELS} correlators of {count} with the largest residuals. {entry.caption}"

@@ -53,6 +53,7 @@ class Vertex(Channel):
         self.n_listed = len(problems)
         self.n_resamples = count_resamples(self.settings, problems[0].ensembles[0].n_config)
         self._data = VertexData(found, problems)
+        self.unit = self._data.unit
 
     @property
     def subject(self) -> str:
@@ -89,8 +90,9 @@ class Vertex(Channel):
         residuals = modes.observations.residuals_of(model.curves(parameters))[0]
         return {
             "distances": list(self._data.distances(cut)),
-            "value": element_of(model, parameters)[0],
-            "error": hessian_errors(response, lambda x: element_of(model, x)[:, None], parameters[0])[0],
+            "value": self.unit * element_of(model, parameters)[0],
+            "error": self.unit
+            * hessian_errors(response, lambda x: element_of(model, x)[:, None], parameters[0])[0],
             "p_value": goodness_of_part(response, residuals, self.n_listed).p_value,
         }
 
@@ -99,11 +101,11 @@ class Vertex(Channel):
             {
                 "weight": 1 / len(fit.chi2),
                 "score": 0.0,
-                "value": value,
-                "error": fit.quantities["vertex"][0, 0].stat_error,
+                "value": self.unit * value,
+                "error": self.unit * fit.quantities["vertex"][0, 0].stat_error,
                 "distances": list(self._data.distances_in(fit.observations)),
                 "n_states": [int(model.spectra[end].seen.sum()) for end in (0, -1)],
-                "size": model.size * model.spread,
+                "size": self.unit * model.size * model.spread,
                 "symmetric": model.symmetric,
                 "chi2": chi2,
                 "dof": fit.overall.dof,
@@ -115,7 +117,9 @@ class Vertex(Channel):
         """V_00, with all that is told of the three-point functions."""
         data = self._data
         curves = data.fitted(fit.observations, model.curves(fit.parameters)[0])
-        arrays, slope = ratios_of(data.functions, list(zip(data.sides, forms, strict=True)), curves)
+        arrays, slope = ratios_of(
+            data.functions, list(zip(data.sides, forms, strict=True)), curves, self.unit
+        )
         cuts = sorted(
             {data.distances(cut): cut for cut in reversed(range(max(data.functions) // 3))}.values()
         )
@@ -137,7 +141,7 @@ class Vertex(Channel):
             "members": self._members(fit, model),
         }
         names = [dataset.name for dataset in [*data.sides, *data.functions.values()]]
-        element = fit.quantities["vertex"][0, 0]
+        element = fit.quantities["vertex"][0, 0].scaled(self.unit)
         return Named(data.name, element, "V00", "matrix_elements", {"fit": entry}, arrays, correlators=names)
 
     def outcome(self, fit: Fit, searches: Sequence[Search]) -> Outcome:
@@ -154,7 +158,13 @@ class Vertex(Channel):
                 and element.error < DETERMINED * model.size * model.spread
             ):
                 named.append(
-                    Named(self._data.name, element, "", "excited_elements", {"source": i, "sink": j})
+                    Named(
+                        self._data.name,
+                        element.scaled(self.unit),
+                        "",
+                        "excited_elements",
+                        {"source": i, "sink": j},
+                    )
                 )
         functions = self._data.functions
         shape = Tabulated([0] * len(functions), list(functions))

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....data import three_point
-from ....data.signal import COPIES, mean_and_error, signal_to_noise
+from ....data.signal import COPIES, mean_and_error, signal_to_noise, unit_for
 from ....errors import InputError
 from ....model.form import Form
 from ....model.terms import Kind
@@ -50,8 +50,11 @@ class VertexData:
         self.has_prior = estimator_of(self._settings).has_prior
         self.sides = sides = [problem.datasets[0] for problem in problems]
         scale = float(np.sqrt(abs(sides[0].scale)) * np.sqrt(abs(sides[-1].scale)))
+        # That of V, in which the model has it.
+        self.unit = unit_for(max(float(np.abs(c.samples).max()) for c in found.functions.values()) / scale)
         self.functions = {
-            end: binned(c, sides[0].ensemble, scale, 1, end - 1) for end, c in found.functions.items()
+            end: binned(c, sides[0].ensemble, self.unit * scale, 1, end - 1)
+            for end, c in found.functions.items()
         }
         if sum(self.distances(0)) > max(self.functions):
             raise InputError(

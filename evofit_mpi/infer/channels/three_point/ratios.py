@@ -48,11 +48,15 @@ def _ratio(
 
 
 def ratios_of(
-    functions: dict[int, Dataset], sides: Sequence[tuple[Dataset, Form]], fits: dict[int, np.ndarray]
+    functions: dict[int, Dataset],
+    sides: Sequence[tuple[Dataset, Form]],
+    fits: dict[int, np.ndarray],
+    unit: float,
 ) -> tuple[dict[str, np.ndarray], dict[str, float | None]]:
     """The arrays of all ratios and of their sums over t; and the slope of those sums against T, which tends to V_00.
 
     The `functions` and their `fits` at t = 1 to T - 1 are by separation. A single separation has no slope.
+    They have V in that `unit`.
     """
     found = {end: _ratio(function, sides, fits[end]) for end, function in functions.items()}
     sums = np.array([ratio["value"].sum() for ratio, _ in found.values()])
@@ -62,6 +66,10 @@ def ratios_of(
     # The weighted straight line's slope is this combination of the sums.
     offsets = ends - ends @ errors**-2 / np.sum(errors**-2)
     weights = offsets / errors**2 / np.sum((offsets / errors) ** 2) if len(ends) > 1 else np.full(1, np.nan)
-    arrays = {f"{end}/{name}": array for end, (ratio, _) in found.items() for name, array in ratio.items()}
-    slope = {"value": weights @ sums, "error": np.linalg.norm(weights @ deviations)}
-    return arrays | {"sums": sums, "sum_errors": errors}, slope
+    arrays = {
+        f"{end}/{name}": array if name == "times" else unit * array
+        for end, (ratio, _) in found.items()
+        for name, array in ratio.items()
+    }
+    slope = {"value": unit * (weights @ sums), "error": unit * np.linalg.norm(weights @ deviations)}
+    return arrays | {"sums": unit * sums, "sum_errors": unit * errors}, slope

@@ -25,10 +25,14 @@ _FEWEST_ROWS = 4
 
 def text_datasets(path: Path, options: ReadOptions, n_files: int) -> list[StoredArray]:
     """`n_files` is the length of the numbered series that the file belongs to."""
-    table = read_table(path, options)
+    return table_datasets(stem_of(path), read_table(path, options), options, n_files)
+
+
+def table_datasets(stem: str, table: Table, options: ReadOptions, n_files: int) -> list[StoredArray]:
+    """`stem` names what has no tag."""
     datasets = []
     for block in (part for whole in table.blocks for part in _by_numeric_tag(whole, table)):
-        name = block.tag or stem_of(path)
+        name = block.tag or stem
         try:
             found = _block_datasets(name, table, block, options, n_files)
         except InputError as error:
@@ -47,6 +51,7 @@ def _by_numeric_tag(block: Block, table: Table) -> list[Block]:
     """A first column of a few numbers that are not whole, each heading many rows in a run or in turn, holds tags."""
     if (
         block.problem
+        or block.imaginary
         or table.heading.names
         or len(block.columns) <= _FEW_COLUMNS
         or len(block.lines) < 2 * _FEWEST_ROWS

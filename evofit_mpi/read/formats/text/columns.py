@@ -23,13 +23,23 @@ class Column:
     values: np.ndarray
     # Where the cells are words: the word for each value.
     labels: list[ConfigId] | None = None
+    # Where the cells are complex. `values` are then their real parts.
+    imaginary: np.ndarray | None = None
+
+    @property
+    def whole_values(self) -> np.ndarray:
+        return self.values if self.imaginary is None else self.values + 1j * self.imaginary
 
     def __str__(self) -> str:
         return f"{self.number} ('{self.name}')" if self.name else str(self.number)
 
     @cached_property
     def is_integer(self) -> bool:
-        return bool((np.abs(self.values) < _LARGEST_COUNTER).all() and not (self.values % 1).any())
+        return bool(
+            self.imaginary is None
+            and (np.abs(self.values) < _LARGEST_COUNTER).all()
+            and not (self.values % 1).any()
+        )
 
     @cached_property
     def distinct(self) -> np.ndarray:
@@ -41,7 +51,7 @@ class Column:
 
     @property
     def varies(self) -> bool:
-        return len(self.distinct) > 1
+        return len(self.distinct) > 1 or self.imaginary is not None
 
     @property
     def n_changes(self) -> int:
@@ -78,6 +88,9 @@ def columns_of(table: Table, block: Block) -> list[Column]:
             )
     if not heading.names_given and not _names_fit(columns):
         columns = [Column(column.number, "", None, column.values) for column in columns]
+    if (imaginary := block.imaginary_values) is not None:
+        for column, own in zip(columns, imaginary.T, strict=True):
+            column.imaginary = own if own.any() else None
     if heading.label_column is not None:
         codes = {label: code for code, label in enumerate(dict.fromkeys(block.labels))}
         labels = list(codes) if len(set(map(type, codes))) == 1 else [str(label) for label in codes]

@@ -53,8 +53,12 @@ class Dialect:
     decimal_comma: bool = False
     # Brackets and commas count as white space, as in gvar's "tag [1.0, 2.0]".
     loose: bool = False
+    # A mark that counts as white space, as in "120|1.0 2.0".
+    blank: str = ""
 
     def cells(self, text: str) -> list[str]:
+        if self.blank:
+            text = text.replace(self.blank, " ")
         if self.loose:
             text = text.translate(_PUNCTUATION)
         if self.delimiter is None:
@@ -109,6 +113,8 @@ def sniff(lines: list[str], decimal: str, place: str) -> Dialect:
         return mostly(lambda line: mark in line.strip(mark + " "))
 
     delimiter = next(filter(separates, ";|"), None)
+    if delimiter and mostly(lambda line: re.search(r"\.\d\S*\s+[+-]?\d*\.\d", line)):
+        return Dialect(blank=delimiter)
     if delimiter is None and mostly(lambda line: re.search(r"\[\s*\[", line)):
         raise InputError(
             f"{place}: has nested brackets; load it with gvar.dataset.Dataset and pass that to "

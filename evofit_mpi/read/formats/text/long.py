@@ -65,12 +65,12 @@ def long_datasets(
             dataset.config_axis, dataset.time_axis = 0, 1
         if config is not None and len(grid) > 1:
             dataset.ids = config.ids(config.values[grid[:, 0]])
-        dataset.locate = _locator(table.source, block.lines, grid)
+        dataset.locate = locator(table.source, block.lines, grid)
         datasets.append(dataset)
     return datasets
 
 
-def _locator(source: str, lines: np.ndarray, grid: np.ndarray) -> Callable[[int, int], str]:
+def locator(source: str, lines: np.ndarray, grid: np.ndarray) -> Callable[[int, int], str]:
     return lambda row, time: f"{source}, line {lines[grid[min(row, len(grid) - 1), time]]}"
 
 

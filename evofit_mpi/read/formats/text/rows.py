@@ -11,6 +11,7 @@ from ...naming import listed
 from ...stored_array import StoredArray, held
 from .columns import Column, as_matrix, with_role
 from .heading import number_in
+from .one_column import unstacked
 from .table import Block, Table
 
 
@@ -21,8 +22,18 @@ def row_dataset(
     values = as_matrix(slices)
     chosen = [column for column in slices if column.number == options.column]
     if chosen and fall_along(as_matrix(chosen), 0) > fall_along(values[:128], 1):
+        slices = chosen
         values = as_matrix(chosen)
-    dataset = held(name, table.source, values.ravel() if 1 in values.shape else values)
+    whole = values
+    if any(column.imaginary is not None for column in slices):
+        whole = np.stack([column.whole_values for column in slices], axis=1)
+    if (
+        len(columns) == 1
+        and not block.tag
+        and (stacked := unstacked(name, table.source, whole[:, 0], block.lines))
+    ):
+        return stacked
+    dataset = held(name, table.source, whole.ravel() if 1 in values.shape else whole)
     dataset.locate = _locator(table.source, block.lines, values)
     if values.shape[1] == 1:
         # A tag with one number to a row, such as the plaquette.

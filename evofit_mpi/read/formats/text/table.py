@@ -5,7 +5,7 @@ from array import array
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import chain
+from itertools import chain, starmap
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +15,10 @@ from ....errors import InputError
 from ....settings.reading import ReadOptions
 from ...files.decoding import Lines
 from ...naming import CONFIG_LABEL, listed
+from .complex_cells import imaginary_part, parts_of
 from .dialect import Dialect, shown, sniff, split_comment, with_tag_hidden
 from .gvar_rows import refusal, without_gvar_rows
-from .heading import Heading, find_heading
+from .heading import Heading, Line, find_heading
 
 _SAMPLE_LINES = 120
 _RECENT_ROWS = 64
@@ -34,10 +35,17 @@ class Block:
     line_numbers: array = field(default_factory=lambda: array("q"))
     labels: list[ConfigId] = field(default_factory=list)
     problem: str | None = None
+    # Beside the numbers, up to the last row that has a complex one.
+    imaginary: array = field(default_factory=lambda: array("d"))
 
     @property
     def values(self) -> np.ndarray:
         return np.frombuffer(self.numbers).reshape(-1, len(self.columns))
+
+    @property
+    def imaginary_values(self) -> np.ndarray | None:
+        missing = len(self.numbers) - len(self.imaginary)
+        return np.pad(self.imaginary, (0, missing)).reshape(self.values.shape) if self.imaginary else None
 
     @property
     def lines(self) -> np.ndarray:
@@ -57,7 +65,17 @@ class Table:
 
 def read_table(path: Path, options: ReadOptions) -> Table:
     lines, unread = Lines(path, options), dict[str, int]()
-    stream = ((n, *split_comment(with_tag_hidden(line))) for n, line in without_gvar_rows(lines, unread))
+    # By line, until that line has been parsed.
+    imaginary: dict[int, str] = {}
+
+    def real_line(number: int, line: str) -> Line:
+        text, comment = split_comment(with_tag_hidden(line))
+        text, marked = parts_of(text)
+        if marked:
+            imaginary[number] = marked
+        return number, text, comment
+
+    stream = starmap(real_line, without_gvar_rows(lines, unread))
     sample, n_filled = [], 0
     for line in stream:
         sample.append(line)
@@ -72,7 +90,7 @@ def read_table(path: Path, options: ReadOptions) -> Table:
     last_line = 0
     for last_line, text, _ in chain(sample, stream):
         if last_line >= table.heading.first_data_line and (cells := dialect.cells(text)):
-            parser.add(last_line, cells)
+            parser.add(last_line, cells, imaginary.pop(last_line, None))
     parser.finish(None if lines.ends_with_newline else last_line)
     table.unread = {_tag([tag]): refusal(table.source, line) for tag, line in unread.items()}
     for block in table.blocks:
@@ -103,7 +121,8 @@ class _Parser:
         # Lines without numbers are a footer, unless data follow them.
         self._prose: list[tuple[int, list[str]]] = []
 
-    def add(self, line: int, cells: list[str]) -> None:
+    def add(self, line: int, cells: list[str], imaginary: str | None) -> None:
+        """`imaginary` is the line with those parts, if it has complex cells."""
         if cells == self._heading.header_cells:
             return
         numbers = self._numbers(cells) if len(cells) >= self._least_width else None
@@ -123,6 +142,10 @@ class _Parser:
         if numbers is None or len(cells) != block.width:
             block.problem = block.problem or self._describe_fault(line, cells, block)
             return
+        if imaginary:
+            marked = self._dialect.cells(imaginary)
+            block.imaginary.extend([0.0] * (len(block.numbers) - len(block.imaginary)))
+            block.imaginary.extend(imaginary_part(marked[column]) for column in block.columns)
         block.numbers.extend(numbers)
         block.line_numbers.append(line)
         if self._heading.label_column is not None:

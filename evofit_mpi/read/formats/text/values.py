@@ -58,6 +58,8 @@ def take_values(
     if imaginary is not None:
         values = values.astype(complex)
         values.imag = imaginary.values[grid]
+    elif value.imaginary is not None:
+        values = value.whole_values[grid]
     return Taken(values[0] if len(grid) == 1 else values, note, warnings=warnings)
 
 
@@ -118,4 +120,7 @@ def _across_columns(rows: np.ndarray, measured: list[Column], source: str) -> Ta
             f"{source}: has one row for each time, and columns {listed(measured, 8)} are too unlike to be "
             "configurations. For a mean followed by its errors, use --samples mean, with --column if needed"
         )
-    return Taken(values, f"columns {measured[0].number} to {measured[-1].number} are configurations")
+    return Taken(
+        np.array([column.whole_values[rows] for column in measured]),
+        f"columns {measured[0].number} to {measured[-1].number} are configurations",
+    )

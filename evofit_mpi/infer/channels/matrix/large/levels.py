@@ -197,6 +197,6 @@ class RotatedLevel(Channel):
             spectrum_curves(fit, problem),
             covariance_entry(fit.response),
             members_of(fit, 0, listed, problem.times, 1),
-            budget_of(fit, "E0", 1) if is_lowest else None,
+            budget_of(fit, "E0", 1, 1.0) if is_lowest else None,
             fit.resampled_chi2(self.n_resamples),
         )
