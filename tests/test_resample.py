@@ -14,7 +14,7 @@ import evofit_mpi
 from evofit_mpi import InputError, combine, resample
 from evofit_mpi.combining import join
 from evofit_mpi.data.ensemble import Ensemble
-from evofit_mpi.exporting import write_samples
+from evofit_mpi.exporting.own_format import write_samples
 from evofit_mpi.result import resamples
 
 gvar = pytest.importorskip("gvar")
@@ -165,12 +165,12 @@ def test_export_loses_no_file(campaign, results, tmp_path):
     assert done.returncode == 2 and "left as it is" in done.stderr
     assert result.read_bytes() == (campaign[0] / "π.h5").read_bytes()
     for seed in (1, 1, 2):
-        write_samples(tmp_path / "s.h5", join(results, "export", pytest.fail), 10, seed)
+        write_samples(tmp_path / "s.h5", {"": join(results, "export", pytest.fail)[0]}, 10, seed, pytest.fail)
     assert sorted(path.name for path in tmp_path.glob("s.h5*")) == ["s.h5", "s.h5.earlier-1"]
 
 
 def test_keys_that_hdf5_cannot_hold_are_refused(results, tmp_path):
-    joined = join({"a": results["π"], "a/b": results["twin"]}, "export", pytest.fail)
+    (joined,) = join({"a": results["π"], "a/b": results["twin"]}, "export", pytest.fail)
     with pytest.raises(InputError, match="'a/b' cannot name a dataset"):
-        write_samples(tmp_path / "s.h5", joined, 10, 0)
+        write_samples(tmp_path / "s.h5", {"": joined}, 10, 0, pytest.fail)
     assert not list(tmp_path.iterdir())

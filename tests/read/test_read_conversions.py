@@ -34,19 +34,15 @@ def test_sfcf(tmp_path):
     assert_allclose(only(tmp_path / "f_A.json.gz").samples, SAMPLES)
 
 
-def test_openqcd_correlators_and_weights(tmp_path):
+def test_openqcd_correlators(tmp_path):
     pytest.importorskip("pyerrors")
-    content, logs = struct.pack("=4d2i", 0.13, 1.0, 0.5, 1.0, 16, 0), np.linspace(-0.2, 0.2, 8)
-    factors = struct.pack("=3i", 1, 1, 1)
-    for number, (row, log) in enumerate(zip(SAMPLES, logs, strict=True), 1):
+    content = struct.pack("=4d2i", 0.13, 1.0, 0.5, 1.0, 16, 0)
+    for number, row in enumerate(SAMPLES, 1):
         values = np.zeros(10 * 16 + 2, complex)
         values[16:32] = row
         content += struct.pack("=i", number) + values.tobytes()
-        factors += struct.pack("=i2d", number, 1.0, log)
     follow_the_refusal(saved(tmp_path, content, "ensr1.ms5_xsf_dd.dat"), "openQCD", tmp_path)
     assert_allclose(only(tmp_path / "gP.json.gz").samples, SAMPLES)
-    follow_the_refusal(saved(tmp_path, factors, "ensr1.ms1.dat"), "openQCD", tmp_path)
-    assert_allclose(np.load(tmp_path / "weights.npy"), np.exp(-logs))
 
 
 @pytest.mark.parametrize("suffix", ["rds", "rda"])

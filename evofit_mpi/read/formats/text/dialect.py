@@ -114,7 +114,9 @@ def sniff(lines: list[str], decimal: str, place: str) -> Dialect:
 
     delimiter = next(filter(separates, ";|"), None)
     if delimiter and mostly(lambda line: re.search(r"\.\d\S*\s+[+-]?\d*\.\d", line)):
-        return Dialect(blank=delimiter)
+        # In a label such as A|r1:120 it parts nothing.
+        is_in_a_word = mostly(lambda line: re.search(r"[;|][^\W\d]", line))
+        return Dialect(blank="" if is_in_a_word else delimiter)
     if delimiter is None and mostly(lambda line: re.search(r"\[\s*\[", line)):
         raise InputError(
             f"{place}: has nested brackets; load it with gvar.dataset.Dataset and pass that to "
