@@ -21,13 +21,15 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.DOTALL | re.MULTILINE)
 
 
+def numbers_in(text):
+    gvar = pytest.importorskip("gvar")
+    return [gvar.gvar(number) for number in re.findall(r"-?\d+\.\d+\([\d.]+\)", text)]
+
+
 def assert_shown_in(output, page):
     """Each number with an error that the page shows; last digits depend on the processor."""
-    gvar = pytest.importorskip("gvar")
-    printed, shown = (
-        list(map(gvar.gvar, re.findall(r"-?\d+\.\d+\([\d.]+\)", text)))
-        for text in (output, "".join(blocks(page, "text")))
-    )
+    printed = numbers_in(output)
+    shown = numbers_in("".join(blocks(page, "text")))
     assert shown
     for one in shown:
         assert any(abs(one.mean - own.mean) + abs(one.sdev - own.sdev) < 0.3 * one.sdev for own in printed), (
@@ -69,48 +71,70 @@ def test_the_python_examples(tmp_path):
     assert done.stdout.startswith(("0.30", "0.29")) and (tmp_path / "plateau.pdf").exists()
 
 
-def test_from_a_spectrum_to_a_paper_prints_what_the_page_shows(tmp_path):
-    gvar = pytest.importorskip("gvar")
-    page, path = "docs/quantities.md", {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-    done = subprocess.run(
+def run_page(page, folder):
+    """Run a page's shell blocks and then its Python, check what it shows, and return the output of each."""
+    pytest.importorskip("gvar")
+    path = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    shell = subprocess.run(
         ["bash", "-euc", "".join(blocks(page, "sh"))],
-        cwd=tmp_path,
+        cwd=folder,
         env=os.environ | path,
         capture_output=True,
         text=True,
     )
-    assert done.returncode == 0 and done.stdout.count("Verdict: good") == 5, done.stderr
+    assert shell.returncode == 0 and "Verdict: doubtful" not in shell.stdout, shell.stderr
+    python = run_python("-c", "".join(blocks(page, "python")), cwd=folder)
+    assert python.returncode == 0, python.stderr
+    assert_shown_in(shell.stdout + python.stdout, page)
+    return shell.stdout, python.stdout
+
+
+def assert_covers(output, truths):
+    for found, true in zip(numbers_in(output), truths, strict=True):
+        assert abs(found.mean - true) < 2.5 * found.sdev, (found, true)
+
+
+def test_the_page_on_checking(tmp_path):
+    run_page("docs/checking.md", tmp_path)
+
+
+def test_from_a_spectrum_to_a_paper(tmp_path):
+    fits, printed = run_page("docs/quantities.md", tmp_path)
+    assert fits.count("Verdict: good") == 6
     assert "$V_{00}$" in (tmp_path / "table.tex").read_text()
-    printed = run_python("-c", "".join(blocks(page, "python")), cwd=tmp_path).stdout
-    found, shown = (re.findall(r"= (\S+)", text) for text in (printed, blocks(page, "text")[-1]))
-    for ours, theirs, true in zip(*map(gvar.gvar, (found, shown)), [1, 1, 4000, 12, 0.8], strict=True):
-        assert abs(ours.mean - true) < 3 * ours.sdev and abs(ours.mean - theirs.mean) < 0.5 * ours.sdev
+    assert_covers(printed, [1, 1, 12, 0.8, 0.06803])
 
 
-@pytest.mark.parametrize("page", ["docs/checking.md", "docs/examples.md"])
-def test_a_worked_page_prints_what_it_shows(page, tmp_path):
-    pytest.importorskip("gvar")
-    script = "".join(blocks(page, "sh")) + f"python - <<'END'\n{''.join(blocks(page, 'python'))}END\n"
-    path = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-    done = subprocess.run(
-        ["bash", "-euc", script], cwd=tmp_path, env=os.environ | path, capture_output=True, text=True
-    )
-    assert done.returncode == 0 and "Verdict: doubtful" not in done.stdout, done.stderr
-    assert_shown_in(done.stdout, page)
+def test_from_bins_to_a_phase_shift(tmp_path):
+    shutil.copy(ROOT / "docs/scattering_bins.py", tmp_path)
+    _, printed = run_page("docs/scattering.md", tmp_path)
+    assert_covers(printed, [-1, -1, -0.1])
 
 
-def test_every_setting_is_listed_with_its_meaning_and_default():
-    rows = re.findall(
-        r"^\| `(\w+)` \| (.*?) \|([^|]*)\|", (ROOT / "docs/settings.md").read_text(), re.MULTILINE
-    )
-    assert {name for name, _, _ in rows} == set(FIELDS)
-    for name, meaning, shown in rows:
-        default = FIELDS[name].default
-        assert meaning.startswith(FIELDS[name].metadata["rule"].help)
-        expected = (
-            "" if default in (None, ()) else f"{default:g}" if isinstance(default, float) else str(default)
-        )
-        assert shown.strip() == expected.lower()
+def test_three_ensembles_to_a_continuum_limit(tmp_path):
+    _, printed = run_page("docs/ensembles.md", tmp_path)
+    assert_covers(printed, [2])
+    assert len([line for line in blocks("docs/ensembles.md", "python")[0].splitlines() if line]) <= 10
+
+
+def test_a_time_difference_a_combination_and_the_pcac_mass(tmp_path):
+    fits, printed = run_page("docs/derived.md", tmp_path)
+    assert_covers(" ".join(re.findall(r"^E0 +(\S+)", fits, re.MULTILINE)), [0.5, 0.5])
+    assert printed.startswith("good")
+    assert_covers(printed, [0.01])
+
+
+def test_the_manual_names_every_setting_and_the_help_explains_it():
+    named = re.findall(r"`(\w+)`", (ROOT / "docs/settings.md").read_text().partition("\n- ")[2])
+    assert set(named) == set(FIELDS)
+    shown = "".join(evofit("fit", "--help-all").stdout.split())
+    for name, field in FIELDS.items():
+        assert f"--{name.replace('_', '-')}" in shown
+        assert "".join(field.metadata["rule"].help.split()) in shown
+
+
+def test_the_manual_is_short():
+    assert sum(len(page.read_text().split()) for page in PAGES) < 20_000
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

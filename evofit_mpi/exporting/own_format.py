@@ -1,4 +1,4 @@
-"""evofit's own file of resamples. docs/python.md has its layout."""
+"""evofit's own file of resamples. docs/ensembles.md has its layout."""
 
 import io
 from collections.abc import Callable, Iterable, Mapping
