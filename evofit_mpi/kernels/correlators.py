@@ -4,15 +4,17 @@ import numpy as np
 
 from ..model.correlators import Correlators
 from ..model.linear_algebra import block_diagonal
+from ..model.matrix import Matrix
+from ..model.spectrum import Spectrum
 from ..model.terms import FAINTEST, Kind
 from .layout import CORRELATOR, CORRELATORS, COUPLING, STATE
 from .memory import Record
 
 
-def _states(model: Correlators) -> tuple[np.ndarray, np.ndarray]:
+def states_of(spectrum: Spectrum) -> tuple[np.ndarray, np.ndarray]:
     """A record of each state, and how the energies follow from the steps."""
-    states, first = np.zeros(model.spectrum.n_states, STATE), 0
-    parts = [part.as_steps() for part in model.spectrum.parts.values()]
+    states, first = np.zeros(spectrum.n_states, STATE), 0
+    parts = [part.as_steps() for part in spectrum.parts.values()]
     for steps in parts:
         n = len(steps.follows)
         own = states[first : first + n]
@@ -20,7 +22,7 @@ def _states(model: Correlators) -> tuple[np.ndarray, np.ndarray]:
         for name in ("offset", "scale", "exponential", "logistic_rate", "span"):
             own[name] = getattr(steps, name)
         first += n
-    states["oscillating"] = model.spectrum.kind == Kind.OSCILLATING
+    states["oscillating"] = spectrum.kind == Kind.OSCILLATING
     return states, block_diagonal([steps.follows for steps in parts])
 
 
@@ -41,7 +43,15 @@ def _couplings(model: Correlators) -> np.ndarray:
 
 def correlators_record(model: Correlators, weights: np.ndarray) -> Record:
     """`weights` [correlator, row, time] whiten the curves."""
-    (times, forms, scatter), (states, follows) = model.as_arrays(), _states(model)
+    return spectrum_record(model, weights, _couplings(model))
+
+
+def spectrum_record(
+    model: Correlators | Matrix, weights: np.ndarray, couplings: np.ndarray | int = 0
+) -> Record:
+    """Without `couplings` it gives the states and their whitened terms, but no amplitudes."""
+    times, forms, scatter = model.as_arrays()
+    states, follows = states_of(model.spectrum)
     if (len(forms), len(times)) != weights.shape[::2]:
         raise ValueError("the weights are not those of this model")
     correlators, n_rows = np.zeros(len(forms), CORRELATOR), weights.shape[1]
@@ -61,7 +71,7 @@ def correlators_record(model: Correlators, weights: np.ndarray) -> Record:
         first_step=times[0] - model.origin,
         states=states,
         follows=follows,
-        couplings=_couplings(model),
+        couplings=couplings,
         correlators=correlators,
         weights=weights,
         scatter=scatter,

@@ -1,61 +1,98 @@
 """The call of the compiled fit with all its states, and which models have one."""
 
+import math
 import weakref
+from typing import Any
 
 import numpy as np
 
 from ..model.correlators import Correlators
 from ..model.interface import ROUNDING, Model
+from ..model.matrix import Matrix
 from ..model.prior import Draws
+from ..model.products import Products
 from ..model.three_point import ThreePoint
 from .correlators import correlators_record, mattering
-from .layout import DESCENT, FIT
+from .layout import DESCENT, FIT, TILE
 from .library import library
 from .memory import Record
+from .products import products_record
 from .three_point import three_point_record
 
 # More correlators are fitted a draw or two at a time. Most lanes would then be idle, and NumPy is as quick.
 MOST_CORRELATORS = 128
+# The curvatures of eight fits with more parameters pass 25 MB. LAPACK, which takes one at a time, is then as quick.
+MOST_PARAMETERS = 640
+
+
+def _by_blocks(
+    model: Correlators | ThreePoint, weights: np.ndarray
+) -> tuple[dict[str, Any], dict[str, int], np.ndarray]:
+    """The fields of FIT and the scratch arrays that depend on the model; and which rows of the data it takes."""
+    if isinstance(model, ThreePoint):
+        record, matters, rows = three_point_record(model, weights)
+    else:
+        record = correlators_record(model, weights[:, 0])
+        matters = mattering(model)
+        rows = np.arange(len(weights) * weights.shape[2])
+    n_shared = model.prior.size - matters.size
+    widest = int(matters.sum(axis=1).max())
+    fields = {
+        "n_shared": n_shared,
+        "n_own": matters.shape[1],
+        "n_blocks": len(matters),
+        "n_rows": len(rows) // len(matters),
+        "widest": widest,
+        "matters": matters.astype(np.int64),
+        "n_mattering": matters.sum(axis=1, dtype=np.int64),
+        "three_point" if isinstance(model, ThreePoint) else "correlators": record,
+    }
+    scratch = {
+        "schur factor": n_shared**2,
+        "jacobian": (widest + n_shared) * len(rows),
+        "own_factor": len(matters) * (widest + n_shared) * widest,
+    }
+    return fields, scratch, rows
+
+
+def _as_a_whole(
+    model: Matrix | Products, weights: np.ndarray
+) -> tuple[dict[str, Any], dict[str, int], np.ndarray]:
+    """As `_by_blocks`."""
+    n_elements, _, n_rows, _ = weights.shape
+    width = TILE * math.ceil(model.prior.size / TILE)
+    fields = {
+        "n_shared": model.spectrum.size,
+        "n_blocks": n_elements,
+        "n_rows": n_rows,
+        "widest": width,
+        "products": products_record(model, weights[:, 0]),
+    }
+    return fields, {"factor": width**2, "schur jacobian own_factor": 0}, np.arange(n_elements * n_rows)
 
 
 class Descent:
     """Of one model under one whitening, `weights` [block, member, row, time]."""
 
-    def __init__(self, model: Correlators | ThreePoint, weights: np.ndarray) -> None:
-        self.weights, size = weights, model.prior.size
-        if isinstance(model, ThreePoint):
-            record, matters, self._rows = three_point_record(model, weights)
+    def __init__(self, model: Correlators | ThreePoint | Matrix, weights: np.ndarray) -> None:
+        self.weights = weights
+        self._size = size = model.prior.size
+        if isinstance(model, Matrix | Products):
+            fields, scratch, self._rows = _as_a_whole(model, weights)
         else:
-            record, matters = correlators_record(model, weights[:, 0]), mattering(model)
-            self._rows = np.arange(len(weights) * weights.shape[2])
-        n_data, n_shared, widest = len(self._rows), size - matters.size, int(matters.sum(axis=1).max())
-        self._size, self._n_shared, n_rows = size, n_shared, n_data // len(matters)
-        scratch = {
+            fields, scratch, self._rows = _by_blocks(model, weights)
+        self._n_shared = fields["n_shared"]
+        scratch |= {
             "fits": 1,
             "progress": 4,
-            "here there trial": 1 + 2 * size + n_data,
-            "data": n_data,
-            "centre step zeros column": size,
-            "precision schur factor": n_shared**2,
-            "jacobian": (widest + n_shared) * n_data,
-            "own_factor": len(matters) * (widest + n_shared) * widest,
+            "here there trial": 1 + 2 * size + len(self._rows),
+            "data": len(self._rows),
+            "centre step zeros column": size + TILE,
+            "precision": self._n_shared**2,
         }
         self._work = Record(DESCENT, scratch)
-        self._fit = Record(
-            FIT,
-            {},
-            size=size,
-            n_shared=n_shared,
-            n_own=matters.shape[1],
-            n_blocks=len(matters),
-            n_rows=n_rows,
-            widest=widest,
-            matters=matters.astype(np.int64),
-            n_mattering=matters.sum(axis=1, dtype=np.int64),
-            rounding=ROUNDING,
-            correlators=record if isinstance(model, Correlators) else 0,
-            three_point=record if isinstance(model, ThreePoint) else 0,
-        )
+        unused = dict.fromkeys(FIT.names or (), 0)
+        self._fit = Record(FIT, {}, **unused | fields | {"size": size, "rounding": ROUNDING})
 
     def minimise(
         self, data: np.ndarray, draws: Draws, start: np.ndarray, tolerance: float
@@ -82,7 +119,12 @@ def _has_kernel(model: Model, weights: np.ndarray) -> bool:
     """Not even a subclass has, whose formulas may differ; nor have correlators that a covariance ties together."""
     if type(model) is ThreePoint:
         return all(_has_kernel(side, weights[:1, :1]) for side in model.sides)
-    if type(model) is not Correlators or weights.shape[1] > 1 or len(weights) > MOST_CORRELATORS:
+    if type(model) not in (Correlators, Matrix, Products) or weights.shape[1] > 1:
+        return False
+    assert isinstance(model, Correlators | Matrix)
+    if len(weights) > MOST_CORRELATORS or (
+        type(model) is not Correlators and model.prior.size > MOST_PARAMETERS
+    ):
         return False
     # The kernel finds each slice's terms from the last one's.
     return bool(np.all(np.diff(model.as_arrays()[0]) == 1))
@@ -97,6 +139,6 @@ def compiled(model: Model, weights: np.ndarray) -> Descent | None:
         return known
     if not _has_kernel(model, weights):
         return None
-    assert isinstance(model, Correlators | ThreePoint)
+    assert isinstance(model, Correlators | ThreePoint | Matrix)
     _latest.clear()
     return _latest.setdefault(model, Descent(model, weights))

@@ -11,6 +11,8 @@ from ..limits import MAX_STATES as MAX_STATES
 LANES = 8
 # Rows of a whitening matrix that are applied at once; blocks are padded to a multiple.
 PANEL = 8
+# Rows and columns of a large Cholesky factor that are made at once.
+TILE = 4
 
 # An organism is one row of float64, so that it travels through MPI and HDF5 as it is.
 COST = 0  # minus the fitness
@@ -109,10 +111,21 @@ ENTRY = _record("parameter source sink", "factor")
 THREE_POINT = _record(
     "n_sides n_points n_rows first_row first_v n_v n_entries source sink entries weights vertex raw zeros column"
 )
+# A leg of a matrix's element: the derivative by one `component` of a state's direction is factor × its `partner`.
+LEG = _record("component partner", "factor")
+# A complex element holds the real and imaginary parts of two operators.
+MOST_LEGS = 4
+# `spectrum` is a CORRELATORS record of all elements. From `table` on the addresses are those of scratch arrays.
+PRODUCTS = _record(
+    "n_elements n_components n_forms spectrum form first_of_form n_legs legs sizes leads_to "
+    "table basis amplitudes step_slopes row zeros"
+)
 # The parameters are `n_shared` of the spectra, then `n_own` for each block. Of those, only some matter to the curves:
-# at most `widest` in a block. One of `correlators` and `three_point` is the model's address, and the other is 0.
+# at most `widest` in a block. Of the last three addresses, one is the model's and the others are 0. With `products`,
+# all blocks share the parameters that follow the spectrum's, and `widest` is `size` in whole tiles.
 FIT = _record(
-    "size n_shared n_own n_blocks n_rows widest matters n_mattering correlators three_point", "rounding"
+    "size n_shared n_own n_blocks n_rows widest matters n_mattering correlators three_point products",
+    "rounding",
 )
 # Addresses of its scratch arrays, whose sizes `descent.py` gives.
 DESCENT = _record(

@@ -118,6 +118,19 @@ class Matrix(Model):
         per_state = self._n_components - (self.elements.n_parts - 1)
         return self.spectrum.n_free_energies + per_state * self.spectrum.n_states
 
+    def as_arrays(self) -> tuple[np.ndarray, list[TimeForm], float]:
+        """As in `Correlators`."""
+        return self._times, [self.time_form] * len(self.elements.i), 0.0
+
+    def as_products(self) -> tuple[np.ndarray, np.ndarray]:
+        """For the compiled fit: factors [number, p, q] and sizes, of amplitudes strength × size × Σ factor x_p x_q."""
+        elements = self.elements
+        # [operator, component]: Z of a direction that is 1 in one component.
+        units = np.kron(np.eye(elements.n_operators), np.array([1, 1j])[: elements.n_parts])
+        products = units[elements.i, :, None] * units[elements.j, None].conj()
+        factors = np.where(elements.part[:, None, None], products.imag, products.real)
+        return factors, self.signs / self._n_components
+
     def _states(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The energies; Z [fit, operator, state]; and the factor on each direction."""
         (energy, strength), elements = self.spectrum.states(parameters), self.elements

@@ -57,6 +57,11 @@ class Products(Correlators):
         holds = np.eye(len(self.couplings.centre))[self._ends].sum(axis=1)
         return self.spectrum.n_free_energies + int(np.linalg.matrix_rank(holds)) * self.spectrum.n_states
 
+    def as_products(self) -> tuple[np.ndarray, np.ndarray]:
+        """As in `Matrix`."""
+        sink, source = np.eye(len(self.couplings.centre))[self._ends.T]
+        return sink[:, :, None] * source[:, None], self.couplings.size
+
     def states(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The derivatives are [fit, correlator, end, state], by the z of that end's operator."""
         (energy, strength), centre = self.spectrum.states(parameters), self.couplings.centre

@@ -13,6 +13,8 @@ from evofit_mpi.model.correlators import Correlators, Couplings
 from evofit_mpi.model.given_ladder import GivenLadder
 from evofit_mpi.model.ladder import ClosedLadder, Ladder, Seen
 from evofit_mpi.model.linear_algebra import block_diagonal
+from evofit_mpi.model.matrix import Matrix
+from evofit_mpi.model.products import Products
 from evofit_mpi.model.spectrum import Spectrum, WrapAround
 from evofit_mpi.model.terms import Kind, TimeForm
 from evofit_mpi.model.three_point import SharedNoise, ThreePoint
@@ -50,6 +52,23 @@ def vertex_of(*sides, symmetric=False):
     return ThreePoint(sides, [22, 25], times, shared, "abc"[: len(sides) + 1], symmetric, 0.8, 0.5)
 
 
+def matrix_of(n_operators, parts=None, form=EXP, is_complex=False):
+    spectrum = Spectrum(parts or {Kind.ORDINARY: Ladder(SEEN)})
+    real, imaginary = np.random.default_rng(0).standard_normal((2, n_operators, spectrum.found.sum()))
+    overlaps = real + 1j * imaginary if is_complex else real
+    signs = np.where(spectrum.kind == Kind.OSCILLATING, -1.0, 1.0)
+    return Matrix(spectrum, signs, overlaps, np.eye(n_operators), form, np.arange(2, 21), 2)
+
+
+def products_of(ends, forms):
+    spectrum = Spectrum({Kind.ORDINARY: Ladder(SEEN)})
+    random = np.random.default_rng(0)
+    size = random.uniform(0.5, 2, (len(ends), spectrum.n_states))
+    centre = random.uniform(0.5, 1.5, (np.max(ends) + 1, spectrum.n_states))
+    couplings = Couplings(size, centre, np.zeros(size.shape, bool))
+    return Products(spectrum, couplings, np.array(ends), forms, np.arange(2, 21), 2)
+
+
 STAGGERED = {Kind.ORDINARY: Ladder(SEEN), Kind.OSCILLATING: Ladder(PARTNER)}
 MODELS = {
     "exp": model_of(),
@@ -67,6 +86,11 @@ MODELS = {
     "a charge": vertex_of(model_of(), symmetric=True),
     "an odd current": vertex_of(model_of(wrapped(False), [COSH])),
     "a transition": vertex_of(model_of(signed=True, origin=1), model_of(STAGGERED, [COSH])),
+    "a matrix": matrix_of(3),
+    "a complex matrix": matrix_of(2, STAGGERED, COSH, is_complex=True),
+    "a matrix that wraps around": matrix_of(2, wrapped(False), COSH),
+    "a rectangle": products_of([(0, 2), (0, 3), (1, 2), (1, 3)], [EXP] * 4),
+    "unlike ends": products_of([(0, 0), (1, 0), (1, 1)], [COSH, SINH, COSH]),
 }
 
 
@@ -128,7 +152,7 @@ def test_scipy_finds_the_same_minimum(name):
     assert 2 * least.cost == pytest.approx(cost, abs=1e-3) and least.x == pytest.approx(found, abs=0.03)
 
 
-@pytest.mark.parametrize("name", ["cosh, open sign", "several", "a transition"])
+@pytest.mark.parametrize("name", ["cosh, open sign", "several", "a transition", "a complex matrix"])
 def test_a_fit_is_the_same_to_the_last_bit_in_any_lane_and_company(name):
     fits = fits_of(MODELS[name], 21)
     fits.start[3], fits.start[9, 1:] = np.nan, 800.0

@@ -1,7 +1,7 @@
 """The fit with all its states, as `statistics/minimiser.py` makes it, with one fit in each lane.
 
-Each block's own parameters are eliminated first, so the work grows as the number of blocks. A point is its cost, its
-parameters, half the gradient of its prior, and its residuals, one after another.
+Each block's own parameters are eliminated first, so the work grows as the number of blocks. A matrix has none, and one
+large curvature. A point is its cost, its parameters, half the gradient of its prior, and its residuals, in that order.
 """
 
 import math
@@ -10,6 +10,7 @@ from numba import from_dtype
 
 from ..damping import FIRST_DAMPING, LONGEST_STEP, MOST_STEPS, N_CORRECTIONS, judge_with
 from ..layout import LANES, THREE_POINT
+from .cholesky import factorise_in_place, solve_forward
 from .correlators import add_whitened_curve, as_correlators, differentiate, find_states
 from .dense import clear, factorise_column, multiply, substitute_back, substitute_forward
 from .lanes import (
@@ -28,6 +29,7 @@ from .lanes import (
     where,
 )
 from .levenberg import keep
+from .products import as_products, direction_penalty, products_curvature, products_curves, products_gradient
 from .three_point import differentiate_three_point, three_point_curves
 
 as_three_point = view_as(from_dtype(THREE_POINT))
@@ -45,10 +47,15 @@ def evaluate(fit: Record, work: Record, point: LanesPointer) -> None:
         offset[p] = slope[p] = parameters[p] - as_lanes(work.centre)[p]
     multiply(slope, as_lanes(work.zeros), 1.0, as_lanes(work.precision), n, n, offset, n)
     cost, residuals = splat(0.0), advance(point, 1 + 2 * size)
-    for p in range(size):
+    for p in range(n if fit.products else size):
         cost += offset[p] * slope[p]
     clear(residuals, n_data)
-    if fit.three_point:
+    if fit.products:
+        products = as_products(fit.products)
+        centres = advance(as_lanes(work.centre), n)
+        cost += direction_penalty(products, advance(parameters, n), centres, advance(slope, n))
+        products_curves(products, parameters, residuals)
+    elif fit.three_point:
         three_point_curves(as_three_point(fit.three_point), parameters, residuals)
     else:
         correlators = as_correlators(fit.correlators)
@@ -75,6 +82,9 @@ def block_of(fit: Record, work: Record, d: int) -> tuple[int, LanesPointer, Lane
 @kernel
 def factorise(fit: Record, work: Record, parameters: LanesPointer, weight: Lanes) -> None:
     """JᵀJ + weight × the prior's precision, at the parameters that were last evaluated."""
+    if fit.products:
+        factorise_products(fit, work, parameters, weight)
+        return
     n, n_rows = fit.n_shared, fit.n_rows
     schur, column, zeros = as_lanes(work.schur), as_lanes(work.column), as_lanes(work.zeros)
     for j in range(n):
@@ -105,6 +115,42 @@ def factorise(fit: Record, work: Record, parameters: LanesPointer, weight: Lanes
 
 
 @kernel
+def factorise_products(fit: Record, work: Record, parameters: LanesPointer, weight: Lanes) -> None:
+    """As `factorise`. The rows that fill the last tile are those of the prior alone."""
+    n = fit.n_shared
+    width = fit.widest
+    curvature = as_lanes(work.factor)
+    products_curvature(as_products(fit.products), parameters, curvature, width)
+    for i in range(width):
+        row = advance(curvature, i * width)
+        row[i] *= 1.0 + fit.rounding
+        if i >= n:
+            row[i] += weight
+            continue
+        for j in range(i + 1):
+            row[j] += weight * as_lanes(work.precision)[i * n + j]
+    factorise_in_place(curvature, width)
+
+
+@kernel
+def descend_products(fit: Record, work: Record, origin: LanesPointer, damping: Lanes) -> Lanes:
+    """As `descend`. The prior of a direction is no Gaussian, so its slope does not tell how far it has moved."""
+    size = fit.size
+    step = as_lanes(work.column)
+    here = as_lanes(work.here)
+    products_gradient(as_products(fit.products), advance(origin, 1 + 2 * size), step)
+    for p in range(size):
+        at = 1 + size + p if p < fit.n_shared else 1 + p
+        step[p] += damping * (here[at] - origin[at]) - origin[1 + size + p]
+    clear(advance(step, size), fit.widest - size)
+    predicted = solve_forward(as_lanes(work.factor), fit.widest, step)
+    substitute_back(as_lanes(work.factor), fit.widest, fit.widest, step)
+    for p in range(size):
+        as_lanes(work.trial)[1 + p] = origin[1 + p] + step[p]
+    return predicted
+
+
+@kernel
 def swap_own(fit: Record, d: int, step: LanesPointer, packed: LanesPointer) -> None:
     """Exchange those of block d's entries of `step` that matter with the first ones of `packed`."""
     own, j = advance(step, fit.n_shared), 0
@@ -117,6 +163,8 @@ def swap_own(fit: Record, d: int, step: LanesPointer, packed: LanesPointer) -> N
 @kernel
 def descend(fit: Record, work: Record, origin: LanesPointer, damping: Lanes) -> Lanes:
     """`trial` gets the parameters one step on from `origin`, damped about `here`. Returns the predicted gain."""
+    if fit.products:
+        return descend_products(fit, work, origin, damping)
     n, size, step = fit.n_shared, fit.size, as_lanes(work.step)
     slope, slope_here = advance(origin, 1 + size), advance(as_lanes(work.here), 1 + size)
     for p in range(size):

@@ -110,6 +110,10 @@ def sqrt(value: Lanes) -> Lanes:
     """The root in every lane."""
 
 
+def log(value: Lanes) -> Lanes:
+    """The logarithm in every lane, by one call of the C library for each."""
+
+
 def power_of_two(exponent: Lanes) -> Lanes:
     """For whole exponents from -1022 on. It is infinite at 1024, which is the highest."""
 
@@ -151,6 +155,7 @@ _define(operator.or_, [(_MaskType, _MaskType)], _mask, lambda builder, a, b: bui
 _define(operator.invert, [(_MaskType,)], _mask, lambda builder, a: builder.xor(a, _BITS([1] * LANES)))
 _define(abs, [(_LanesType,)], _lanes, functools.partial(_call, "fabs"))
 _define(sqrt, [(_LanesType,)], _lanes, functools.partial(_call, "sqrt"))
+_define(log, [(_LanesType,)], _lanes, functools.partial(_call, "log"))
 _define(power_of_two, [(_LanesType,)], _lanes, _power_of_two)
 _define(splat, [(types.Number,)], _lanes, lambda builder, a: a)
 _define(
