@@ -46,9 +46,21 @@ def test_a_fit_of_many_correlators_reads_well_at_80_columns(tmp_path, monkeypatc
         lines = evofit(command, tmp_path / "a.npz").stdout.splitlines()
         assert all(len(text) <= 80 and text == text.rstrip() for text in lines)
         assert " ".join(" ".join(lines).split()).count("cosh with period") == 1
-    assert any(text.startswith("Verdict: ") for text in lines[-8:])
+    starts = ["Spectrum", "E0 ", "The errors assume", "Verdict: ", "Inferred"]
+    places = [next(n for n, text in enumerate(lines) if text.startswith(start)) for start in starts]
+    assert places == sorted(places) and places[0] == 0
+
+
+def test_the_search_is_shown_only_on_request(tmp_path):
+    np.save(tmp_path / "a.npy", samples_of(np.ones(2) @ terms([0.3, 0.9], 20)))
+    plain, verbose = (
+        evofit("fit", tmp_path / "a.npy", "--seed", 1, *more).stdout for more in ([], ["--verbose"])
+    )
+    for word in "single form", "generations", "resamples":
+        assert word in verbose and word not in plain
 
 
 def test_help_hides_the_rates_of_the_search():
     short, long = (evofit("fit", option).stdout for option in ("--help", "--help-all"))
-    assert "--islands" in short and "--matrix" in short and "--p-len" not in short and "--p-len" in long
+    assert "--matrix" in short and "--min-gap" in short
+    assert all(flag in long and flag not in short for flag in ("--islands", "--p-len"))

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import shutil
 from pathlib import Path
 
 import pytest
@@ -71,6 +72,7 @@ def test_each_channel_and_level_has_one_row_with_window_chi2_and_both_errors():
         "low",
         "high",
         "min_gap",
+        "ensemble",
     ]
     assert (first["tmin"], first["tmax"], float(first["chi2"])) == (
         "1",
@@ -79,7 +81,11 @@ def test_each_channel_and_level_has_one_row_with_window_chi2_and_both_errors():
     )
 
 
-@pytest.mark.parametrize("words", [["other.h5"], ["--json", "--format", "csv"]])
-def test_what_is_no_one_table_is_refused(stored, words):
-    done = evofit("show", stored[1], *words)
+def test_several_results_are_one_table_with_no_format_given(stored):
+    done = evofit("show", stored[1], shutil.copy(stored[1], stored[1].with_name("twin.h5")))
+    assert done.returncode == 0 and "twin" in done.stdout and stored[1].stem in done.stdout
+
+
+def test_what_is_no_one_table_is_refused(stored):
+    done = evofit("show", stored[1], "--json", "--format", "csv")
     assert done.returncode == 2 and "--format" in done.stderr
