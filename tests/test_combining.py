@@ -94,7 +94,7 @@ def test_different_configurations_are_refused(tmp_path):
         return evofit_mpi.fit(tmp_path / "d.npz", seed=1)
 
     usual = labelled(100)
-    with pytest.raises(InputError, match=r"'a' and 'b' rest on 300 and 299 configurations.*each alone"):
+    with pytest.raises(InputError, match=r"'a' and 'b' rest on 300 and 299 configurations.*own --ensemble"):
         combine({"a": usual, "b": evofit_mpi.fit(plain(), seed=1, skip=1)})
     with pytest.raises(InputError, match=r"different labels \(100 and 101\)"):
         combine({"x": evofit_mpi.fit(plain(), seed=1), "a": usual, "b": labelled(101)})
@@ -150,3 +150,22 @@ def test_a_shift_is_the_level_less_its_hadrons_error_and_all(family):
     )
     shift = found["r:shift"][0]
     assert difference.mean == pytest.approx(shift.mean) and (difference - shift).sdev < 0.03 * shift.sdev
+
+
+def test_to_pyerrors_ignores_the_users_settings_for_tails(monkeypatch):
+    pyerrors = pytest.importorskip("pyerrors")
+    result = evofit_mpi.fit(plain(), seed=1, bootstrap=0)
+    before = result.to_pyerrors("A")["spectrum"][0]
+    monkeypatch.setitem(pyerrors.Obs.tau_exp_dict, "A", 20)
+    after = result.to_pyerrors("A")["spectrum"][0]
+    assert np.array_equal(before.deltas["A"], after.deltas["A"])
+
+
+def test_to_pyerrors_refuses_replicas_with_unlike_strides():
+    pyerrors, samples = pytest.importorskip("pyerrors"), plain()
+    parts, numbers = [samples[:80], samples[80:160]], [range(4, 324, 4), range(6, 486, 6)]
+    corr = pyerrors.Corr(
+        [pyerrors.Obs([part[:, t] for part in parts], ["A|r0", "A|r1"], idl=numbers) for t in range(24)]
+    )
+    with pytest.raises(evofit_mpi.InputError, match="share one spacing"):
+        evofit_mpi.fit(corr, seed=1, bootstrap=0).to_pyerrors()

@@ -139,7 +139,9 @@ def test_the_manual_is_short():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text()):
+    # An expression such as [a](t-1) in code is no link.
+    prose = re.sub(r"```.*?```|`[^`\n]*\]\([^`\n]*`(?!\])", "", page.read_text(), flags=re.DOTALL)
+    for target, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", prose):
         text = (page.parent / target if target else page).read_text(errors="replace")
         headings = {
             re.sub(r"[^\w-]", "", h.lower().replace(" ", "-"))

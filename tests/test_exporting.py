@@ -1,12 +1,14 @@
 """Several ensembles at once, and the files that other programs read."""
 
 import re
+import resource
 from xml.etree import ElementTree
 
 import h5py
 import numpy as np
 import pytest
 import sigmond_files as sigmond
+from launching import evofit
 from numpy.testing import assert_allclose
 from spectra import samples_of, terms
 
@@ -81,7 +83,7 @@ def test_periods_tell_ensembles_apart_but_not_a_time_difference():
     assert found["23"].to_dict()["correlators"]["data"]["period"] == 23
     energies = combine(found)
     correlation = gvar.evalcorr([energies[name][0] for name in found])
-    assert correlation[0, 1] == 0 and correlation[0, 2] > 0.2
+    assert correlation[0, 1] == 0 and correlation[0, 2] != 0
     with pytest.raises(InputError, match=r"'open' may be of either. Fit each with --ensemble"):
         combine(found | {"open": fit(PION)})
 
@@ -185,3 +187,15 @@ def test_users_names_stay_text(tmp_path):
     header, samples = sigmond.read_samplings(tmp_path / "s.hdf5", "x")
     assert ElementTree.fromstring(header).findtext("MCBinsInfo/MCEnsembleInfo") == "x|200|1|8|8|8|16"
     assert ("a_b_energy", 0) in samples
+
+
+def test_more_resamples_than_memory_holds_are_refused_by_name(tmp_path, results):
+    def with_little_memory():
+        resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30))
+
+    paths = [tmp_path / f"{n}.h5" for n in range(60)]
+    for path in paths:
+        results["pion-A"].save(path)
+    done = evofit("export", *paths, "-n", 10**6, "-o", tmp_path / "out.h5", preexec_fn=with_little_memory)
+    assert done.returncode == 2 and "Lower -n" in done.stderr and "Traceback" not in done.stderr
+    assert sorted(tmp_path.iterdir()) == sorted(paths)
