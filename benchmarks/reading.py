@@ -1,20 +1,23 @@
-"""How the time and memory of reading grow with the number of configurations.
+"""How the time and memory of reading, or of refusing, grow with the number of configurations, files or datasets.
 
-Run `python -m benchmarks.reading [--quick]`. Ten times the configurations should give ratios near ten.
+Run `python -m benchmarks.reading [--quick]`. Ten times as many should give ratios near ten.
 """
 
 import argparse
+import functools
 import json
 import tempfile
 import time
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import h5py
 import numpy as np
 
+from evofit_mpi import InputError
 from evofit_mpi.read import read_correlators
+from evofit_mpi.settings import make_settings
 from evofit_mpi.settings.reading import ReadOptions
 
 from . import program_output
@@ -81,6 +84,27 @@ def write_npz(path: Path, samples: np.ndarray) -> None:
         np.savez(stream, pion=samples)
 
 
+def write_gauge_groups(path: Path, samples: np.ndarray) -> None:
+    with h5py.File(path, "w") as file:
+        for number, row in enumerate(samples):
+            file[f"L24T48_cfg_{number}.lime/pion"] = row
+
+
+def write_one_column(path: Path, samples: np.ndarray) -> None:
+    lines = (
+        f"{number}\n" + "".join(f"{value:.12e}\n" for value in row) for number, row in enumerate(samples)
+    )
+    path.write_text("".join(lines))
+
+
+def write_complex_cells(path: Path, samples: np.ndarray) -> None:
+    np.savetxt(path, samples, fmt="(%.12e,0)")
+
+
+def write_array_table(path: Path, samples: np.ndarray) -> None:
+    write_hdf5(path, np.column_stack([column.ravel() for column in (*np.indices(samples.shape), samples)]))
+
+
 LAYOUTS: dict[str, Callable[[Path, np.ndarray], None]] = {
     "tagged text": write_tagged,
     "stacked text": write_stacked,
@@ -93,7 +117,71 @@ LAYOUTS: dict[str, Callable[[Path, np.ndarray], None]] = {
     "Chroma": files_of(program_output.chroma),
     "HDF5": write_hdf5,
     "npz": write_npz,
+    "a group for each gauge file": write_gauge_groups,
+    "one column": write_one_column,
+    "complex cells": write_complex_cells,
+    "a table in an array": write_array_table,
 }
+
+
+def matrix_elements(n_operators: int) -> Iterator[tuple[int, int, np.ndarray]]:
+    """The upper triangle, as [configuration, time]."""
+    random = np.random.default_rng(1)
+    for i, j in zip(*np.triu_indices(n_operators), strict=True):
+        noise = 0.01 * random.standard_normal((100, 12))
+        yield i, j, np.exp(-0.3 * np.arange(12)) * (0.1 + (i == j) + noise)
+
+
+def write_sigmond(folder: Path, n_operators: int) -> tuple[dict, int]:
+    """Like the next two, it returns the options that read it and the count of its datasets or files."""
+    with h5py.File(folder / "bins.hdf5", "w") as file:
+        file["Info/FIdentifier"] = np.bytes_("Sigmond--BinsFile")
+        info = "<MCEnsembleInfo>A|100|1|24|24|24|64</MCEnsembleInfo><NumberOfBins>100</NumberOfBins>"
+        file["T1up/Header"] = np.bytes_(f"<SigmondBinsFile><MCBinsInfo>{info}</MCBinsInfo></SigmondBinsFile>")
+        values = file.create_group("T1up/Values")
+        for i, j, samples in matrix_elements(n_operators):
+            ends = " ".join(f"GI{{isotriplet S=0 P=(0,0,0) T1up rho {n}}}" for n in (i, j))
+            for t, column in enumerate(samples.T):
+                key = f"<MCObservable><CorrT>{ends} time={t} HermMat<|CorrT><Arg>Re<|Arg><|MCObservable>"
+                values[key] = column
+        return {}, len(values)
+
+
+def write_hadspec(folder: Path, n_operators: int) -> tuple[dict, int]:
+    for i, j, samples in matrix_elements(n_operators):
+        rows = np.column_stack([np.indices(samples.shape)[1].ravel(), samples.ravel()])
+        np.savetxt(folder / f"corr_{i}_{j}.dat", rows, fmt="%d %.12e", header="100 12 0 0 1", comments="")
+    return {"matrix": "corr_{i}_{j}"}, n_operators * (n_operators + 1) // 2
+
+
+def write_loops(folder: Path, n_files: int, is_explained: bool = True) -> tuple[dict, int]:
+    """Wilson loops, as one number for each size, time and plane."""
+    random = np.random.default_rng(1)
+    for number in range(n_files):
+        with h5py.File(folder / f"loops_cfg_{number}.h5", "w") as file:
+            for r, t, plane in np.ndindex(4, 8, 3):
+                file[f"loop_{r}_x_{t}/plane_{plane}"] = np.exp(-0.2 * (r + 1) * t) * random.normal(1, 0.01)
+    return {"average_over": "loop_{r}_x_{t}/plane_*"} if is_explained else {}, n_files
+
+
+# Each with a size, and one that gives it about ten times the datasets or files.
+MANY_PIECES = {
+    "sigmond": (write_sigmond, 31, 100),
+    "HadSpec": (write_hadspec, 31, 100),
+    "a number for each slice": (write_loops, 30, 300),
+    "the same, refused": (functools.partial(write_loops, is_explained=False), 30, 300),
+}
+
+
+def measure_pieces(write: Callable[[Path, int], tuple[dict, int]], size: int) -> dict[str, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        options, n_pieces = write(Path(folder), size)
+        start = time.perf_counter()
+        try:
+            n_read = len(read_correlators(folder, make_settings(options)).correlators)
+        except InputError:
+            n_read = 0
+        return {"pieces": n_pieces, "correlators": n_read, "seconds": time.perf_counter() - start}
 
 
 def measure(write: Callable[[Path, np.ndarray], None], n_config: int) -> dict[str, float]:
@@ -130,7 +218,11 @@ def run(quick: bool) -> dict:
             "time_ratio": large["seconds"] / small["seconds"],
             "memory_ratio": large["peak_mb"] / small["peak_mb"],
         }
-    return {"n_time": N_TIME, "layouts": results}
+    pieces = {}
+    for layout, (write_pieces, *both) in MANY_PIECES.items():
+        small, large = (measure_pieces(write_pieces, size // 4 if quick else size) for size in both)
+        pieces[layout] = {"small": small, "large": large, "time_ratio": large["seconds"] / small["seconds"]}
+    return {"n_time": N_TIME, "layouts": results, "pieces": pieces}
 
 
 if __name__ == "__main__":

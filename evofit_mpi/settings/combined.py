@@ -131,9 +131,14 @@ class Settings(
             return True
         return any(values_in(name, end or "") is not None for end in (self.source, self.sink))
 
+    @property
+    def has_many_elements(self) -> bool:
+        return bool(set(placeholders(self.three_point or "")) - {"T"})
+
     def may_lose(self, name: str) -> bool:
-        """So it is for one of many matrix elements."""
-        return bool(set(placeholders(self.three_point or "")) - {"T"}) and not self.decays(name)
+        """So it is for a function of one of many matrix elements."""
+        is_function = values_in(name, self.three_point or "") is not None
+        return self.has_many_elements and is_function and not self.decays(name)
 
     def part_of(self, name: str) -> str | None:
         return None if (self.three_point is not None or self.dependent) and self.decays(name) else self.part

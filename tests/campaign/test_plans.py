@@ -84,6 +84,7 @@ def test_channels_share_a_seed_unless_they_have_no_configurations(folder, sample
         ('[channel]\nname = "a"', "in double brackets"),
         ('[[channels]]\nname = "a"', "Did you mean 'channel'"),
         ("format = 2\n" + DEFAULTS + PION, "has format 2"),
+        ('format = "1"\n' + DEFAULTS + PION, "quotes"),
         ("seed = 1\n" + DEFAULTS + PION, "Settings go under"),
         ("group_size = 0\n" + DEFAULTS + PION, "group_size must be a whole number"),
         ("output = 3\n" + DEFAULTS + PION, "output must name a folder"),

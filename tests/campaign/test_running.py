@@ -7,8 +7,10 @@ import os
 import h5py
 import numpy as np
 import pytest
+import sigmond_files
 from cluster_support import ensemble, stored, summary_rows, write_ensemble
 from launching import evofit, evofit_json, outside_run
+from spectra import matrix_samples, overlaps_for, terms
 
 import evofit_mpi
 from evofit_mpi.campaign.checking import check_plan
@@ -155,3 +157,35 @@ def test_results_of_an_earlier_method_are_refitted(folder, monkeypatch):
         campaign(folder)
     assert (campaign(folder).n_skipped, campaign(folder).n_skipped) == (0, 3)
     assert (folder / "results/pion.h5.outdated").exists()
+
+
+def test_a_locale_without_utf8_gets_a_clear_refusal(folder):
+    (folder / "plan.toml").write_text(EVERY_GROUP.replace('"{x}"', '"méson-{x}"'), encoding="utf-8")
+    ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    done = evofit("campaign", folder / "plan.toml", env=os.environ | ascii_only)
+    assert done.returncode == 2 and "LC_ALL=C.UTF-8" in done.stderr and "Traceback" not in done.stderr
+
+
+def test_placeholders_reach_definitions_the_vacuum_and_the_ensemble(tmp_path):
+    for seed, (run, mass) in enumerate({"A": 0.4, "B": 0.5}.items()):
+        random = np.random.default_rng(seed)
+        connected = np.exp(-mass * np.arange(16)) * (1 + 0.02 * random.standard_normal((200, 16)))
+        average = 1 + 1e-4 * random.standard_normal(200)
+        np.savez(tmp_path / f"{run}.npz", **{f"c{run}": (connected + 1) / 2, f"o{run}": average})
+    (tmp_path / "plan.toml").write_text(
+        '[[channel]]\nname = "{run}"\nfiles = "{run}.npz"\nensemble = "{run}"\n'
+        'define = "twice=2*[c{run}]"\nselect = "twice"\nvacuum = "o{run}"\nbootstrap = 0\n'
+    )
+    campaign(tmp_path)
+    for run, mass in {"A": 0.4, "B": 0.5}.items():
+        result = evofit_mpi.load_result(tmp_path / f"results/{run}.h5")
+        assert result.settings["ensemble"] == run and result.verdict == "good"
+        assert abs(result.ground_state["energy"] - mass) < 3 * result.ground_state["error"] < 0.01
+    assert campaign(tmp_path).n_skipped == 2
+
+
+def test_a_rerun_skips_a_file_that_states_its_own_settings(tmp_path):
+    samples = matrix_samples(overlaps_for(2, 2), terms([0.3, 0.6], 14))
+    sigmond_files.write(tmp_path / "bins.hdf5", "T1up", samples)
+    (tmp_path / "plan.toml").write_text('[[channel]]\nname = "rho"\nfiles = "bins.hdf5"\nbootstrap = 0\n')
+    assert [campaign(tmp_path).n_skipped for _ in range(2)] == [0, 1]

@@ -78,6 +78,16 @@ def test_a_vague_level_is_not_degenerate_with_one_beyond_a_clear_gap():
     assert [level.degenerate_with for level in with_degeneracies(levels)] == [(), (2,), (1,)]
 
 
+@pytest.mark.parametrize(("error", "twins"), [(0.02, [(1,), (0,)]), (0.06, [(), ()])])
+def test_a_level_that_may_lie_a_whole_spacing_away_is_imprecise_and_not_degenerate(error, twins):
+    found = [
+        Quantity(0.63, 0.006, {"": np.array([0.006, 0])}),
+        Quantity(0.67, error, {"": np.array([0, error])}),
+    ]
+    levels = [Level(one, Kind.ORDINARY, np.zeros(0)) for one in found]
+    assert [level.degenerate_with for level in with_degeneracies(levels, {Kind.ORDINARY: 0.15})] == twins
+
+
 def test_a_redundant_operator_adds_no_level():
     mixing = np.vstack([np.eye(4), [1.0, -2.0, 0.0, 0.5]])
     summary = fit(np.einsum("ai,cijt,bj->cabt", mixing, close(), mixing))

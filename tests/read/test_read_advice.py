@@ -111,6 +111,7 @@ ADVICE = [
     Advice("name its encoding", table(RUSSIAN), "--encoding utf-8", "--encoding cp1251", S),
     Advice("were read as cp1252", table(RUSSIAN), "", "--encoding cp1251 --select пион", S),
     Advice("is unknown; try utf-8", table(S), "--encoding klingon", "--encoding utf-8", S),
+    Advice("no correlator is left to fit", {"o": S}, "--vacuum o", "--select o", S),
     # Axes
     Advice("counts configurations (--time-axis", S.T, "", "--time-axis 0 --config-axis 1", S),
     Advice("say which is time", MATRIX, "", "--time-axis 1 --select data/0", S),
@@ -400,12 +401,25 @@ ADVICE = [
         )
     ),
 ]
-# Their inputs need pyerrors.
+# Their inputs need pyerrors, or writers of their own.
 FOLLOWED_ELSEWHERE = {
     "weighted twice": "test_read_chains.py",
     "operators, and the limit is": "test_read_large_matrix.py",
     "--reweight the name of one": "test_read_chains.py",
     "np.save('weights.npy'": "test_read_conversions.py",
+    "divides by a mean near zero": "test_read_derived.py",
+    "noise shifts whole rows": "test_read_derived.py",
+    "placeholder that the new name lacks": "test_read_derived.py",
+    "that name is taken": "test_read_derived.py",
+    "sigmond weights the bins": "test_read_sigmond.py",
+    "write a sum with --define": "test_read_sigmond.py",
+    "Choose one with --matrix": "test_read_sigmond.py",
+    "leave out --samples": "test_read_sigmond.py",
+    "one number for each bin": "test_read_sigmond.py",
+    "give it as --reweight": "test_read_openqcd.py",
+    "narrow the pattern": "test_read_openqcd.py",
+    "may count the records": "test_read_openqcd.py",
+    "say where with": "test_read_owners_layouts.py",
 }
 
 
@@ -457,10 +471,14 @@ def messages():
 
 
 def test_every_message_that_names_an_option_is_followed():
+    # These only begin a message, with the place of the fault.
+    places = ["{}: --define {}", "--vacuum '{}' for {}"]
     known = [advice.words for advice in ADVICE] + list(FOLLOWED_ELSEWHERE)
     sentences = [text for text in messages() if re.search("--[a-z]", text) and text.count(" ") > 1]
     assert len(sentences) > 50
-    assert [text for text in sentences if not any(words in text for words in known)] == []
+    assert [
+        text for text in sentences if text not in places and not any(words in text for words in known)
+    ] == []
 
 
 BAD_ROWS = {

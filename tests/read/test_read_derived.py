@@ -126,6 +126,8 @@ def test_a_faulty_expression_gets_a_clear_error(expression, words):
 def test_names_must_be_new_and_parts_measured_together():
     with pytest.raises(InputError, match="that name is taken"):
         derived(define="a=2*[b]")
+    with pytest.raises(InputError, match="placeholder that the new name lacks"):
+        derived(define="twice=2*[{x}]")
     with pytest.raises(InputError, match="names no new correlator"):
         derived(define="[a]+[b]")
     with pytest.raises(InputError, match="measured together"):
@@ -187,15 +189,21 @@ def free_field(seed, average=6.0, n_config=1000):
 
 
 def test_a_scalar_is_fitted_without_its_vacuum():
-    correlator, average = free_field(0, n_config=4000)
+    correlator, average = free_field(0, n_config=16000)
     assert_right(fitted({"c": correlator, "o": average}, vacuum="o"), [0.6], widest=0.05)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_large_vacuum_does_not_pass_for_resamples(seed):
+    correlator, average = free_field(seed, n_config=16000)
+    assert not read_input({"c": correlator, "o": average}, make_settings({"vacuum": "o"})).warnings
 
 
 def test_a_vacuum_that_was_taken_off_by_hand_is_doubted():
     for seed in range(20):
         correlator, average = free_field(seed, 3 + seed / 2)
         (doubt,) = read_input({"c": correlator - average.mean() ** 2}, make_settings({})).doubts
-        assert "--vacuum" in doubt.text
+        assert "noise shifts whole rows" in doubt.text and "--vacuum" in doubt.text
         assert not read_input({"c": correlator, "o": average}, make_settings({"vacuum": "o"})).doubts
         # The constant is in the mean too, and the fit has a term for it.
         assert not read_input({"c": correlator}, make_settings({})).doubts

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from reading_support import ensemble, only, read, saved
+from spectra import assert_right, fitted, smooth_noise
 
 from evofit_mpi import InputError
 
@@ -67,6 +68,35 @@ def test_numbers_that_fit_two_ways_are_doubted(tmp_path):
     path = saved(tmp_path, factors_file("1.6", range(2, 202, 2))[0], "Ar1.ms1.dat")
     (doubt,) = read(labelled(tmp_path, range(2, 50, 2)), reweight=str(path)).doubts
     assert "may count the records" in doubt.text
+    weights = factors_file("1.6", range(2, 202, 2))[1][:24]
+    rows = saved(tmp_path, list(zip(range(2, 50, 2), weights.tolist(), strict=True)), "w.txt")
+    assert_weighted(labelled(tmp_path, range(2, 50, 2)), rows, weights)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_recipe_of_the_refusal_gives_the_true_energy(tmp_path, seed):
+    """Two factors on each of two replicas. One that is left out, or misplaced, moves the energy by many errors."""
+    random = np.random.default_rng(seed)
+    t = np.arange(20)
+    rows = [("cfg", *t)]
+    sums = []
+    for replica in "r2", "r10":
+        x = random.standard_normal((500, 2))
+        records = (struct.pack("<i4d", n, 1, -0.4 * a, 1, -0.4 * b) for n, (a, b) in enumerate(x, 1))
+        saved(tmp_path, struct.pack("<5i", 2, 1, 1, 1, 1) + b"".join(records), f"A{replica}.ms1.dat")
+        sums += list(x.sum(axis=1))
+        # The weights shift the mean of each x to 0.4.
+        mean = np.exp(-0.3 * t) * (1 - 0.008 * np.outer((x - 0.4).sum(axis=1), t)) + 0.7 * np.exp(-0.9 * t)
+        samples = mean * (1 + 0.01 * smooth_noise(random, mean.shape))
+        rows += [(f"A|{replica}:{n}", *row) for n, row in enumerate(samples, 1)]
+    path = saved(tmp_path, rows)
+    with pytest.raises(InputError, match="give it as --reweight") as refusal:
+        only(tmp_path / "Ar2.ms1.dat")
+    summary = fitted(path, reweight=str(refusal.value).split("'")[-2], bootstrap=0)
+    # That of these very configurations, which differs from 0.3 by their noise.
+    energy = 0.3 + 0.008 * (np.average(sums, weights=np.exp(0.4 * np.array(sums))) - 0.8)
+    assert_right(summary, [energy], widest=0.001)
+    assert fitted(path, bootstrap=0)["spectrum"][0]["energy"] < 0.296
 
 
 def test_replicas_meet_their_own_weights(tmp_path):

@@ -1,5 +1,7 @@
 """sigmond's bins and samplings, and HadSpec's ensemble files."""
 
+import re
+
 import h5py
 import numpy as np
 import pytest
@@ -111,7 +113,7 @@ def test_omitted_and_rebinned_measurements_keep_their_numbers(tmp_path):
 
 def test_weighted_ensembles_need_their_weights(tmp_path):
     path = sigmond.write(tmp_path / "bins.hdf5", "pion", PION, info=sigmond.bins_info(300, "cls21_c103"))
-    assert "--reweight" in reading(path).doubts[0].text
+    assert re.search("sigmond weights the bins.*--reweight", reading(path).doubts[0].text)
     assert not reading(path, reweight=str(saved(tmp_path, np.full((300, 1), 0.5), "w.dat"))).doubts
 
 

@@ -81,4 +81,5 @@ def judge_whole(
     if any(chain.exceptional.any() for chain in chains):
         judge_exceptional(chains, outcome, refit(), findings)
     if elements := [named for named in outcome.named if named.findings]:
-        _judge_elements(elements, [correlator.name for correlator in reading.correlators], findings)
+        lost = [name for doubt in reading.doubts for name in doubt.about if settings.may_lose(name)]
+        _judge_elements(elements, [correlator.name for correlator in reading.correlators] + lost, findings)

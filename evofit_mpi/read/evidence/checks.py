@@ -89,6 +89,9 @@ def noise_is_a_shift(samples: np.ndarray) -> bool:
     """Whether each row of [configuration, time] is nearly the mean plus a constant, as a vacuum's noise makes it."""
     if min(samples.shape) < 4:
         return False
+    # So it is if the axes are swapped, but then the rows fall from one to the next.
+    if fall_along(samples[:128], 0) > 2:
+        return False
     scaled = samples[:, 1:] / (np.abs(samples).max() or 1)
     rest = np.var(scaled - scaled[:, :1], axis=0) / 2
     return bool(rest.max() < _REST * scaled.var(axis=0).min())

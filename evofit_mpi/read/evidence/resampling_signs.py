@@ -90,8 +90,11 @@ def _halves_disagree(samples: np.ndarray, mean: np.ndarray) -> bool:
     for twice_centre in range(2 * lowest - 4, 2 * lowest + 5):
         early = np.arange(max(1, twice_centre - len(mean) + 1), (twice_centre + 1) // 2)
         late = twice_centre - early
+        # A large constant, such as a vacuum's, would make any curve look nearly symmetric.
+        heights = np.maximum(np.abs(mean[early] - mean[lowest]), np.finfo(float).tiny)
         if len(early) >= 6 and mean[early].all():
-            mirrors.append((float(median(np.abs((mean[early] - mean[late]) / mean[early]))), early, late))
+            differences = np.minimum(np.abs(mean[early] - mean[late]), heights)
+            mirrors.append((float(median(differences / heights)), early, late))
     # The most symmetric one decides, of those whose halves are no copies.
     for asymmetry, early, late in sorted(mirrors, key=lambda mirror: mirror[0]):
         if asymmetry >= 0.02:

@@ -76,7 +76,8 @@ def analyse(
 ) -> Outcome:
     with stages.phase("prepare"):
         channels = _vertices(correlators, settings, stages.team, findings)
-    if len(channels) == 1:
+    # One that is left of several keeps a verdict of its own.
+    if len(channels) == 1 and not (settings.has_many_elements and findings.doubts):
         return stages.fit(channels[0], findings)
     for channel in channels:
         channel.shares_draws = True
