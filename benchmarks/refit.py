@@ -117,7 +117,9 @@ def _correlator(quick: bool) -> dict[str, Any]:
 def _flops(chunk: Refits) -> float:
     """What the refits of a real matrix need, if no zero of the Jacobian and no mirror image is worked out."""
     model, (n_elements, _, n_rows, n_times) = chunk.model, chunk.modes.weights.shape
+    # The kernel counts nothing, so the NumPy loop takes the same steps.
     with (
+        mock.patch("evofit_mpi.statistics.minimiser.compiled", return_value=None),
         mock.patch.object(model, "curves", wraps=model.curves) as curves,
         mock.patch.object(model, "jacobian", wraps=model.jacobian) as jacobian,
         mock.patch.object(
@@ -129,12 +131,12 @@ def _flops(chunk: Refits) -> float:
         sum(len(call.args[at]) for call in spy.call_args_list)
         for spy, at in ((curves, 0), (jacobian, 0), (factor, 1))
     )
-    n, size, n_operators = model.spectrum.n_states, model.prior.size, model.elements.n_operators
-    # A row of J holds the energies, the strengths, and the overlaps of two operators, or on the diagonal of one.
-    widths = np.repeat([3 * n, 4 * n], [n_operators, n_elements - n_operators])
+    n = model.spectrum.n_states
+    size = model.prior.size
     of_curves = 2 * n_elements * n_times * (n + n_rows)
-    of_jacobian = 4 * n_elements * n_rows * n_times * n + n_rows * np.sum(widths**2)
-    of_solve = 2 * size**2 + 2 * n_rows * np.sum(widths)
+    # Each element whitens 2n columns, and takes their products. Those fill half of a square of side 4n.
+    of_jacobian = n_elements * (4 * n_rows * n_times * n + 4 * n_rows * n**2 + 16 * n**2)
+    of_solve = 2 * size**2 + 4 * n_elements * n_rows * n
     n_solves = n_curves - len(chunk.start)
     return float(
         n_curves * of_curves + n_jacobians * of_jacobian + n_factors * size**3 / 3 + n_solves * of_solve
@@ -160,9 +162,9 @@ def _check_matrix(chunk: Refits) -> None:
 
 
 def _matrix(quick: bool) -> dict[str, Any]:
-    n_operators = 4 if quick else 10
+    n_operators = 4 if quick else 8
     case = scattering(np.random.default_rng(0), n_operators, n_operators)
-    chunks = _refits_of(4, case.data, **case.options)
+    chunks = _refits_of(4 if quick else 64, case.data, **case.options)
     _check_matrix(chunks[0])
     a, b, out = np.random.default_rng(0).random((3, MATRIX, MATRIX))
     seconds = median_seconds(

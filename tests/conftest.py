@@ -9,6 +9,12 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
+@pytest.fixture
+def least_draws(monkeypatch):
+    """For slow fits whose test does not need the error's own noise to be small."""
+    monkeypatch.setattr("evofit_mpi.statistics.draws.ERROR_NOISE", float("inf"))
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     if not SHARED_DATA.is_dir():

@@ -1,5 +1,8 @@
 """Real correlators with no tuning, against their owners' results."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -11,6 +14,14 @@ DIAGONAL = [f"1s0.{x}{x}" for x in "lgde"]
 
 def pull(level, value, error):
     return abs(level["energy"] - value) / np.hypot(level["error"], error)
+
+
+def test_the_readme_shows_the_eta_s(shared_data):
+    gvar = pytest.importorskip("gvar")
+    readme = (Path(__file__).parents[1] / "README.md").read_text()
+    shown = gvar.gvar(re.findall(r"^    E. +(\S+)", readme, re.MULTILINE))
+    for level, one in zip(evofit_mpi.fit(shared_data / "hpqcd_etas.data", seed=1).spectrum, shown, strict=True):
+        assert abs(level["energy"] - one.mean) + abs(level["error"] - one.sdev) < 0.3 * one.sdev
 
 
 def test_the_eta_s_in_a_fixed_window(shared_data):

@@ -3,7 +3,6 @@
 Those releases had the search's best form for their result, and gave each kind of quantity a place of its own.
 """
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -20,8 +19,10 @@ from ..statistics.goodness import joint_goodness
 from . import summary as entries
 
 
-def _side_by_side(forms: Sequence[BestForm]) -> BestForm:
+def _side_by_side(forms: Sequence[BestForm], is_plain: bool) -> BestForm:
     """One form with all their states, ascending. Its p-value is the worst one's, allowing for how many there are."""
+    # The parts of one plain fit each have its whole χ², which counts once.
+    fits = list({best.goodness: best for best in forms}.values()) if is_plain else forms
     energy = np.concatenate([best.form.energy for best in forms])
     order = np.argsort(energy, kind="stable")
 
@@ -35,11 +36,11 @@ def _side_by_side(forms: Sequence[BestForm]) -> BestForm:
         joined("energy_error"),
         block_diagonal([best.amplitude for best in forms])[:, order],
         block_diagonal([best.amplitude_error for best in forms])[:, order],
-        joint_goodness([best.goodness for best in forms]),
+        joint_goodness([best.goodness for best in fits]) if len(fits) > 1 else fits[0].goodness,
         None,
         joined("energy_samples"),
         np.where(form.amplitude != 0, joined("amplitude_samples"), 0.0),
-        np.sum([best.chi2_samples for best in forms], axis=0),
+        np.sum([best.chi2_samples for best in fits], axis=0),
     )
 
 
@@ -68,15 +69,8 @@ class Released:
         self._search = outcome.parts[0].search
         # Principal correlators are named even where there is only one.
         self._names_parts = len(outcome.parts) > 1 or (outcome.is_joined and not outcome.named)
-        first = outcome.parts[0].single_form
-        self._best = (
-            _side_by_side([part.single_form for part in outcome.parts]) if self._names_parts else first
-        )
-        if outcome.parts[0].is_plain and not outcome.is_joined:
-            # All parts are of one fit, so each has the whole χ² already.
-            self._best = dataclasses.replace(
-                self._best, goodness=first.goodness, chi2_samples=first.chi2_samples
-            )
+        forms = [part.single_form for part in outcome.parts]
+        self._best = _side_by_side(forms, outcome.parts[0].is_plain) if self._names_parts else forms[0]
 
     def _fit(self) -> entries.FitEntry:
         best = self._best
@@ -130,7 +124,9 @@ class Released:
             "agreement": {**search.agreement, "best": islands},
         }
         if search.recurrence:
-            pairs = zip(search.recurrence["states"], self._outcome.levels, strict=False)
+            # The evolutions know nothing of a state that only the user has named.
+            found = [level for level in self._outcome.levels if not level.is_added]
+            pairs = zip(search.recurrence["states"], found, strict=False)
             keys["recurrence"] = {
                 **search.recurrence,
                 "states": [s | {"energy": level.energy} for s, level in pairs],

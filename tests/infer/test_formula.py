@@ -84,7 +84,7 @@ def test_its_parameters_reach_every_output_without_the_code(result, tmp_path):
     assert abs(fitted.mean + 0.7 * np.exp(-0.4 * 40)) < 3 * fitted.sdev < 0.1 * abs(fitted.mean)
 
 
-def test_a_matrix_of_parameters_between_two_hadrons():
+def test_a_matrix_of_parameters_between_two_hadrons(least_draws):
     def three_point(t, states, p):
         source, sink = states["pion"], states["kaon"]
         left = np.sqrt(source.amplitude) * np.exp(-np.outer(t, source.energy))

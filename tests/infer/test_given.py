@@ -157,3 +157,11 @@ def test_a_level_of_data_that_rise_keeps_its_sign():
     summary = fitted(samples_of([1, 0.5] @ terms([-0.05, 0.5], 20)), min_energy=-0.3, level="-0.04(2)")
     (given,) = summary["prior"]["given"]
     assert given["value"] == -0.04 and given["fitted"]["value"] == pytest.approx(-0.05, abs=0.002)
+
+
+def test_a_state_that_only_the_user_names_is_not_credited_with_recurring():
+    data = samples_of([1, 0.01, 1] @ terms([0.3, 0.45, 1.0], 20))
+    summary = fitted(data, gap="0.15(1)", evolve_bootstrap=True, bootstrap=10, generations=3)
+    assert summary["spectrum"][1]["energy"] == pytest.approx(0.45, abs=0.03)
+    recurring = [state["energy"] for state in summary["recurrence"]["states"]]
+    assert recurring == pytest.approx([0.3, 1.0], abs=0.1)

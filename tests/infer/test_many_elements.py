@@ -139,3 +139,11 @@ def test_each_level_says_whose_it_is_and_stands_with_its_hadron(result, tmp_path
     printed = re.findall(r"^E\S+ .* (pion/q\d)", repr(result), re.MULTILINE)
     for names in printed, [row["name"] for row in rows if row["quantity"] == "energy"]:
         assert names == sorted(names) and set(names) == {"pion/q0", "pion/q1"}
+
+
+def test_a_plain_fit_of_several_elements_counts_no_chi2_twice():
+    data, options, _ = form_factors(np.random.default_rng(0), 2, 2, (8, 11))
+    options |= {"three_point": "{current}/q1/T{T}", "sink": "pion/q1", "states": 2, "tmin": 3, "bootstrap": 0}
+    summary = evofit_mpi.fit(data, seed=1, **options).to_dict()
+    first = evofit_mpi.fit(data, seed=1, **options | {"three_point": "J0/q1/T{T}"}).to_dict()
+    assert summary["fit"]["chi2"] == pytest.approx(first["fit"]["chi2"])

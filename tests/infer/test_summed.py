@@ -89,7 +89,7 @@ def test_a_plain_fit_of_exactly_two_states():
 
 @pytest.mark.parametrize("energy", [0.25, 0.7])
 @pytest.mark.parametrize("seed", range(3))
-def test_the_two_point_function_of_another_hadron_is_not_good(energy, seed):
+def test_the_two_point_function_of_another_hadron_is_not_good(energy, seed, least_draws):
     own = terms([energy, energy + 0.5], 24).sum(axis=0)
     data = {
         "a": samples_of(terms([0.4, 0.9], 24).sum(axis=0), seed),
