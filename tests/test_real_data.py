@@ -20,7 +20,9 @@ def test_the_readme_shows_the_eta_s(shared_data):
     gvar = pytest.importorskip("gvar")
     readme = (Path(__file__).parents[1] / "README.md").read_text()
     shown = gvar.gvar(re.findall(r"^    E. +(\S+)", readme, re.MULTILINE))
-    for level, one in zip(evofit_mpi.fit(shared_data / "hpqcd_etas.data", seed=1).spectrum, shown, strict=True):
+    for level, one in zip(
+        evofit_mpi.fit(shared_data / "hpqcd_etas.data", seed=1).spectrum, shown, strict=True
+    ):
         assert abs(level["energy"] - one.mean) + abs(level["error"] - one.sdev) < 0.3 * one.sdev
 
 

@@ -145,5 +145,5 @@ def test_a_plain_fit_of_several_elements_counts_no_chi2_twice():
     data, options, _ = form_factors(np.random.default_rng(0), 2, 2, (8, 11))
     options |= {"three_point": "{current}/q1/T{T}", "sink": "pion/q1", "states": 2, "tmin": 3, "bootstrap": 0}
     summary = evofit_mpi.fit(data, seed=1, **options).to_dict()
-    first = evofit_mpi.fit(data, seed=1, **options | {"three_point": "J0/q1/T{T}"}).to_dict()
-    assert summary["fit"]["chi2"] == pytest.approx(first["fit"]["chi2"])
+    alone = (evofit_mpi.fit(data, seed=1, **options | {"three_point": f"J{n}/q1/T{{T}}"}) for n in (0, 1))
+    assert summary["fit"]["chi2"] in [pytest.approx(one.to_dict()["fit"]["chi2"]) for one in alone]

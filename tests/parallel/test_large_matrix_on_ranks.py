@@ -1,18 +1,22 @@
 """A large matrix is read, rotated and fitted by all ranks, and their number changes nothing."""
 
 import functools
+import signal
 
 import h5py
 import numpy as np
 import pytest
+from cluster_support import PATIENCE, signal_ranks, started_evofit, wait_until
 from large_matrices import large_matrix
 from launching import evofit, evofit_json, outside_run
 from spectra import PATTERN
 
 import evofit_mpi
-from evofit_mpi.errors import Interrupted
+from evofit_mpi.errors import InputError, Interrupted
+from evofit_mpi.files.container import read_file
 from evofit_mpi.monitor import Demand, Monitor
 from evofit_mpi.parallel import Team
+from evofit_mpi.resuming.checkpoint import FORMAT, checkpoint_paths
 from evofit_mpi.run.pipeline import run_fit
 from evofit_mpi.settings import make_settings
 
@@ -76,3 +80,25 @@ def test_a_fit_that_stops_in_each_stage_resumes_to_the_same_result(tmp_path):
         with pytest.raises(Interrupted, match=f"of the {stage}, at the checkpoint"):
             run_fit(data(False), make_settings(options), Team(), StopsIn(stage))
     assert_same(evofit_mpi.fit(data(False), **options), evofit_mpi.fit(data(False), **OPTIONS))
+
+
+def has_saved(output, stage):
+    try:
+        names = read_file(checkpoint_paths(output)[0], "checkpoint", FORMAT)[1]
+    except InputError:
+        return False
+    return any(stage in name for name in names)
+
+
+def test_a_fit_that_is_killed_in_each_stage_resumes_to_the_same_result(tmp_path):
+    path = written(tmp_path / "m.h5", data(False))
+    output = tmp_path / "r.h5"
+    words = "fit", path, *WORDS, "-o", output, "--resume", "--checkpoint-interval=0"
+    for stage, ranks in ("evolution", None), ("threshold", 2), ("draws", None):
+        with started_evofit(*words, ranks=ranks) as process:
+            assert wait_until(functools.partial(has_saved, output, stage), process)
+            signal_ranks(process, signal.SIGKILL)
+            process.communicate(timeout=PATIENCE)
+        assert not output.exists()
+    assert "resuming from" in evofit(*words).stderr
+    assert_same(evofit_mpi.load_result(output), evofit_mpi.fit(path, **OPTIONS))
