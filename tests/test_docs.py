@@ -130,7 +130,9 @@ def test_the_manual_names_every_setting_and_the_help_explains_it():
     shown = "".join(evofit("fit", "--help-all").stdout.split())
     for name, field in FIELDS.items():
         assert f"--{name.replace('_', '-')}" in shown
-        assert "".join(field.metadata["rule"].help.split()) in shown
+        meaning = "".join(field.metadata["rule"].help.split())
+        has_default = not (field.default is None or field.default is False or field.default == ())
+        assert meaning + f"({field.default})" * has_default in shown
 
 
 def test_the_manual_is_short():

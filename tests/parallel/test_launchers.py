@@ -136,7 +136,7 @@ def test_local_sh_runs_the_demo_or_the_command_given(tmp_path):
     demo = run(CHECKOUT / "jobscripts/local.sh", cwd=tmp_path)
     assert demo.returncode == 0, demo.stderr
     assert demo.stdout.count("Truth beside result") == 1
-    assert json.loads(run(CHECKOUT / "jobscripts/local.sh", "doctor", "--json").stdout)["world_size"] == 2
+    assert "on 2 island" in demo.stderr
     doctor = run(CHECKOUT / "jobscripts/local.sh", "doctor", "--json", env=os.environ | {"RANKS": "1"})
     assert json.loads(doctor.stdout)["world_size"] == 1
 
