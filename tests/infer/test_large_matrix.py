@@ -1,5 +1,6 @@
 """Matrices that are rotated, and fitted level by level."""
 
+import dataclasses
 import functools
 
 import gvar
@@ -13,8 +14,10 @@ from evofit_mpi import InputError
 from evofit_mpi.data.ensemble import Ensemble
 from evofit_mpi.data.matrix import find_matrix
 from evofit_mpi.findings import Findings
-from evofit_mpi.infer.channels.matrix.large.levels import Direction
+from evofit_mpi.infer.channels.matrix.large.levels import Direction, RotatedLevel
 from evofit_mpi.infer.channels.matrix.preparing import prepare_matrix
+from evofit_mpi.infer.preparing.scouting import scout
+from evofit_mpi.infer.stages import Stages
 from evofit_mpi.model.form import Form
 from evofit_mpi.result.queries import ordinary_levels
 from evofit_mpi.run.start import read_input
@@ -240,3 +243,19 @@ def test_a_light_term_that_fits_late_noise_is_not_taken_for_the_level():
         dataset = Dataset("gevp/0", rows, 0, 1.0, Ensemble(200), 1, 11)
         assert dataset.reach == 11
         assert Direction.of(0, Problem([dataset], make_settings({})), form).energy == 1.5
+
+
+def test_a_level_allows_for_the_neighbours_that_its_rotation_may_have_left_in_it():
+    """The signal is too short to show the neighbour, so only the rotation's own errors can tell of it."""
+    settings = make_settings({"seed": 1, "model": "exp", "signed": False, "oscillating": False})
+    found = {0.0: [], 0.1: []}
+    for seed in range(24):
+        rows = samples_of([1.0, 0.3] @ terms([0.7, 0.85], 12), seed, 400, 0.1, 0.35, 0.9)
+        problem = Problem([Dataset("gevp/0", rows, 0, 1.0, Ensemble(400), 1, 11)], settings)
+        direction = Direction.of(0, problem, scout(problem.datasets[0], settings).form)
+        for leak, own in found.items():
+            channel = RotatedLevel("m", dataclasses.replace(direction, leak=leak), settings, 8)
+            level = channel.fitted(Stages.alone(settings), False).levels[0]
+            own.append((level.energy - 0.7) / level.error)
+    without, with_leak = (np.sqrt(np.mean(np.square(own))) for own in found.values())
+    assert with_leak < 0.6 * without

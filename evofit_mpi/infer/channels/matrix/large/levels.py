@@ -39,9 +39,9 @@ from ...interface import Channel, ladder_entries, members_of
 from ...principal import own_levels
 from ..gevp import STRONG
 
-# A rotation may leave the unseen states as strong as the level, or below any noise. So these are all as likely.
-LOG_SUPPRESSIONS = np.log([1e-4, 1e-3, 1e-2, 1e-1, 1.0])
-N_QUANTILES = 64
+# A rotation may leave the unseen states as strong as the level, or this weak, which is below any noise.
+LEAST_SUPPRESSION = 1e-4
+N_SUPPRESSIONS, N_QUANTILES = 5, 64
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,8 @@ class Direction:
     error: float
     # That of the whole matrix.
     lowest: float = np.inf
+    # The share of other levels that the errors of the rotation leave in it: the sum of its angles' variances.
+    leak: float = 0.0
 
     @classmethod
     def of(cls, number: int, problem: Problem, form: Form) -> "Direction | None":
@@ -154,7 +156,10 @@ class RotatedLevel(Channel):
         return model.with_min_gaps([self._gap], 1), Modes(problem, self.direction.energy)
 
     def modelled(self, forms: Sequence[Form], cut: int) -> tuple[Model, Modes] | None:
-        """The window has been chosen already. The posterior of ln λ is its flat prior times the evidence."""
+        """The window has been chosen already. The posterior of ln λ is its flat prior times the evidence.
+
+        A rotation cannot leave other states weaker than its own errors do, so the prior begins at the leak.
+        """
         if cut:
             return None
         model, modes = self.ladder_model()
@@ -162,15 +167,15 @@ class RotatedLevel(Channel):
         ordinary = spectrum.kind == Kind.ORDINARY
         # The ordinary states come first, with their strengths after their energies.
         places = ordinary.sum() + np.flatnonzero(ordinary & ~spectrum.seen)
+        least = np.clip(self.direction.leak, LEAST_SUPPRESSION, 1.0)
+        grid = np.linspace(np.log(least), 0.0, N_SUPPRESSIONS)
         scores = []
-        for logarithm in LOG_SUPPRESSIONS:
+        for logarithm in grid:
             model.prior.suppression = Suppression(places, np.array([logarithm]), np.zeros(1))
             scores.append(evidence(model, modes))
         shares = (np.arange(N_QUANTILES) + 0.5) / N_QUANTILES
-        quantiles = posterior_quantiles(LOG_SUPPRESSIONS, np.array(scores), shares)
-        model.prior.suppression = Suppression(
-            places, quantiles, np.interp(quantiles, LOG_SUPPRESSIONS, scores)
-        )
+        quantiles = posterior_quantiles(grid, np.array(scores), shares)
+        model.prior.suppression = Suppression(places, quantiles, np.interp(quantiles, grid, scores))
         return model, modes
 
     def fitted(self, stages: Stages, is_lowest: bool) -> LevelFit | None:

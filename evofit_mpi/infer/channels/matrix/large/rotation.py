@@ -28,6 +28,8 @@ LONGEST_TURN, LONGEST_STEP = 0.4, 0.6
 class JointRotation:
     # [operator, direction], each normalised to 1 at the first slice.
     vectors: np.ndarray
+    # [direction]: Σ_n of the variance of θ_mn.
+    leaks: np.ndarray
     # The rest is only on the root. [configuration, m, n]: the θ_mn of each; and [m, n], its posterior variance.
     angles: np.ndarray
     variance: np.ndarray
@@ -124,13 +126,14 @@ class _Pass:
         variances = self._of_blocks(lambda block: block.angles().variance)
         errors = self._of_blocks(Elements.errors)
         if not self._team.is_root:
-            return JointRotation(vectors, *[np.zeros(0)] * 5)
+            return JointRotation(vectors, self._team.broadcast(np.zeros(0)), *[np.zeros(0)] * 5)
+        variance = _as_matrix(np.hstack(variances), self._size)
+        leaks = self._team.broadcast(variance.sum(axis=1))
         error = _as_matrix(np.array([np.hstack(errors)] * 2), self._size)
         np.einsum("tnn->nt", error)[:] = self._error
         angles = _as_matrix(np.concatenate(of_each, axis=2), self._size)
-        variance = _as_matrix(np.hstack(variances), self._size)
         return JointRotation(
-            vectors, angles, variance, self._shapes.times, rotated(self._mean, vectors), error
+            vectors, leaks, angles, variance, self._shapes.times, rotated(self._mean, vectors), error
         )
 
 
@@ -141,7 +144,9 @@ def joint_rotation(share: MatrixShare, vectors: np.ndarray, like: Dataset, shape
     if size == 1:
         # One direction mixes with none.
         angles = np.zeros((share.n_config, 1, 1), vectors.dtype)
-        return JointRotation(vectors, angles, np.zeros((1, 1)), np.zeros(0, int), *np.zeros((2, 0, 1, 1)))
+        return JointRotation(
+            vectors, np.zeros(1), angles, np.zeros((1, 1)), np.zeros(0, int), *np.zeros((2, 0, 1, 1))
+        )
     scales = Scales(shapes.first_scales, np.ones(size))
     n_updates = FIRST_UPDATES
     for _ in range(N_PASSES):

@@ -70,6 +70,7 @@ def _directions(rotated: RotatedMatrix, settings: Settings, team: Team) -> list[
             direction,
             dataset=dataclasses.replace(direction.dataset, name=f"gevp/{n}"),
             lowest=ascending[0].energy,
+            leak=float(rotated.joint.leaks[direction.number]),
         )
         for n, direction in enumerate(ascending)
     ]
@@ -89,10 +90,8 @@ def _fit_levels(
     each = settings_for_each(energy, error, alike)
     lowest = RotatedLevel(name, directions[0], each[0])
     form, search = stages.search(lowest)
-    directions = [
-        Direction.of(directions[0].number, lowest.problems[0], form) or directions[0],
-        *directions[1:],
-    ]
+    if searched := Direction.of(directions[0].number, lowest.problems[0], form):
+        directions = [dataclasses.replace(searched, leak=directions[0].leak), *directions[1:]]
     with stages.phase("final_fit"):
         threshold = threshold_of(directions, each, stages)
 

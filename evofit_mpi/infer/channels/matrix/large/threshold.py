@@ -12,14 +12,14 @@ from .levels import Direction, RotatedLevel
 
 # The thresholds that are tried, as shares of the way from the lowest level to the highest.
 SHARES = np.r_[0.0, np.geomspace(0.1, 1.0, 9)]
-# The data show further states below this quantile of the posterior.
-SHOWN = 0.84
+# The fits count on no states below the first of these quantiles of the posterior. The data show some below the second.
+ASSURED, SHOWN = 0.16, 0.84
 # A correlator that no threshold describes has no say beyond this, which is plenty to rule one out.
 _WORST = 1e6
 
 
 class Threshold(NamedTuple):
-    # The median of the posterior, and the energy below which the data show no states but the levels.
+    # The bound that the levels' fits take, and the energy below which the data show no states but the levels.
     energy: float
     complete: float
 
@@ -49,4 +49,4 @@ def threshold_of(directions: Sequence[Direction], settings: Sequence[Settings], 
         lambda n: _scores(directions[n], grid, settings[n]),
         len(directions),
     ).sum(axis=0)
-    return Threshold(*posterior_quantiles(grid, scores, np.array([0.5, SHOWN])).tolist())
+    return Threshold(*posterior_quantiles(grid, scores, np.array([ASSURED, SHOWN])).tolist())
