@@ -87,9 +87,10 @@ class ThreePoint(OnTwoPoints):
         """[fit, separation, time, state]: a_i f_i at the current or `at` other distances, and its slope in E."""
         side, distances = self.sides[end], self.distances[end] if at is None else at
         energy, strength = side.spectrum.states(parameters[:, self.places[end]])
-        terms = TimeForm().terms(energy, side.spectrum.kind, distances.ravel())[0]
+        # Each distance occurs at several separations, so its terms are found once.
+        terms = TimeForm().terms(energy, side.spectrum.kind, np.arange(distances.max() + 1))[0]
         overlap = np.sqrt(strength * side.couplings.size[0]) * np.exp(energy * side.origin / 2)
-        leg = (terms * overlap[:, None]).reshape(len(parameters), *distances.shape, -1)
+        leg = (terms * overlap[:, None]).take(distances, axis=1)
         return leg, leg * (side.origin / 2 - distances[..., None])
 
     def vertex(self, parameters: np.ndarray) -> np.ndarray:
