@@ -15,8 +15,8 @@ from .measuring import RESULTS
 from .tables import markdown, plot_calibration
 
 PACKAGES = {
-    "benchmarks": "whole_process starting refit kernel_rate ranks large_matrix growth matrices many_elements reading "
-    "campaign sample_sizes large_plan scaling",
+    "benchmarks": "whole_process starting refit kernel_rate ranks large_matrix largest_matrix growth matrices "
+    "many_elements reading last_release campaign sample_sizes large_plan scaling",
     "benchmarks.search": "generations time_to_best ablation evolution final_answers tuner",
     "benchmarks.errors": "calibration families quantities excited tails steadiness rivals large_rivals",
 }

@@ -24,7 +24,7 @@ from evofit_mpi.synthetic import Recipe, synthesise
 from .measuring import checked_out, median_runs, require_agreement
 
 N_CONFIG, N_TIME = 600, 48
-EARLIER = "9580655"
+EARLIER = "a6eb03a"
 CHANNEL_SIZES = tuple(range(2, 17))
 
 

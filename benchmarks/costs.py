@@ -1,6 +1,7 @@
 """`evofit fit` as a whole process, with the cost of each task that its ranks share out. All else is serial."""
 
 import contextlib
+import functools
 import json
 import resource
 import sys
@@ -49,6 +50,27 @@ class _Recorder:
     def __init__(self) -> None:
         self.stages: list[dict[str, Any]] = []
         self._is_inside = False
+        self._spread: dict[str, tuple[float, int]] = {}
+
+    def spread(self, owner: type, name: str, count: Callable[..., int]) -> Any:
+        """Patches a method whose work falls into equal parts. `count` gives their number, from its arguments."""
+        usual = getattr(owner, name)
+
+        @functools.wraps(usual)
+        def timed(*arguments: Any) -> Any:
+            start = time.perf_counter()
+            value = usual(*arguments)
+            seconds = self._spread.get(name, (0.0, 0))[0] + time.perf_counter() - start
+            self._spread[name] = seconds, count(*arguments)
+            return value
+
+        return mock.patch.object(owner, name, timed)
+
+    def all_stages(self) -> list[dict[str, Any]]:
+        return self.stages + [
+            {"name": name, "seconds": seconds, "tasks": [(n, seconds / count) for n in range(count)]}
+            for name, (seconds, count) in self._spread.items()
+        ]
 
     @contextlib.contextmanager
     def stage(self, name: str, task: Callable[..., Any]) -> Iterator[Callable[..., Any]]:
@@ -68,6 +90,30 @@ class _Recorder:
         yield timed
         self._is_inside = False
         self.stages.append({"name": name, "seconds": time.perf_counter() - start, "tasks": tasks})
+
+
+def _large_matrix_patches(recorder: _Recorder) -> list[Any]:
+    """The ranks share a large matrix by its configurations, and by blocks of its elements."""
+    from evofit_mpi.data.matrix_share import MatrixShare, blocks_of
+    from evofit_mpi.infer.channels.matrix.large.mixing import Elements
+    from evofit_mpi.infer.channels.matrix.large.rotation import _Pass
+    from evofit_mpi.read.off_diagonal import OffDiagonal
+
+    n_blocks = 0
+
+    def of_matrix(rest: OffDiagonal, *_: Any) -> int:
+        nonlocal n_blocks
+        n_blocks = len(blocks_of(len(rest.labels) * (len(rest.labels) - 1) // 2))
+        return n_blocks
+
+    return [
+        recorder.spread(OffDiagonal, "_read_block", of_matrix),
+        recorder.spread(MatrixShare, "rotated", lambda share, *_: share.n_config),
+        recorder.spread(MatrixShare, "diagonal", lambda share, *_: share.n_config),
+        recorder.spread(Elements, "__init__", lambda *_: n_blocks),
+        recorder.spread(Elements, "follow", lambda *_: n_blocks),
+        recorder.spread(_Pass, "_of_blocks", lambda *_: n_blocks),
+    ]
 
 
 def _record(folder: Path, words: list[str]) -> None:
@@ -96,10 +142,13 @@ def _record(folder: Path, words: list[str]) -> None:
         mock.patch.object(main, "join_world", lambda: world),
         mock.patch.object(Team, "map", timed_map),
         mock.patch.multiple(Job, scatter=timed_scatter, share_out=timed_share_out),
+        contextlib.ExitStack() as patches,
     ):
+        for patch in _large_matrix_patches(recorder) if world.size == 1 else ():
+            patches.enter_context(patch)
         main.main(words)
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    (folder / str(world.rank)).write_text(json.dumps({"stages": recorder.stages, "peak_mb": peak_mb}))
+    (folder / str(world.rank)).write_text(json.dumps({"stages": recorder.all_stages(), "peak_mb": peak_mb}))
 
 
 if __name__ == "__main__":

@@ -2,7 +2,6 @@
 
 import importlib
 import json
-import sys
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -14,9 +13,9 @@ import numpy as np
 from .costs import measured_fit
 from .errors.calibration import FIRST_SEED
 from .errors.grading import graded, listed_levels, shares
-from .measuring import SHARED, median_runs, python_output, require_agreement
+from .errors.rivals import TRIAL, find_trial
+from .measuring import median_runs, python_output, require_agreement
 
-TRIAL = SHARED / "trial"
 # An answer is right if this share of its levels lies within 4σ. The expert's recipe misses too often for more.
 RIGHT = 0.8
 _EXPERT = """
@@ -29,18 +28,18 @@ print(json.dumps(expert.levels(data, int(sys.argv[3]))))
 """
 
 
-def _written(family: str, path: Path) -> np.ndarray:
-    """Returns the levels that the trial asks for."""
-    sys.dont_write_bytecode = True
-    sys.path.append(str(TRIAL))
-    case = getattr(importlib.import_module("large"), family)(np.random.default_rng(FIRST_SEED))
+def written(path: Path, family: str, *arguments: Any, **options: Any) -> np.ndarray:
+    """An ensemble from that function of the trial. Returns the levels that the trial asks for."""
+    find_trial()
+    draw = getattr(importlib.import_module("large"), family)
+    case = draw(np.random.default_rng(FIRST_SEED), *arguments, **options)
     with h5py.File(path, "w") as file:
         file.update(case.data)
     return case.levels[: case.needed]
 
 
 def _row(family: str, path: Path, repeats: int) -> dict[str, Any]:
-    truth = _written(family, path)
+    truth = written(path, family)
     words = path, "--matrix=m.{i}_{j}", "--seed=1", "--islands=1"
     tasks = [partial(measured_fit, *words, ranks=ranks) for ranks in (1, 2)]
     tasks.append(partial(python_output, "-B", "-c", _EXPERT, TRIAL, path, len(truth)))
@@ -69,4 +68,6 @@ def run(quick: bool) -> dict[str, Any]:
         return {"skipped": "the trial in ../shared/trial is absent"}
     families = ["channels24"] if quick else ["channels24", "channels48", "channels96"]
     with tempfile.TemporaryDirectory() as folder:
-        return {"rows": [_row(family, Path(folder) / f"{family}.h5", 1) for family in families]}
+        return {
+            "rows": [_row(family, Path(folder) / f"{family}.h5", 1 if quick else 3) for family in families]
+        }

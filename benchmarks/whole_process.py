@@ -43,8 +43,8 @@ class Contest:
         return float(np.median(answer[: len(self.known), 1]))
 
 
-def _of_evofit(contest: Contest) -> np.ndarray:
-    summary = evofit_json("fit", *contest.words)
+def of_evofit(contest: Contest, *more: str, **keywords: Any) -> np.ndarray:
+    summary = evofit_json("fit", *contest.words, *more, **keywords)
     elements = list(summary.get("matrix_elements", {}).values()) or [summary.get("matrix_element")]
     if elements[0]:
         return np.array([(one["value"], one["error"]) for one in elements])
@@ -67,7 +67,7 @@ def _quickest(contest: Contest, widest: float) -> dict[str, tuple[int, int, int]
 
 def _rows(contest: Contest) -> list[dict[str, Any]]:
     found: dict[Any, np.ndarray] = {}
-    ours = median_seconds({"": lambda: found.update(evofit=_of_evofit(contest))}, 1)[""]
+    ours = median_seconds({"": lambda: found.update(evofit=of_evofit(contest))}, 1)[""]
     chosen = _quickest(contest, WIDEST * contest.error(found["evofit"]))
 
     def of_corrfitter(settings: tuple[int, int, int]) -> None:
@@ -75,7 +75,7 @@ def _rows(contest: Contest) -> list[dict[str, Any]]:
         found[settings] = np.array(json.loads(python_output(*words)))
 
     tasks = {str(own): lambda own=own: of_corrfitter(own) for own in chosen.values()}
-    again = {"evofit": lambda: _of_evofit(contest)} if contest.repeats > 1 else {}
+    again = {"evofit": lambda: of_evofit(contest)} if contest.repeats > 1 else {}
     seconds = {"evofit": ours} | median_seconds(again | tasks, contest.repeats)
     require_agreement(bool(chosen) and all(map(contest.is_right, found.values())), contest.name)
     return [
@@ -97,7 +97,7 @@ def _exact(values: Any) -> np.ndarray:
     return np.array([(value, 0.0) for value in values])
 
 
-def _contests(folder: Path, quick: bool) -> list[Contest]:
+def contests(folder: Path, quick: bool) -> list[Contest]:
     size, repeats = (3, 1) if quick else (8, 3)
     case = scattering(np.random.default_rng(0), size, size * 3 // 4)
     data, options, truth = form_factors(np.random.default_rng(FIRST_SEED), *((1, 2) if quick else (10, 5)))
@@ -134,4 +134,4 @@ def _contests(folder: Path, quick: bool) -> list[Contest]:
 
 def run(quick: bool) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
-        return {"rows": [row for contest in _contests(Path(folder), quick) for row in _rows(contest)]}
+        return {"rows": [row for contest in contests(Path(folder), quick) for row in _rows(contest)]}
