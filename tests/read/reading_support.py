@@ -2,6 +2,7 @@
 
 import numpy as np
 
+import evofit_mpi
 from evofit_mpi.read import read_correlators
 from evofit_mpi.settings.reading import ReadOptions
 
@@ -23,6 +24,12 @@ def read(data, **options):
 def only(data, **options):
     (correlator,) = read(data, **options).correlators
     return correlator
+
+
+def assert_fits(data, **options):
+    """Data from `ensemble` give its energy. Few configurations may leave a doubt, but no failure."""
+    ground = evofit_mpi.fit(data, seed=1, bootstrap=0, **options).ground_state
+    assert abs(ground["energy"] - 0.4) < 3 * ground["error"] < 0.1
 
 
 def names(data, **options):

@@ -1,4 +1,4 @@
-"""The lines that a refusal gives do bring the file in."""
+"""The lines that a refusal gives do bring the file in, and it then gives its energy."""
 
 import struct
 
@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from launching import run_python
 from numpy.testing import assert_allclose
-from reading_support import ensemble, only, read, saved
+from reading_support import assert_fits, ensemble, only, read, saved
 
 from evofit_mpi import InputError
 
-SAMPLES = ensemble(8)
+SAMPLES = ensemble(24)
 
 
 def follow_the_refusal(path, name, folder, **placeholders):
@@ -32,6 +32,7 @@ def test_sfcf(tmp_path):
         path = saved(tmp_path, text + "\n", f"data/ens_r0/cfg{number}/f_A")
     follow_the_refusal(path, "sfcf", tmp_path, FOLDER="data", PREFIX="ens")
     assert_allclose(only(tmp_path / "f_A.json.gz").samples, SAMPLES)
+    assert_fits(tmp_path / "f_A.json.gz")
 
 
 def test_openqcd_correlators(tmp_path):
@@ -43,6 +44,7 @@ def test_openqcd_correlators(tmp_path):
         content += struct.pack("=i", number) + values.tobytes()
     follow_the_refusal(saved(tmp_path, content, "ensr1.ms5_xsf_dd.dat"), "openQCD", tmp_path)
     assert_allclose(only(tmp_path / "gP.json.gz").samples, SAMPLES)
+    assert_fits(tmp_path / "gP.json.gz")
 
 
 @pytest.mark.parametrize("suffix", ["rds", "rda"])
@@ -53,6 +55,7 @@ def test_hadron(tmp_path, suffix):
     getattr(rdata, f"write_{suffix}")(path, cf if suffix == "rds" else {"cf": cf})
     follow_the_refusal(path, "hadron", tmp_path)
     assert_allclose(only(tmp_path / "hadron.npz", select=("cf/1",)).samples, 2 * SAMPLES)
+    assert_fits(tmp_path / "hadron.npz", select="cf/1")
 
 
 def test_pyerrors_other_writers(tmp_path):
@@ -63,7 +66,9 @@ def test_pyerrors_other_writers(tmp_path):
     )
     with pytest.raises(InputError, match="load_df"):
         read(tmp_path / "frame.csv.gz")
-    assert_allclose(only(pyerrors.input.pandas.load_df(str(tmp_path / "frame"))["pion"][0]).samples, SAMPLES)
+    loaded = pyerrors.input.pandas.load_df(str(tmp_path / "frame"))["pion"][0]
+    assert_allclose(only(loaded).samples, SAMPLES)
+    assert_fits(loaded)
     pyerrors.input.dobs.write_dobs(slices, str(tmp_path / "pion"), "pion")
     follow_the_refusal(tmp_path / "pion.xml.gz", "dobs", tmp_path)
     assert_allclose(only(tmp_path / "corr.json.gz").samples, SAMPLES)
@@ -82,13 +87,14 @@ def follow_here(path, name, monkeypatch):
 @pytest.mark.parametrize("replicas", [["N200"], ["N200|r1", "N200|r2"]])
 @pytest.mark.parametrize("kind", ["pobs", "dobs"])
 def test_pyerrors_xml_keeps_its_replicas(tmp_path, monkeypatch, kind, replicas, packed):
-    pyerrors, samples = pytest.importorskip("pyerrors"), ensemble(12)
+    pyerrors, samples = pytest.importorskip("pyerrors"), ensemble(24)
     slices = [pyerrors.Obs(np.split(column, len(replicas)), replicas) for column in samples.T]
     getattr(pyerrors.input.dobs, f"write_{kind}")(slices, str(tmp_path / "pion"), "pion", gz=packed)
     follow_here(next(tmp_path.iterdir()), f"the {kind} format", monkeypatch)
     found = only("corr.json.gz")
     assert_allclose(found.samples, samples)
-    assert found.ensemble.configurations[-1] == f"{replicas[-1]}:{12 // len(replicas)}"
+    assert found.ensemble.configurations[-1] == f"{replicas[-1]}:{24 // len(replicas)}"
+    assert_fits("corr.json.gz")
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
@@ -105,3 +111,5 @@ def test_gvars_dumps(tmp_path, monkeypatch, named):
         assert_allclose(
             found.std(axis=0, ddof=1) / np.sqrt(len(found)), samples.std(axis=0) / np.sqrt(40), rtol=0.02
         )
+    assert_fits("gvars.npz")
+    assert_fits(gvar.loads(gvar.dumps(mean)))

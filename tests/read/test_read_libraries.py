@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from reading_support import ensemble, names, only, read, saved
+from reading_support import assert_fits, ensemble, names, only, read, saved
 
 from evofit_mpi.errors import InputError
 
@@ -129,3 +129,4 @@ def test_rows_that_only_gvar_reads_are_refused_and_come_in_through_it(tmp_path, 
     )
     if beside_lists:
         assert_allclose(only(path).samples, SAMPLES)
+        assert_fits(gvar.dataset.Dataset(str(path)), select="pi")
