@@ -39,9 +39,9 @@ from ...interface import Channel, ladder_entries, members_of
 from ...principal import own_levels
 from ..gevp import STRONG
 
-# A rotation may leave the unseen states as strong as the level, or this weak, which is below any noise.
-LEAST_SUPPRESSION = 1e-4
-N_SUPPRESSIONS, N_QUANTILES = 5, 64
+# A rotation may leave the unseen states as strong as the level, or below any noise. So these are all as likely.
+LOG_SUPPRESSIONS = np.log([1e-4, 1e-3, 1e-2, 1e-1, 1.0])
+N_QUANTILES = 64
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Direction:
     error: float
     # That of the whole matrix.
     lowest: float = np.inf
-    # The share of other levels that the errors of the rotation leave in it: the sum of its angles' variances.
+    # The share of other levels that the errors of the rotation leave in it.
     leak: float = 0.0
 
     @classmethod
@@ -158,7 +158,7 @@ class RotatedLevel(Channel):
     def modelled(self, forms: Sequence[Form], cut: int) -> tuple[Model, Modes] | None:
         """The window has been chosen already. The posterior of ln λ is its flat prior times the evidence.
 
-        A rotation cannot leave other states weaker than its own errors do, so the prior begins at the leak.
+        λ is what a perfect rotation would leave of the unseen states. Its errors add the leak, so they get λ + leak.
         """
         if cut:
             return None
@@ -167,16 +167,19 @@ class RotatedLevel(Channel):
         ordinary = spectrum.kind == Kind.ORDINARY
         # The ordinary states come first, with their strengths after their energies.
         places = ordinary.sum() + np.flatnonzero(ordinary & ~spectrum.seen)
-        least = np.clip(self.direction.leak, LEAST_SUPPRESSION, 1.0)
-        grid = np.linspace(np.log(least), 0.0, N_SUPPRESSIONS)
         scores = []
-        for logarithm in grid:
+        for logarithm in self._with_leak(LOG_SUPPRESSIONS):
             model.prior.suppression = Suppression(places, np.array([logarithm]), np.zeros(1))
             scores.append(evidence(model, modes))
         shares = (np.arange(N_QUANTILES) + 0.5) / N_QUANTILES
-        quantiles = posterior_quantiles(grid, np.array(scores), shares)
-        model.prior.suppression = Suppression(places, quantiles, np.interp(quantiles, grid, scores))
+        quantiles = posterior_quantiles(LOG_SUPPRESSIONS, np.array(scores), shares)
+        model.prior.suppression = Suppression(
+            places, self._with_leak(quantiles), np.interp(quantiles, LOG_SUPPRESSIONS, scores)
+        )
         return model, modes
+
+    def _with_leak(self, log_suppressions: np.ndarray) -> np.ndarray:
+        return np.log(np.exp(log_suppressions) + self.direction.leak)
 
     def fitted(self, stages: Stages, is_lowest: bool) -> LevelFit | None:
         """None if the fit broke down. In any but the lowest, a weak light term is what is left of a lower level."""

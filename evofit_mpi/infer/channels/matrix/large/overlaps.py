@@ -27,7 +27,7 @@ def with_overlaps(level: Level, rotated: RotatedMatrix, seed: int) -> Level:
     influence = ensemble.shared_out(of_bins.real) + 1j * ensemble.shared_out(of_bins.imag)
     if within is not None:
         influence += within
-    rest = np.maximum(rotated.joint.variance[direction] - np.sum(np.abs(of_bins) ** 2, axis=0), 0.0)
+    rest = rotated.joint.open_variance[direction]
     normals = stream(seed, Purpose.ANGLES, direction).standard_normal((2, len(of_amplitude), len(rest)))
     unit = (normals[0] + 1j * normals[1]) / np.sqrt(2) if np.iscomplexobj(of_each) else normals[0]
     draws = unit * np.sqrt(rest / len(unit))

@@ -28,11 +28,13 @@ LONGEST_TURN, LONGEST_STEP = 0.4, 0.6
 class JointRotation:
     # [operator, direction], each normalised to 1 at the first slice.
     vectors: np.ndarray
-    # [direction]: Σ_n of the variance of θ_mn.
+    # [direction]: Σ_n of the open variance of θ_mn, which is the share of other levels that is left in direction m.
+    # The noise's part of an angle leaves none: what it adds as θ² C_nn, it takes away again through 2 θ δC_mn.
     leaks: np.ndarray
-    # The rest is only on the root. [configuration, m, n]: the θ_mn of each; and [m, n], its posterior variance.
+    # The rest is only on the root. [configuration, m, n]: the θ_mn of each.
     angles: np.ndarray
-    variance: np.ndarray
+    # [m, n]: the part of its posterior variance that the unseen states leave open, and the noise does not make.
+    open_variance: np.ndarray
     # The times that were used, and the rotated matrix [time, m, n] with its errors.
     times: np.ndarray
     mean: np.ndarray
@@ -64,6 +66,7 @@ class _Pass:
     def __init__(self, share: MatrixShare, vectors: np.ndarray, like: Dataset, shapes: Shapes) -> None:
         self._team = share.team
         self._shapes = shapes
+        self._ensemble = like.ensemble
         self._size = size = vectors.shape[1]
         columns = shapes.times - like.first_time
         self._mean = share.mean[columns]
@@ -120,6 +123,10 @@ class _Pass:
         vectors, is_settled = self._team.on_root(moved)
         return vectors, scales, is_settled
 
+    def _noise_variance(self, of_each: np.ndarray) -> np.ndarray:
+        """[n]: that of the mean, from [configuration, n]."""
+        return np.sum(np.abs(self._ensemble.deviations(self._ensemble.bin_means(of_each))) ** 2, axis=0)
+
     def concluded(self, vectors: np.ndarray) -> JointRotation:
         """With the errors of the last step, which gave those vectors."""
         of_each = self._of_blocks(Elements.angles_of_each)
@@ -127,13 +134,14 @@ class _Pass:
         errors = self._of_blocks(Elements.errors)
         if not self._team.is_root:
             return JointRotation(vectors, self._team.broadcast(np.zeros(0)), *[np.zeros(0)] * 5)
-        variance = _as_matrix(np.hstack(variances), self._size)
-        leaks = self._team.broadcast(variance.sum(axis=1))
         error = _as_matrix(np.array([np.hstack(errors)] * 2), self._size)
         np.einsum("tnn->nt", error)[:] = self._error
         angles = _as_matrix(np.concatenate(of_each, axis=2), self._size)
+        of_noise = np.array([self._noise_variance(angles[:, m]) for m in range(self._size)])
+        open_variance = np.maximum(_as_matrix(np.hstack(variances), self._size) - of_noise, 0.0)
+        leaks = self._team.broadcast(open_variance.sum(axis=1))
         return JointRotation(
-            vectors, leaks, angles, variance, self._shapes.times, rotated(self._mean, vectors), error
+            vectors, leaks, angles, open_variance, self._shapes.times, rotated(self._mean, vectors), error
         )
 
 
