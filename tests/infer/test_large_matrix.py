@@ -15,6 +15,7 @@ from evofit_mpi.data.ensemble import Ensemble
 from evofit_mpi.data.matrix import find_matrix
 from evofit_mpi.findings import Findings
 from evofit_mpi.infer.channels.matrix.large.levels import Direction, RotatedLevel
+from evofit_mpi.infer.channels.matrix.large.threshold import ASSURED, SHARES, SHOWN, _around_edge
 from evofit_mpi.infer.channels.matrix.preparing import prepare_matrix
 from evofit_mpi.infer.preparing.scouting import scout
 from evofit_mpi.infer.stages import Stages
@@ -23,6 +24,7 @@ from evofit_mpi.result.queries import ordinary_levels
 from evofit_mpi.run.start import read_input
 from evofit_mpi.settings import make_settings
 from evofit_mpi.statistics.dataset import Dataset
+from evofit_mpi.statistics.pilots import posterior_quantiles
 from evofit_mpi.statistics.problem import Problem
 
 
@@ -259,3 +261,21 @@ def test_a_level_allows_for_the_neighbours_that_its_rotation_may_have_left_in_it
             own.append((level.energy - 0.7) / level.error)
     without, with_leak = (np.sqrt(np.mean(np.square(own))) for own in found.values())
     assert with_leak < 0.6 * without
+
+
+def test_the_finer_thresholds_bring_the_posterior_nearer_to_the_exact_one():
+    """The score falls gently up to the first unseen state, and then rises as a parabola."""
+    shares = np.array([ASSURED, SHOWN])
+    misses = []
+    for state in np.random.default_rng(0).uniform(0.15, 0.8, 100):
+
+        def quantiles(grid, state=state):
+            scores = -20 * grid + (np.maximum(grid - state, 0) / (0.04 * state)) ** 2
+            return posterior_quantiles(grid, scores, shares), scores
+
+        exact = quantiles(np.linspace(0, 1, 400))[0]
+        coarse, scores = quantiles(SHARES)
+        finer = quantiles(np.sort(np.r_[SHARES, _around_edge(SHARES, scores)]))[0]
+        misses.append(np.abs([coarse[1] - exact[1], finer[1] - exact[1]]))
+    of_coarse, of_finer = np.mean(misses, axis=0)
+    assert of_finer < 0.5 * of_coarse
