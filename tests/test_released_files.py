@@ -7,6 +7,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from launching import evofit
 
 import evofit_mpi
 from evofit_mpi.campaign.plan import read_plan
@@ -16,6 +17,7 @@ RELEASED = Path(__file__).resolve().parent / "released" / "format-1"
 # The same formats, with the kinds of fit that this release added.
 SECOND = RELEASED.with_name("release-1.1.0")
 THIRD = RELEASED.with_name("release-1.2.0")
+FOURTH = RELEASED.with_name("release-1.3.0")
 
 
 def test_a_result():
@@ -137,3 +139,66 @@ def test_the_levels_of_stored_matrix_elements_stand_by_hadron():
         found = evofit_mpi.resample({"r": result}, n=2)
         columns = [found[f"r:levels:{name}"] for name in result.to_dict()["correlators"]]
         assert sorted(np.hstack(columns)[0]) == sorted(found["r"][0])
+
+
+@pytest.mark.parametrize("kind", ["large", "summed", "free", "derived", "formula"])
+def test_a_result_with_curves_of_each_kind(kind):
+    result = evofit_mpi.load_result(FOURTH / f"{kind}.h5")
+    with h5py.File(FOURTH / f"{kind}.h5") as file:
+        assert result.to_dict() == json.loads(bytes(file["summary"][()]))
+        for name, array in result.arrays.items():
+            assert np.array_equal(array, file[name], equal_nan=True)
+    assert "Verdict: good" in repr(result)
+    assert len(evofit_mpi.resample({"r": result}, n=2)["r"]) == 2
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"),
+    [("large", "gevp/0"), ("summed", "s"), ("free", "m.0_1"), ("derived", "d"), ("formula", "s")],
+)
+def test_a_stored_curve_follows_its_data(kind, name):
+    pytest.importorskip("gvar")
+    fitted, measured = evofit_mpi.load_result(FOURTH / f"{kind}.h5").curve(name, range(3, 9))
+    assert all(
+        abs(one.mean - own.mean) < 3 * own.sdev < np.inf for one, own in zip(fitted, measured, strict=True)
+    )
+
+
+@pytest.mark.parametrize("kind", ["free", "derived"])
+def test_settings_with_free_levels_definitions_and_a_vacuum(kind):
+    stored = evofit_mpi.load_result(FOURTH / f"{kind}.h5")
+    fresh = evofit_mpi.fit(FOURTH / f"{kind}.npz", config=FOURTH / f"{kind}.toml", seed=1)
+    assert_same_ground_state(fresh, stored)
+
+
+def assert_same_ground_state(result, stored):
+    ground = stored.ground_state
+    assert result.ground_state["energy"] == pytest.approx(ground["energy"], abs=0.5 * ground["error"])
+
+
+@pytest.mark.parametrize("kind", ["large", "summed"])
+def test_a_checkpoint_from_among_levels_or_draws(kind, tmp_path):
+    shutil.copy(FOURTH / f"stopped-{kind}.h5.checkpoint", tmp_path)
+    options = {"config": FOURTH / f"{kind}.toml", "output": tmp_path / f"stopped-{kind}.h5", "resume": True}
+    resumed = evofit_mpi.fit(FOURTH / f"{kind}.npz", **options)
+    stored = evofit_mpi.load_result(FOURTH / f"{kind}.h5")
+    assert resumed.settings["seed"] == stored.settings["seed"]
+    assert_same_ground_state(resumed, stored)
+
+
+@pytest.mark.parametrize(
+    ("name", "words"), [("samplings.hdf5", ["sigmond", "-n", 20, "--seed", 1]), ("jack", ["jack"])]
+)
+def test_a_stored_result_gives_the_files_that_were_exported(name, words, tmp_path):
+    assert evofit("export", FOURTH / "free.h5", "-o", tmp_path / name, "--format", *words).returncode == 0
+    stored, again = (exported_numbers(folder / name) for folder in (FOURTH, tmp_path))
+    assert len(stored) == 9 and stored.keys() == again.keys()
+    for key, values in stored.items():
+        assert again[key] == pytest.approx(values, rel=1e-6)
+
+
+def exported_numbers(path):
+    if path.is_dir():
+        return {file.name: np.loadtxt(file, skiprows=1) for file in path.iterdir()}
+    with h5py.File(path) as file:
+        return {key: values[()] for key, values in file["C/Values"].items()}

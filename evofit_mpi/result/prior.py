@@ -35,9 +35,7 @@ def prior_entry(outcome: Outcome) -> entries.PriorEntry:
     whose = f" in {first['name']}" * (len(outcome.ladders) > 1)
     assumed = f"like those seen{whose}, with gaps of {first['typical_gap']:.2g} within a factor {factor:.2g}"
     if is_rotated := any(level.rotated for level in outcome.levels):
-        assumed = (
-            f"above {outcome.entries['matrix']['threshold']:.3g}, where the data suggest that they begin"
-        )
+        assumed = f"above {outcome.entries['matrix']['threshold']:.3g}, as the data suggest"
     bounds = assumed_gaps(outcome.ladders, outcome.n_operators > 1, is_rotated)
     if bounds:
         bounds = (
