@@ -10,7 +10,7 @@ from typing import TextIO
 from .notation import printable
 
 PLAIN_WIDTH = 80
-_GAP, _NARROWEST_PROSE = "  ", 24
+_GAP, _NARROWEST_PROSE = "  ", 14
 _CODES = {"bold": "1", "red": "31", "green": "32", "yellow": "33"}
 
 
@@ -65,7 +65,10 @@ def _table_lines(part: Table, width: int) -> Iterator[str]:
     sizes = [max(map(len, column)) for column in zip(*rows, strict=True)]
     if part.ends_in_prose:
         room = width - sum(size + len(_GAP) for size in sizes[:-1])
-        sizes[-1] = min(sizes[-1], max(room, _NARROWEST_PROSE))
+        longest_word = max((len(word) for row in rows for word in row[-1].split()), default=0)
+        # With less room than that, the prose goes into a part of its own.
+        fits = room >= max(longest_word, _NARROWEST_PROSE)
+        sizes[-1] = min(sizes[-1], room if fits else max(width - sizes[0] - len(_GAP), longest_word))
     for number, block in enumerate(_blocks(sizes, width)):
         yield from [""] * bool(number)
         for position, row in enumerate(rows):

@@ -47,7 +47,7 @@ def _remarks(level: LevelEntry, names: list[str], says_whose: bool) -> Iterator[
     if level["oscillating"]:
         yield "oscillating"
     if level.get("found"):
-        yield "found, with no number"
+        yield "found"
     elif not level["resolved"]:
         yield f"unresolved: {level['flaw']}"
     if not level.get("measured", True):
@@ -174,6 +174,8 @@ def completeness(summary: Summary) -> str:
     return (
         f"The spectrum is complete up to {number(summary['matrix']['complete_up_to'], 3)}, as far as the data show. "
         "A state that no operator aims at may escape them."
+        + " Levels above that are only found, and have no number."
+        * any(level.get("found", False) for level in summary["spectrum"])
     )
 
 
