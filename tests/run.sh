@@ -3,6 +3,8 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 readonly NO_TESTS_COLLECTED=5
+# Hundreds of processes import the same modules, and each would have to compile them again.
+unset PYTHONDONTWRITEBYTECODE
 
 [[ -x .venv/bin/evofit ]] || jobscripts/install.sh mpich
 # Whatever is missing of the `test` extra; pip asks no index for what is there.
