@@ -111,7 +111,8 @@ def moving_ising(rng, sites=9):
     across = rng.uniform(0.4, 0.7) * np.arctanh(np.exp(-2 * along))
     half = np.exp(across * (spins * np.roll(spins, 1, axis=1)).sum(axis=1) / 2)
     transfer = half[:, None] * np.exp(along * (spins @ spins.T - sites)) * half
-    triples = [(a, b) for a, b in itertools.combinations(range(1, 7), 2) if a + b < 11]
+    # Three evenly spaced spins repeat along the ring, so they have no part with this momentum.
+    triples = [pair for pair in itertools.combinations(range(1, 7), 2) if pair != (sites / 3, 2 * sites / 3)]
     fields = [spins, *(spins * np.roll(spins, a, axis=1) * np.roll(spins, b, axis=1) for a, b in triples)]
     operators = np.array(fields) @ np.exp(2j * np.pi * np.arange(sites) / sites)
     n_times, length = 16, 10000
