@@ -179,3 +179,13 @@ def test_the_matrix_element_from_etas_to_ds_and_the_etas_amplitude(shared_data):
 def test_the_shift_of_two_pions(shared_data, channel, widest, seed):
     result = evofit_mpi.fit(shared_data / "two_pions.npz", hadron=["pion", "pion"], seed=seed, **channel)
     assert result.verdict == "good" and agrees(result.ground_state["shift"], 0.0085, 0.0005, widest)
+
+
+def test_autocorrelation_that_barely_shows_does_not_come_and_go_with_the_seed(shared_data, least_draws):
+    """If it did, it would double the statistical error for some of them."""
+    fits = (
+        evofit_mpi.fit(shared_data / "close_levels.npz", matrix="m.{i}{j}", seed=seed, bootstrap=0)
+        for seed in range(1, 17)
+    )
+    errors = [fit.ground_state["stat_error"] for fit in fits]
+    assert max(errors) < 1.7 * np.median(errors)

@@ -10,7 +10,7 @@ from ..model.interface import Model
 from ..model.prior import Draws, SharedPrior
 from ..parallel import Team
 from ..seeds import Purpose, stream
-from .errors import Influence, changes, error_noise, estimate, flattened, unflattened
+from .errors import Function, Influence, changes, error_noise, estimate, flattened, unflattened
 from .fit import Fit, Refits
 from .goodness import goodness
 from .importance import accepted, local_scores
@@ -121,6 +121,10 @@ class PriorBootstrap:
         misfit = max(scaled.min() - observations.n_points, 0.0)
         return scaled - scaled.min() < 2 * k + MISSED * np.sqrt(8 * k) + misfit
 
+    def _slow_modes(self, flat: Function) -> np.ndarray:
+        """Of the pilot. In the central member, autocorrelation that barely shows would come and go with the seed."""
+        return Influence.of(self.pilots.response, flat, self.pilots.closest, self._noise).slow_modes()
+
     def average(self, rows: np.ndarray) -> Fit | None:
         """From the rows of all chunks, on the root. None if too few fits are left to scatter."""
         model = self.model
@@ -153,7 +157,7 @@ class PriorBootstrap:
         values = median(fitted) if self.modes.observations.settings.average else fitted[central]
         influence = Influence.of(response, flat, reference, self._noise)
         scattered = flat(refits), changes(flat, reference, moves)
-        found = estimate(influence, values, fitted, *scattered, self._name, kept)
+        found = estimate(influence, values, fitted, *scattered, self._name, kept, self._slow_modes(flat))
         answers = model.answers(unflattened(model, reference, np.arange(len(values))))
         noise_of_errors = error_noise(
             influence.error[answers], *(x[:, answers] for x in (fitted, *scattered))

@@ -130,6 +130,7 @@ def estimate(
     linear: np.ndarray,
     name: str,
     kept: np.ndarray,
+    slow_modes: np.ndarray,
 ) -> np.ndarray:
     """A Quantity for each of `values`, whose error is the root mean square of the refits about it.
 
@@ -139,7 +140,8 @@ def estimate(
 
         stat² = β² Σ influence²        sys² = mean of (refit - β linear - value)²
 
-    The first is known exactly, so only the second has the noise of a finite number of draws.
+    The first is known exactly, so only the second has the noise of a finite number of draws. `slow_modes` is the
+    factor on each `stat` for autocorrelation of its own.
     """
     slope, systematic = slope_and_rest(values, members, refits, linear, kept)
-    return influence.quantities(values, slope * influence.slow_modes(), name, systematic)
+    return influence.quantities(values, slope * slow_modes, name, systematic)

@@ -103,6 +103,8 @@ class Pilots:
             lambda: sound_response(model, modes, found, draws.precision, np.argsort(chi2))
         )
         self.response.share_out(team)
+        # The parameters at which that response was taken.
+        self.closest = found[closest]
         self.goodness = team.on_root(lambda: goodness(self.response, float(chi2[closest])))
         self.residuals = team.on_root(
             lambda: modes.observations.residuals_of(model.curves(found[[closest]]))[0]
