@@ -31,6 +31,8 @@ LARGEST_CHUNK, CHUNK_VALUES = 32, 2**21
 SHARED_CHUNK = 32
 # A member is left out if its χ² passes the least by more than this many standard deviations of what a prior adds.
 MISSED = 5.0
+# A factor of 1, with its rounding.
+_UNRAISED = 1 + 1e-9
 
 
 class _Chunk(NamedTuple):
@@ -121,9 +123,14 @@ class PriorBootstrap:
         misfit = max(scaled.min() - observations.n_points, 0.0)
         return scaled - scaled.min() < 2 * k + MISSED * np.sqrt(8 * k) + misfit
 
-    def _slow_modes(self, flat: Function) -> np.ndarray:
-        """Of the pilot. In the central member, autocorrelation that barely shows would come and go with the seed."""
-        return Influence.of(self.pilots.response, flat, self.pilots.closest, self._noise).slow_modes()
+    def _slow_modes(self, flat: Function, central: Influence) -> np.ndarray:
+        """The pilot says whether a quantity is slow. In the central member, that could come and go with the seed.
+
+        The factor is the central member's where it has one, since it multiplies that influence.
+        """
+        of_pilot = Influence.of(self.pilots.response, flat, self.pilots.closest, self._noise).slow_modes()
+        of_central = central.slow_modes()
+        return np.where((of_pilot > _UNRAISED) & (of_central > _UNRAISED), of_central, of_pilot)
 
     def average(self, rows: np.ndarray) -> Fit | None:
         """From the rows of all chunks, on the root. None if too few fits are left to scatter."""
@@ -157,7 +164,9 @@ class PriorBootstrap:
         values = median(fitted) if self.modes.observations.settings.average else fitted[central]
         influence = Influence.of(response, flat, reference, self._noise)
         scattered = flat(refits), changes(flat, reference, moves)
-        found = estimate(influence, values, fitted, *scattered, self._name, kept, self._slow_modes(flat))
+        found = estimate(
+            influence, values, fitted, *scattered, self._name, kept, self._slow_modes(flat, influence)
+        )
         answers = model.answers(unflattened(model, reference, np.arange(len(values))))
         noise_of_errors = error_noise(
             influence.error[answers], *(x[:, answers] for x in (fitted, *scattered))
