@@ -31,8 +31,6 @@ LARGEST_CHUNK, CHUNK_VALUES = 32, 2**21
 SHARED_CHUNK = 32
 # A member is left out if its χ² passes the least by more than this many standard deviations of what a prior adds.
 MISSED = 5.0
-# A factor of 1, with its rounding.
-_UNRAISED = 1 + 1e-9
 
 
 class _Chunk(NamedTuple):
@@ -130,7 +128,7 @@ class PriorBootstrap:
         """
         of_pilot = Influence.of(self.pilots.response, flat, self.pilots.closest, self._noise).slow_modes()
         of_central = central.slow_modes()
-        return np.where((of_pilot > _UNRAISED) & (of_central > _UNRAISED), of_central, of_pilot)
+        return np.where((of_pilot > 1) & (of_central > 1), of_central, of_pilot)
 
     def average(self, rows: np.ndarray) -> Fit | None:
         """From the rows of all chunks, on the root. None if too few fits are left to scatter."""
