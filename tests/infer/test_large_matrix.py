@@ -15,15 +15,21 @@ from evofit_mpi.data.ensemble import Ensemble
 from evofit_mpi.data.matrix import find_matrix
 from evofit_mpi.findings import Findings
 from evofit_mpi.infer.channels.matrix.large.levels import Direction, RotatedLevel
+from evofit_mpi.infer.channels.matrix.large.preparing import prepare_large
 from evofit_mpi.infer.channels.matrix.large.threshold import ASSURED, SHARES, SHOWN, _around_edge
 from evofit_mpi.infer.channels.matrix.preparing import prepare_matrix
+from evofit_mpi.infer.judging.numbering import numbered
+from evofit_mpi.infer.level import Level
 from evofit_mpi.infer.preparing.scouting import scout
 from evofit_mpi.infer.stages import Stages
 from evofit_mpi.model.form import Form
+from evofit_mpi.model.terms import Kind
+from evofit_mpi.parallel import Team
 from evofit_mpi.result.queries import ordinary_levels
 from evofit_mpi.run.start import read_input
 from evofit_mpi.settings import make_settings
 from evofit_mpi.statistics.dataset import Dataset
+from evofit_mpi.statistics.influence import Quantity
 from evofit_mpi.statistics.pilots import posterior_quantiles
 from evofit_mpi.statistics.problem import Problem
 
@@ -142,6 +148,50 @@ def test_close_levels_are_not_left_mixed():
         z[:, 2:4] = z[:, 2:4] @ [[0.8, 0.6], [-0.6, 0.8]]
         summary = fitted(elements(sampled(z, terms(energies, N_TIMES), seed, noise=0.01)), matrix=PATTERN)
         assert_covers(summary, np.sort(energies))
+
+
+def test_a_strong_unseen_state_does_not_hold_two_close_levels_mixed():
+    """With whole diagonals in every pass, the mean share of the other level is 0.27."""
+    settings = make_settings({"matrix": PATTERN, "seed": 0})
+    shares = []
+    for seed in range(8):
+        energies, z = states(seed)
+        energies[3] = energies[2] + 0.004
+        z[:, 2:4] = z[:, 2:4] @ [[0.8, 0.6], [-0.6, 0.8]]
+        samples = sampled(np.c_[z, 3 * np.eye(SIZE)[2]], terms(np.r_[energies, 0.9], N_TIMES), seed)
+        matrix = read_input(elements(samples), settings).matrix
+        vectors = prepare_large(matrix, settings, Team(), Findings()).joint.vectors
+        weights = (vectors.T @ z[:, 2:4]) ** 2
+        of_lower = weights[weights[:, 0].argmax()]
+        shares.append(of_lower.min() / of_lower.sum())
+    assert np.mean(shares) < 0.15
+
+
+def drawn_level(energy, error, random):
+    draws = {"m": error / np.sqrt(2 * 128) * random.standard_normal(128)}
+    return Level(Quantity(energy, error / np.sqrt(2), {}, draws), Kind.ORDINARY, np.zeros(1))
+
+
+@pytest.mark.parametrize("distance", [1.0, 1.5, 2.0])
+def test_a_precise_level_allows_for_a_poor_neighbour_that_seldom_passes_it(distance):
+    """The neighbour lies that many of its errors above. A root mean square leaves 2% to 8% past 4σ."""
+    random = np.random.default_rng(0)
+    values = np.array([0.5, 0.7, 0.7 + 0.01 * distance])
+    errors = np.array([1e-4, 3e-4, 0.01])
+    misses = []
+    for _ in range(20):
+        levels = [drawn_level(value, error, random) for value, error in zip(values, errors, strict=True)]
+        second = numbered(levels, 1.0, make_settings({}))[0][1]
+        truth = np.sort(values + errors * random.standard_normal((2000, 3)))[:, 1]
+        assert second.resolved
+        misses.append(np.mean(abs(truth - second.energy) > 4 * second.error))
+    assert np.mean(misses) < 0.003
+
+
+def test_a_precise_level_far_below_a_poor_one_keeps_its_error():
+    random = np.random.default_rng(0)
+    levels = [drawn_level(*pair, random) for pair in [(0.5, 1e-4), (0.7, 3e-4), (0.75, 0.01)]]
+    assert numbered(levels, 1.0, make_settings({}))[0][1].error == pytest.approx(levels[1].error)
 
 
 def test_a_periodic_matrix_with_a_wrap_around_term():

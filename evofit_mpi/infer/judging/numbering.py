@@ -5,20 +5,26 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...data.quantiles import quantiles
 from ...settings import Settings
-from ...statistics.resampling import clipped
 from ..level import Flaw, Level
 from .resolution import CLEAR_OF_ZERO, SPACING, with_degeneracies
 
 # Draws and resamples are paired at random so often.
-_N_PAIRED = 1024
+_N_PAIRED = 4096
+# The shares of a Gaussian that lie within 1σ, 2σ and 3σ.
+_COVERED = 0.6827, 0.9545, 0.9973
 
 
 def _scatter_in_order(levels: Sequence[Level]) -> np.ndarray:
-    """[level]: the scatter of the nth lowest energy about the nth level's value, over that level's own scatter.
+    """[level]: how much further the nth lowest energy strays from the nth level's value than that level itself does.
 
-    It is 1 unless levels may pass each other. Each draw of the levels gets the noise of a resample, and is then sorted.
-    `levels` ascend, and share their draws.
+    Each draw of the levels gets the noise of a resample, and is then sorted. With q_p the pth quantile, this is
+
+        the largest over p in _COVERED of  q_p |nth lowest - value| / q_p |own shift|.
+
+    It is 1 unless levels may pass each other. A neighbour that seldom passes, but then by far, makes a long tail,
+    which a root mean square would not cover. `levels` ascend, and share their draws.
     """
     values = np.array([level.energy for level in levels])
     drawn = np.column_stack([shifts for level in levels for shifts in level.quantity.systematic.values()])
@@ -27,8 +33,8 @@ def _scatter_in_order(levels: Sequence[Level]) -> np.ndarray:
     shifts = np.sqrt(len(drawn)) * drawn[np.arange(_N_PAIRED) % len(drawn)] + noise
     # The ground state dominates all operators in the end. What a poor one may hide far below it is too faint to count.
     energies = np.maximum(values + shifts, values[0] - np.abs(shifts[:, :1]))
-    own, in_order = (np.mean(clipped(x) ** 2, axis=0) for x in (shifts, np.sort(energies) - values))
-    return np.sqrt(in_order / own)
+    own, in_order = (np.array(quantiles(np.abs(x), *_COVERED)) for x in (shifts, np.sort(energies) - values))
+    return np.max(in_order / own, axis=0)
 
 
 def _as_nth(level: Level, scatter: float, is_precise: bool) -> Level:

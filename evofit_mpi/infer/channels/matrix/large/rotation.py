@@ -63,8 +63,11 @@ def _turned(vectors: np.ndarray, angles: np.ndarray, first: np.ndarray) -> np.nd
 class _Pass:
     """Steps under the noise that the elements have in one basis. Each rank holds some blocks of them."""
 
-    def __init__(self, share: MatrixShare, vectors: np.ndarray, like: Dataset, shapes: Shapes) -> None:
+    def __init__(
+        self, share: MatrixShare, vectors: np.ndarray, like: Dataset, shapes: Shapes, level_only: bool
+    ) -> None:
         self._team = share.team
+        self._level_only = level_only
         self._shapes = shapes
         self._ensemble = like.ensemble
         self._size = size = vectors.shape[1]
@@ -104,7 +107,9 @@ class _Pass:
         """The next vectors and scales, and whether they have settled."""
         mean = rotated(self._mean, vectors)
         smoothed = self._team.map(
-            lambda n: self._shapes.smoothed(mean[:, n, n].real, self._whitening[n], self._error[n]),
+            lambda n: self._shapes.smoothed(
+                mean[:, n, n].real, self._whitening[n], self._error[n], self._level_only
+            ),
             range(self._size),
         )
         terms = self._shapes.terms(np.array(smoothed))
@@ -157,10 +162,12 @@ def joint_rotation(share: MatrixShare, vectors: np.ndarray, like: Dataset, shape
         )
     scales = Scales(shapes.first_scales, np.ones(size))
     n_updates = FIRST_UPDATES
-    for _ in range(N_PASSES):
+    for number in range(1, N_PASSES + 1):
         # The last pass's elements go before the next are made.
         current = None
-        current = _Pass(share, vectors, like, shapes)
+        # Two close levels that are still mixed have nearly one energy. Their diagonals then differ only in their
+        # unseen states, which would hold the angle where it is. So those have no say until the last pass.
+        current = _Pass(share, vectors, like, shapes, level_only=number < N_PASSES)
         for _ in range(MOST_STEPS):
             vectors, scales, is_settled = current.step(vectors, scales, n_updates)
             n_updates = 1

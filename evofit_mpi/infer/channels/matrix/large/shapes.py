@@ -56,8 +56,13 @@ class Shapes:
         terms = self._form.terms(energy, kind, self.times, int(self.times[0]))[0]
         return terms, np.where(kind == Kind.ORDINARY, energy, np.inf)
 
-    def smoothed(self, diagonal: np.ndarray, whitening: np.ndarray, error: np.ndarray) -> np.ndarray:
-        """The diagonal as a sum over states with no negative weight, and then the energy of those that dominate it."""
+    def smoothed(
+        self, diagonal: np.ndarray, whitening: np.ndarray, error: np.ndarray, level_only: bool
+    ) -> np.ndarray:
+        """The diagonal as a sum over states with no negative weight, and then the energy of those that dominate it.
+
+        With `level_only`, the sum leaves out the states that can be told to lie above that energy.
+        """
         columns = whitening @ self._smooth
         lengths = np.linalg.norm(columns, axis=0)
         weights = fit_nonnegative(columns, whitening @ diagonal)[0] / lengths
@@ -65,6 +70,8 @@ class Shapes:
         ordinary = np.isfinite(self._smooth_energy)
         shares = (weights * self._smooth[early])[ordinary]
         energy = shares @ self._smooth_energy[ordinary] / shares.sum() if shares.any() else np.inf
+        if level_only:
+            weights[ordinary & (self._smooth_energy >= energy + self._resolution)] = 0.0
         return np.r_[self._smooth @ weights, energy]
 
     def terms(self, smoothed: np.ndarray) -> Terms:
