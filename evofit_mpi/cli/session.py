@@ -17,11 +17,27 @@ log = logging.getLogger("evofit_mpi")
 SECONDS_BETWEEN_LOG_LINES = 10.0
 # Quicker runs show no bar.
 SECONDS_BEFORE_BAR = 0.3
+# JSON is indented so far: the summary, its spectrum, a level.
+_DEEPEST = 3
 
 
 class _Formatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         return printable(super().format(record)).rstrip()
+
+
+def _as_json(value: Any, depth: int = 0) -> str:
+    """Indented only near the top, since Python writes JSON several times as fast on one line."""
+    if depth == _DEEPEST or not (value and isinstance(value, dict | list)):
+        return json.dumps(value, allow_nan=False)
+    if isinstance(value, dict):
+        brackets = "{}"
+        items = [f"{json.dumps(str(key))}: {_as_json(item, depth + 1)}" for key, item in value.items()]
+    else:
+        brackets = "[]"
+        items = [_as_json(item, depth + 1) for item in value]
+    lines = ",\n".join(" " * (depth + 1) + item for item in items)
+    return f"{brackets[0]}\n{lines}\n{' ' * depth}{brackets[1]}"
 
 
 class Session:
@@ -54,7 +70,7 @@ class Session:
 
     def print_json(self, document: Any) -> None:
         if self.team.is_root:
-            self.write(json.dumps(document, indent=1, allow_nan=False) + "\n")
+            self.write(_as_json(document) + "\n")
 
     def seconds(self) -> float:
         return time.monotonic() - self._started

@@ -24,6 +24,7 @@ from .summary import (
     in_order,
     nothing_fitted,
     plain,
+    quantity_entries,
     quantity_entry,
 )
 
@@ -45,6 +46,16 @@ def _correlator(dataset: Dataset, n_points: int, goodness: Goodness | None = Non
     return entry
 
 
+def _overlaps(level: Level) -> list[entries.OverlapEntry]:
+    sizes = quantity_entries([overlap.size for overlap in level.overlaps.values()])
+    phases = np.array([overlap.phase for overlap in level.overlaps.values()])
+    if np.iscomplexobj(phases):
+        return [
+            {**size, "phase": angle} for size, angle in zip(sizes, np.angle(phases).tolist(), strict=True)
+        ]
+    return [{**size, "sign": round(sign)} for size, sign in zip(sizes, phases.tolist(), strict=True)]
+
+
 def _level(level: Level, outcome: Outcome) -> entries.LevelEntry:
     names = [dataset.name for dataset in outcome.datasets]
     entry: entries.LevelEntry = {
@@ -57,7 +68,9 @@ def _level(level: Level, outcome: Outcome) -> entries.LevelEntry:
         "resolved": level.resolved,
         "flaw": level.flaw or "",
         "correlators": names if level.overlaps else list(level.amplitudes),
-        "amplitudes": {name: quantity_entry(amplitude) for name, amplitude in level.amplitudes.items()},
+        "amplitudes": dict(
+            zip(level.amplitudes, quantity_entries(list(level.amplitudes.values())), strict=True)
+        ),
     }
     if level.shift:
         entry["shift"] = quantity_entry(level.shift)
@@ -75,12 +88,7 @@ def _level(level: Level, outcome: Outcome) -> entries.LevelEntry:
     if level.side:
         entry["side"] = level.side
     if level.overlaps:
-        entry["overlaps"] = {
-            operator: {**quantity_entry(size), "phase": float(np.angle(phase))}
-            if np.iscomplexobj(phase)
-            else {**quantity_entry(size), "sign": round(phase)}
-            for operator, (size, phase) in level.overlaps.items()
-        }
+        entry["overlaps"] = dict(zip(level.overlaps, _overlaps(level), strict=True))
         entry["degenerate_with"] = list(level.degenerate_with)
     if irreps := outcome.irreps:
         seen = {irreps[name] for name in entry["correlators"] if name in irreps}

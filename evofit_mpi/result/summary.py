@@ -1,6 +1,7 @@
 """The summary: these types define the JSON. docs/result.md says what each key means."""
 
 import math
+from collections.abc import Sequence
 from enum import StrEnum
 from typing import Any, NotRequired, TypedDict, TypeVar
 
@@ -297,11 +298,18 @@ def nothing_fitted() -> FitEntry:
     return {"chi2": None, "dof": None, "p_value": None, "chi2_floor": None, "states": []}
 
 
+def quantity_entries(quantities: Sequence[influence.Quantity]) -> list[Quantity]:
+    return [
+        {
+            "value": quantity.value,
+            "error": quantity.error,
+            "interval": interval,
+            "stat_error": quantity.stat_error,
+            "sys_error": quantity.sys_error,
+        }
+        for quantity, interval in zip(quantities, influence.intervals(quantities).tolist(), strict=True)
+    ]
+
+
 def quantity_entry(quantity: influence.Quantity) -> Quantity:
-    return {
-        "value": quantity.value,
-        "error": quantity.error,
-        "interval": list(quantity.interval),
-        "stat_error": quantity.stat_error,
-        "sys_error": quantity.sys_error,
-    }
+    return quantity_entries([quantity])[0]

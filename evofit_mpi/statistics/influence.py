@@ -1,8 +1,8 @@
 """Quantities with all that moves them, and the one covariance that follows."""
 
 import functools
-import itertools
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import NormalDist
@@ -47,9 +47,7 @@ class Quantity:
 
     @functools.cached_property
     def sys_error(self) -> float:
-        return math.hypot(
-            *itertools.chain.from_iterable(shifts.tolist() for shifts in self.systematic.values())
-        )
+        return math.hypot(*[math.hypot(*shifts.tolist()) for shifts in self.systematic.values()])
 
     @property
     def error(self) -> float:
@@ -57,20 +55,8 @@ class Quantity:
 
     @property
     def interval(self) -> tuple[float, float]:
-        """The central 68% of the refits. Each is the value + its draw's shift + Gaussian statistical noise.
-
-        A draw is taken several times, with noise at evenly spaced quantiles, so that resampling adds no noise.
-        """
-        drawn = [used for shifts in self.systematic.values() if len(used := shifts[shifts != 0])]
-        if not (drawn and math.isfinite(self.error)):
-            return self.value - self.error, self.value + self.error
-        refits = self.stat_error * _even_noise()
-        for n, shifts in enumerate(drawn):
-            # Other fits' draws are independent of these, so each comes in an order of its own.
-            shifts.sort()
-            refits += (math.sqrt(len(shifts)) * shifts).take(_picks(n, len(shifts)))
-        refits.sort()
-        return self.value + refits.item(_LOW), self.value + refits.item(_HIGH)
+        low, high = intervals([self])[0].tolist()
+        return low, high
 
     def mapped(self, value: float, slope: float) -> "Quantity":
         """A function of it, to first order."""
@@ -81,6 +67,34 @@ class Quantity:
 
     def scaled(self, factor: float) -> "Quantity":
         return self.mapped(factor * self.value, factor)
+
+
+def intervals(quantities: Sequence[Quantity]) -> np.ndarray:
+    """[quantity, 2]: the central 68% of the refits. Each is the value + its draw's shift + Gaussian statistical noise.
+
+    A draw is taken several times, with noise at evenly spaced quantiles, so that resampling adds no noise.
+    """
+    values, stat, errors = np.reshape(
+        [(one.value, one.stat_error, one.error) for one in quantities], (-1, 3)
+    ).T
+    widths = np.outer(errors, [-1, 1])
+    drawn = [
+        [used for shifts in one.systematic.values() if len(used := shifts[shifts != 0])] for one in quantities
+    ]
+    # Those with as many draws are done at once.
+    alike = defaultdict(list)
+    for row in np.flatnonzero(np.isfinite(errors)).tolist():
+        alike[tuple(map(len, drawn[row]))].append(row)
+    alike.pop((), None)
+    for counts, rows in alike.items():
+        refits = np.outer(stat[rows], _even_noise())
+        for n, count in enumerate(counts):
+            # Other fits' draws are independent of these, so each comes in an order of its own.
+            shifts = math.sqrt(count) * np.sort([drawn[row][n] for row in rows])
+            refits += shifts.take(_picks(n, count), axis=1)
+        refits.sort()
+        widths[rows] = refits[:, [_LOW, _HIGH]]
+    return values[:, None] + widths
 
 
 def reach_of(influence: np.ndarray, ensemble: Ensemble) -> int:
