@@ -97,6 +97,7 @@ def _large_matrix_patches(recorder: _Recorder) -> list[Any]:
     from evofit_mpi.data.matrix_share import MatrixShare, blocks_of
     from evofit_mpi.infer.channels.matrix.large.mixing import Elements
     from evofit_mpi.infer.channels.matrix.large.rotation import _Pass
+    from evofit_mpi.parallel import Team
     from evofit_mpi.read.off_diagonal import OffDiagonal
 
     n_blocks = 0
@@ -107,6 +108,8 @@ def _large_matrix_patches(recorder: _Recorder) -> list[Any]:
         return n_blocks
 
     return [
+        # One rank has no helpers. Here it is its own, so that their work is timed.
+        mock.patch.object(Team, "on_root_with_helpers", lambda team, task, _: task(team.map)),
         recorder.spread(OffDiagonal, "_read_block", of_matrix),
         recorder.spread(MatrixShare, "rotated", lambda share, *_: share.n_config),
         recorder.spread(MatrixShare, "diagonal", lambda share, *_: share.n_config),

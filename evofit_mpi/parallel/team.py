@@ -8,6 +8,8 @@ from ..errors import InputError
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
+# Applies a function to each item. Both must be picklable, since other ranks may do some of the work.
+Helpers = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
 
 # Waits longer than this sleep, since MPI's own waiting keeps a core busy.
 SPIN_SECONDS = 0.002
@@ -93,6 +95,21 @@ class Team:
         if self.size > 1:
             self.broadcast(outcome if isinstance(outcome, InputError) else outline(outcome))
         return unwrap(outcome)
+
+    def on_root_with_helpers(
+        self, task: Callable[[Helpers | None], Value], outline: Callable[[Value], Value]
+    ) -> Value:
+        """As `on_root`. The other ranks stand by to help the task, which gets None if there are none."""
+        if self.size == 1:
+            return task(None)
+
+        def helped(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+            return self.map(*self.broadcast((function, items)))
+
+        found = attempt(task, helped) if self.is_root else None
+        while (work := self.broadcast(None)) is not None:
+            attempt(self.map, *work)
+        return self.on_root(lambda: unwrap(found), outline)
 
     def together(self, task: Callable[[], Value]) -> Value:
         """Run on every rank. Each keeps its own value, or all raise the first InputError that any has met."""

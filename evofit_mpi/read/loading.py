@@ -127,8 +127,9 @@ def read_together(data: Any, options: ReadOptions, team: Team, matrix: MatrixWis
     """As `read_correlators`, for every rank of the team, from the root's `data`."""
     remarks = Remarks()
     with closing(Catalogue(options, remarks)) as catalogue:
-        reading, rest, names = team.on_root(
-            lambda: _convert(catalogue.datasets(data), options, remarks, matrix), _Converted.outline
+        reading, rest, names = team.on_root_with_helpers(
+            lambda helpers: _convert(catalogue.datasets(data, helpers), options, remarks, matrix),
+            _Converted.outline,
         )
         shared, digests = rest.read(team, remarks) if rest else (None, {})
     if team.is_root:

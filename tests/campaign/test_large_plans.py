@@ -8,7 +8,7 @@ from launching import evofit_json
 
 from evofit_mpi.read import read_correlators
 from evofit_mpi.read.files import sections
-from evofit_mpi.read.formats import hdf5
+from evofit_mpi.read.formats import hdf5_contents
 from evofit_mpi.settings import make_settings
 
 SAMPLES = ensemble()["c0"]
@@ -36,7 +36,7 @@ def test_the_check_is_the_same_on_any_ranks(folder):
 @pytest.mark.parametrize("select", ["ch14/*", "ch14", "ch18*/c0", "pi", "pi_mean", "*8/c1"])
 def test_a_part_of_the_file_reads_as_the_whole_does(folder, monkeypatch, select):
     def read():
-        hdf5._remembered.clear()
+        hdf5_contents._remembered.clear()
         found = read_correlators(folder / "data.h5", make_settings({"select": select})).correlators
         return [(one.name, one.ensemble.configurations, one.samples.tobytes()) for one in found]
 
@@ -46,8 +46,10 @@ def test_a_part_of_the_file_reads_as_the_whole_does(folder, monkeypatch, select)
 
 
 def test_one_channel_opens_no_others(folder, monkeypatch):
-    opened, node = [], hdf5._node
-    hdf5._remembered.clear()
-    monkeypatch.setattr(hdf5, "_node", lambda name, dataset: (opened.append(name), node(name, dataset))[1])
+    opened, node = [], hdf5_contents.Node.of
+    hdf5_contents._remembered.clear()
+    monkeypatch.setattr(
+        hdf5_contents.Node, "of", lambda name, dataset: (opened.append(name), node(name, dataset))[1]
+    )
     read_correlators(folder / "data.h5", make_settings({"select": "ch1/*"}))
     assert opened == ["ch1/c0", "ch1/c1", "configs"]

@@ -16,6 +16,7 @@ from evofit_mpi.errors import InputError, Interrupted
 from evofit_mpi.files.container import read_file
 from evofit_mpi.monitor import Demand, Monitor
 from evofit_mpi.parallel import Team
+from evofit_mpi.read.formats.hdf5_contents import MANY_DATASETS
 from evofit_mpi.resuming.checkpoint import FORMAT, checkpoint_paths
 from evofit_mpi.run.pipeline import run_fit
 from evofit_mpi.settings import make_settings
@@ -60,6 +61,23 @@ def test_a_fault_that_another_rank_reads_stops_them_all(tmp_path):
     done = evofit("fit", written(tmp_path / "m.h5", elements), *WORDS, ranks=2, timeout=60)
     assert done.returncode == 2
     assert "m.10_11" in done.stderr and "Traceback" not in done.stderr
+
+
+@pytest.mark.mpi
+def test_the_ranks_list_a_file_of_many_datasets_as_one_does(tmp_path):
+    """Among the elements stand a group, a link and a lost link, which the helpers leave to the root."""
+    elements = data(False)
+    path = tmp_path / "m.h5"
+    with h5py.File(path, "w") as file:
+        file.update({f"run/{name}": values for name, values in elements.items()})
+        file.update({f"run/spare{n}": np.ones(3) for n in range(2 * MANY_DATASETS)})
+        file.move("run/m.3_4", "run/group/moved")
+        file["run/m.3_4"] = h5py.SoftLink("/run/group/moved")
+        file["run/spare_lost"] = h5py.SoftLink("/nowhere")
+    options = OPTIONS | {"matrix": "run/" + PATTERN}
+    shared = evofit_json("fit", path, *(f"--{name}={value}" for name, value in options.items()), ranks=2)
+    assert shared["verdict"] == "good"
+    assert outside_run(shared) == outside_run(evofit_mpi.fit(path, **options).to_dict())
 
 
 class StopsIn(Monitor):

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
+from ...parallel.team import Helpers
 from ...settings.reading import ReadOptions
 from ..files.opening import reporting_damage
 from ..files.paths import Series, expand, find_series
@@ -43,7 +44,8 @@ class Catalogue:
     def close(self) -> None:
         self._resources.stack.close()
 
-    def datasets(self, data: Any) -> list[StoredArray]:
+    def datasets(self, data: Any, helpers: Helpers | None = None) -> list[StoredArray]:
+        self._resources.helpers = helpers
         if isinstance(data, str | os.PathLike):
             data = [data]
         if isinstance(data, list | tuple) and all(isinstance(item, str | os.PathLike) for item in data):

@@ -1,9 +1,11 @@
 """Naming the correlators in each dataset, and choosing among them."""
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from functools import cached_property
 
 import numpy as np
 
@@ -27,11 +29,11 @@ class Element:
     axes: Axes | None
     indices: tuple[int, ...] = ()
 
-    @property
+    @cached_property
     def name(self) -> str:
         return self.names[0]
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         suffix = "".join(f"/{index}" for index in self.indices)
         return [name + suffix for name in (self.dataset.name, *self.dataset.aliases)]
@@ -114,7 +116,7 @@ def elements_of(dataset: StoredArray, options: ReadOptions) -> list[Element]:
             f"is {_MOST_CORRELATORS_IN_A_DATASET:,} in one dataset; check --time-axis and --config-axis"
         )
         return [Element(dataset, None)]
-    return [Element(dataset, axes, indices) for indices in np.ndindex(*further)]
+    return [Element(dataset, axes, indices) for indices in itertools.product(*map(range, further))]
 
 
 def offer(datasets: list[StoredArray], options: ReadOptions) -> str:

@@ -30,12 +30,11 @@ def without_label_columns(dataset: StoredArray, options: ReadOptions) -> StoredA
         and dataset.time_axis is None
         and not dataset.incidental
     )
-    by_column = any(pattern.startswith(f"{dataset.name}/") for pattern in options.patterns())
     fits = shape[2:] in [(n,) for n in range(2, _MOST_COLUMNS + 1)] or shape[1:] == (3,)
     if (
         not plain
-        or by_column
         or not fits
+        or any(pattern.startswith(f"{dataset.name}/") for pattern in options.patterns())
         or shape[-2] <= _MOST_COLUMNS
         or (first := _first_time(dataset)) is None
     ):

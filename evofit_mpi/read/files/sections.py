@@ -1,6 +1,7 @@
 """The top of a file that holds thousands of channels, so that reading one need not list them all."""
 
 import bisect
+import functools
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -16,6 +17,7 @@ def beginning_with(names: Sequence[str], start: str) -> Sequence[str]:
     return names[bisect.bisect_left(names, start) : bisect.bisect_left(names, start + "\U0010ffff")]
 
 
+@functools.lru_cache(maxsize=1024)
 def literal_start(pattern: str) -> str:
     return re.split(r"[*?\[]", pattern.lstrip("/"), maxsplit=1)[0]
 

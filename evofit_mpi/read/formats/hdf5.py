@@ -3,38 +3,25 @@
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
 from ...settings.reading import ReadOptions
 from ..files.opening import check_file_size, is_compressed, open_bytes, reporting_damage
-from ..files.sections import Sections
 from ..stored_array import Index, StoredArray, typed, unusable
 from . import hadrons, sigmond
-from .hdf5_faults import load_filters, lost_link, open_file, require_sources, with_raw_files
+from .hdf5_contents import Node, contents
+from .hdf5_faults import H5PY_ERRORS, load_filters, open_file, require_sources, with_raw_files
 from .interface import File, Format, Head
 
-_H5PY_ERRORS = (KeyError, RuntimeError, TypeError, ValueError)
-_MANY_DATASETS = 200
 _MAGIC = b"\x89HDF\r\n\x1a\n"
 # A packed file is searched only so far for the end of a user block.
 _LONGEST_PACKED_BLOCK = 1 << 20
-
-
-class _Node(NamedTuple):
-    name: str
-    shape: tuple[int, ...] = ()
-    dtype: np.dtype = np.dtype(float)
-    problem: str = ""
-
-
-# Of the last file: its sections, and its whole contents if those were listed. A campaign reads from it again and again.
-_remembered: dict[tuple[int, ...], dict[str, Any]] = {}
 
 
 class _Files:
@@ -58,17 +45,17 @@ class _Files:
         self._sound.clear()
 
     def datasets(self, wanted: File) -> list[StoredArray]:
-        with reporting_damage(path := wanted.path, *_H5PY_ERRORS):
+        with reporting_damage(path := wanted.path, *H5PY_ERRORS):
             file = self._open(path)
             if sigmond.is_sigmond_file(file):
                 return sigmond.datasets(
                     path, file, partial(self._read_rows, path), not self._unpacked, self._options
                 )
             if wanted.only is None:
-                nodes = _contents(wanted, file)
+                nodes = contents(wanted, file)
             else:
                 nodes = [
-                    _node(name, item.id) for name in wanted.only if hasattr(item := file.get(name), "shape")
+                    Node.of(name, item.id) for name in wanted.only if hasattr(item := file.get(name), "shape")
                 ]
             by_grid = hadrons.is_grid_file(file)
             return [self._describe(path, node, file, by_grid) for node in nodes]
@@ -87,7 +74,7 @@ class _Files:
         return self._file
 
     def _read(self, path: Path, name: str, index: Index) -> np.ndarray:
-        with reporting_damage(place := f"{path}, '{name}'", *_H5PY_ERRORS):
+        with reporting_damage(place := f"{path}, '{name}'", *H5PY_ERRORS):
             if index == () and (values := _plain_values(self._open(path), name)) is not None:
                 return values
             dataset = with_raw_files(self._open(path), name, place)
@@ -106,7 +93,7 @@ class _Files:
 
         values = np.empty((len(keys), length))
         space = h5py.h5s.create_simple((length,))
-        with reporting_damage(place := f"{path}, '{group}'", *_H5PY_ERRORS):
+        with reporting_damage(place := f"{path}, '{group}'", *H5PY_ERRORS):
             parent = h5py.h5g.open(self._open(path).id, group.encode())
             for key, row in zip(keys, values, strict=True):
                 dataset = h5py.h5d.open(parent, key)
@@ -118,7 +105,7 @@ class _Files:
                 dataset.read(space, h5py.h5s.ALL, row, h5py.h5t.NATIVE_DOUBLE)
         return values
 
-    def _describe(self, path: Path, node: _Node, file: Any, by_grid: bool) -> StoredArray:
+    def _describe(self, path: Path, node: Node, file: Any, by_grid: bool) -> StoredArray:
         if node.problem:
             return unusable(node.name, str(path), f"{path}, '{node.name}': {node.problem}")
         read = partial(self._read, path, node.name)
@@ -138,50 +125,6 @@ def _plain_values(file: Any, name: str) -> np.ndarray | None:
     values = np.empty(dataset.shape, dataset.dtype)
     dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, values)
     return values
-
-
-def _node(name: str, dataset: Any) -> _Node:
-    return _Node(name, dataset.shape or (), dataset.dtype)
-
-
-def _contents(wanted: File, file: Any) -> list[_Node]:
-    status = wanted.path.stat()
-    identity = (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-    if (known := _remembered.get(identity)) is None:
-        known = {"sections": Sections(file)}
-    if (part := wanted.part(known["sections"])) is not None:
-        nodes = list(_walk(file, file.id, "", set(), sorted(map(str.encode, part))))
-    elif (nodes := known.get("nodes", [])) == []:
-        nodes = list(_walk(file, file.id, "", set()))
-        if len(nodes) > _MANY_DATASETS and not any(node.problem for node in nodes):
-            known["nodes"] = nodes
-    if "nodes" in known or known["sections"].n_shares > 1:
-        _remembered.clear()
-        _remembered[identity] = known
-    return nodes
-
-
-def _walk(
-    file: Any, group: Any, prefix: str, seen: set[Any], keys: Iterable[bytes] | None = None
-) -> Iterator[_Node]:
-    """Unlike h5py's visit, this follows soft and external links. Its low-level calls take a third of the time."""
-    import h5py
-
-    if keys is None:
-        keys = []
-        group.links.iterate(keys.append)
-    seen = seen | {group if prefix else h5py.h5o.open(group, b"/")}
-    for key in keys:
-        name = prefix + key.decode(errors="surrogateescape")
-        try:
-            item = h5py.h5o.open(group, key)
-        except KeyError:
-            yield _Node(name, problem=lost_link(file, name))
-            continue
-        if isinstance(item, h5py.h5d.DatasetID):
-            yield _node(name, item)
-        elif isinstance(item, h5py.h5g.GroupID) and item not in seen:
-            yield from _walk(file, item, name + "/", seen)
 
 
 def _recognises(head: Head) -> bool:

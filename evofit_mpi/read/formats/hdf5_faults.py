@@ -9,6 +9,8 @@ from typing import Any
 
 from ...errors import InputError
 
+# What h5py raises for a damaged file, beside OSError.
+H5PY_ERRORS = (KeyError, RuntimeError, TypeError, ValueError)
 _FILTERS = {
     307: "bzip2",
     32001: "Blosc",

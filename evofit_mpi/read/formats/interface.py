@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
+from ...parallel.team import Helpers
 from ...settings.reading import ReadOptions
 from ..files.decoding import encoding_of
 from ..files.opening import head_of
@@ -49,6 +50,8 @@ class Head:
 class Resources:
     """What formats keep open between files. It is closed when the reading is done."""
 
+    # Other ranks that would otherwise be waiting.
+    helpers: Helpers | None = None
     stack: ExitStack = field(default_factory=ExitStack)
     kept: dict[str, Any] = field(default_factory=dict)
 
