@@ -6,9 +6,10 @@ import numpy as np
 
 from ..limits import INDEX_BITS as INDEX_BITS
 from ..limits import MAX_STATES as MAX_STATES
+from .machine import host
 
-# Fits that advance together, one in each element of a vector register.
-LANES = 8
+# Fits that advance together, one in each element of a vector register. Their number changes no result.
+LANES = 8 if "+avx512f" in host()[2] else 4
 # Rows of a whitening matrix that are applied at once; blocks are padded to a multiple.
 PANEL = 8
 # Rows and columns of a large Cholesky factor that are made at once.
@@ -118,7 +119,7 @@ MOST_LEGS = 4
 # `spectrum` is a CORRELATORS record of all elements. From `table` on the addresses are those of scratch arrays.
 PRODUCTS = _record(
     "n_elements n_components n_forms spectrum form first_of_form n_legs legs sizes leads_to "
-    "table basis amplitudes step_slopes row zeros"
+    "table basis products amplitudes step_slopes row zeros"
 )
 # The parameters are `n_shared` of the spectra, then `n_own` for each block. Of those, only some matter to the curves:
 # at most `widest` in a block. Of the last three addresses, one is the model's and the others are 0. With `products`,

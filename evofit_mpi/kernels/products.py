@@ -31,6 +31,7 @@ def products_record(model: Matrix | Products, weights: np.ndarray) -> Record:
     scratch = {
         "table": len(distinct) * 2 * n * n_times,
         "basis": n_elements * 2 * n * n_rows,
+        "products": 4 * n * n,
         "amplitudes": n_elements * (1 + MOST_LEGS) * n,
         "step_slopes": n,
         "row": (1 + MOST_LEGS) * n,

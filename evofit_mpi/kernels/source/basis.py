@@ -1,4 +1,4 @@
-"""Time dependence and whitening, for eight fits at once."""
+"""Time dependence and whitening, with one fit in each lane."""
 
 import math
 

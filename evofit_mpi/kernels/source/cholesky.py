@@ -1,4 +1,4 @@
-"""The Cholesky factor of a matrix too large for the processor's nearest cache, for eight fits at once.
+"""The Cholesky factor of a matrix too large for the processor's nearest cache, with one fit in each lane.
 
 It is made tile by tile, so that each number that is fetched serves several sums. The size is a multiple of TILE.
 """
@@ -6,20 +6,8 @@ It is made tile by tile, so that each number that is fetched serves several sums
 import math
 
 from ..layout import TILE
-from .dense import multiply
+from .dense import Four, four_by_two, multiply
 from .lanes import Lanes, LanesPointer, advance, kernel, splat, sqrt, where
-
-Four = tuple[Lanes, Lanes, Lanes, Lanes]
-
-
-@kernel
-def _added(sums: Four, value: Lanes, others: Four) -> Four:
-    return (
-        sums[0] + value * others[0],
-        sums[1] + value * others[1],
-        sums[2] + value * others[2],
-        sums[3] + value * others[3],
-    )
 
 
 @kernel
@@ -33,20 +21,14 @@ def _subtract(row: LanesPointer, sums: Four) -> None:
 @kernel
 def _subtract_earlier_columns(matrix: LanesPointer, size: int, top: int, left: int) -> None:
     """From the tile at row `top` and column `left`: A_ij - Σ_k L_ik L_jk, over the columns k before it."""
-    rows = advance(matrix, top * size)
-    others = advance(matrix, left * size)
-    zero = splat(0.0)
-    first = second = third = fourth = (zero, zero, zero, zero)
-    for k in range(left):
-        column = (others[k], others[size + k], others[2 * size + k], others[3 * size + k])
-        first = _added(first, rows[k], column)
-        second = _added(second, rows[size + k], column)
-        third = _added(third, rows[2 * size + k], column)
-        fourth = _added(fourth, rows[3 * size + k], column)
-    _subtract(advance(rows, left), first)
-    _subtract(advance(rows, size + left), second)
-    _subtract(advance(rows, 2 * size + left), third)
-    _subtract(advance(rows, 3 * size + left), fourth)
+    first = advance(matrix, left * size)
+    others = first, advance(first, size), advance(first, 2 * size), advance(first, 3 * size)
+    for half in range(TILE // 2):
+        upper = advance(matrix, (top + 2 * half) * size)
+        lower = advance(upper, size)
+        of_upper, of_lower = four_by_two(others, upper, lower, left)
+        _subtract(advance(upper, left), of_upper)
+        _subtract(advance(lower, left), of_lower)
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""The curves and the Jacobian of `model/correlators.py`, for eight fits at once."""
+"""The curves and the Jacobian of `model/correlators.py`, with one fit in each lane."""
 
 import math
 

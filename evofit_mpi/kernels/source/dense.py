@@ -1,8 +1,20 @@
-"""Products and Cholesky factors of small matrices, for eight fits at once. A matrix is stored row by row."""
+"""Products and Cholesky factors of small matrices, with one fit in each lane. A matrix is stored row by row."""
 
 import math
 
 from .lanes import Lanes, LanesPointer, Pointer, advance, kernel, splat, sqrt, where
+
+Four = tuple[Lanes, Lanes, Lanes, Lanes]
+
+
+@kernel
+def _added(sums: Four, value: Lanes, others: Four) -> Four:
+    return (
+        sums[0] + value * others[0],
+        sums[1] + value * others[1],
+        sums[2] + value * others[2],
+        sums[3] + value * others[3],
+    )
 
 
 @kernel
@@ -37,6 +49,45 @@ def multiply(
             d += value * entries[m * stride]
         a, b, c, d = base[i] + sign * a, base[j] + sign * b, base[k] + sign * c, base[m] + sign * d
         out[i], out[j], out[k], out[m] = a, b, c, d
+
+
+@kernel
+def four_by_two(
+    rows: tuple[Pointer, Pointer, Pointer, Pointer], first: LanesPointer, second: LanesPointer, length: int
+) -> tuple[Four, Four]:
+    """The products of four rows with each of two vectors. Eight sums hide the latency, and still fit in registers."""
+    zero = splat(0.0)
+    of_first = of_second = (zero, zero, zero, zero)
+    for k in range(length):
+        entries = (rows[0][k], rows[1][k], rows[2][k], rows[3][k])
+        of_first = _added(of_first, first[k], entries)
+        of_second = _added(of_second, second[k], entries)
+    return of_first, of_second
+
+
+@kernel
+def multiply_two(
+    outs: tuple[LanesPointer, LanesPointer],
+    matrix: Pointer,
+    n_rows: int,
+    vectors: tuple[LanesPointer, LanesPointer],
+    length: int,
+) -> None:
+    """Each of `outs` becomes matrix @ its vector, nearly twice as fast as one after the other."""
+    last = n_rows - 1
+    for quarter in range((n_rows + 3) >> 2):
+        i = 4 * quarter
+        j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+        rows = (
+            advance(matrix, i * length),
+            advance(matrix, j * length),
+            advance(matrix, k * length),
+            advance(matrix, m * length),
+        )
+        first, second = outs
+        of_first, of_second = four_by_two(rows, vectors[0], vectors[1], length)
+        first[i], first[j], first[k], first[m] = of_first
+        second[i], second[j], second[k], second[m] = of_second
 
 
 @kernel

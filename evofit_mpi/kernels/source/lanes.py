@@ -1,7 +1,7 @@
-"""A numba type for eight doubles in a vector register, and the pointers the kernels work on.
+"""A numba type for the doubles in a vector register, and the pointers the kernels work on.
 
 numba's own vectoriser does little for loops of 30 points. With this type the solver reads like scalar
-code and advances eight fits at once; LLVM splits the vectors to suit AVX2 or NEON.
+code and advances several fits at once; LLVM splits the vectors where the registers are shorter.
 """
 
 import functools

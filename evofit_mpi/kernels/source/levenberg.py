@@ -1,4 +1,4 @@
-"""Levenberg-Marquardt on the log-energies of eight fits at once."""
+"""Levenberg-Marquardt on the log-energies of one fit in each lane."""
 
 import math
 

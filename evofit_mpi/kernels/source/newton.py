@@ -11,7 +11,7 @@ from numba import from_dtype
 from ..layout import THREE_POINT
 from .cholesky import factorise_in_place, solve_forward
 from .correlators import add_whitened_curve, as_correlators, differentiate, find_states
-from .dense import clear, factorise_column, multiply, substitute_back, substitute_forward
+from .dense import clear, factorise_column, multiply, multiply_two, substitute_back, substitute_forward
 from .lanes import (
     Lanes,
     LanesPointer,
@@ -79,7 +79,8 @@ def factorise(fit: Record, work: Record, parameters: LanesPointer, weight: Lanes
         factorise_products(fit, work, parameters, weight)
         return
     n, n_rows = fit.n_shared, fit.n_rows
-    schur, column, zeros = as_lanes(work.schur), as_lanes(work.column), as_lanes(work.zeros)
+    schur = as_lanes(work.schur)
+    following = as_lanes(work.step)
     for j in range(n):
         for i in range(j, n):
             schur[j * n + i] = weight * as_lanes(work.precision)[i * n + j]
@@ -92,7 +93,13 @@ def factorise(fit: Record, work: Record, parameters: LanesPointer, weight: Lanes
             differentiate(as_correlators(fit.correlators), parameters, d, jacobian, by_spectrum)
         for j in range(n_own + n):
             later, count = advance(jacobian, j * n_rows), n_own + n - j
-            multiply(column, zeros, 1.0, later, n_rows, count, later, n_rows)
+            if j & 1:
+                column = advance(following, 1)
+            else:
+                # The next column comes with this one.
+                column = as_lanes(work.column)
+                vectors = later, advance(later, n_rows * (count > 1))
+                multiply_two((column, following), later, count, vectors, n_rows)
             column[0] *= 1.0 + fit.rounding
             if j < n_own:
                 column[0] += weight

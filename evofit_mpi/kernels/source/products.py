@@ -1,4 +1,4 @@
-"""The curves, gradient and curvature of `model/matrix.py` and `model/products.py`, for eight fits at once.
+"""The curves, gradient and curvature of `model/matrix.py` and `model/products.py`, with one fit in each lane.
 
 An element's amplitude is strength × size × Σ factor x_p x_q, with x a state's direction. So every column of its
 Jacobian is a multiple of one of its whitened terms or of their slopes, and JᵀJ needs only the products of those.
@@ -11,7 +11,7 @@ from numba import from_dtype
 
 from ..layout import LEG, MOST_LEGS, PRODUCTS, TILE
 from .correlators import add_term, as_correlators, as_state, find_states, whiten
-from .dense import clear, multiply
+from .dense import clear, multiply, multiply_two
 from .lanes import (
     Lanes,
     LanesPointer,
@@ -157,22 +157,36 @@ def _linearised(model: Record, e: int) -> tuple[LanesPointer, LanesPointer]:
 
 
 @kernel
+def _find_products(model: Record, basis: LanesPointer) -> None:
+    """`products` becomes the symmetric basis @ basisᵀ."""
+    spectrum = as_correlators(model.spectrum)
+    size = 2 * spectrum.n_states
+    n_rows = spectrum.n_rows
+    products = as_lanes(model.products)
+    for pair in range(spectrum.n_states):
+        i = 2 * pair
+        outs = advance(products, i * size), advance(products, (i + 1) * size)
+        vectors = advance(basis, i * n_rows), advance(basis, (i + 1) * n_rows)
+        multiply_two(outs, basis, i + 2, vectors, n_rows)
+    for i in range(spectrum.n_states):
+        for k in range(i + 1, size):
+            products[i * size + k] = products[k * size + i]
+
+
+@kernel
 def _add_element(model: Record, e: int, curvature: LanesPointer, width: int) -> None:
     spectrum = as_correlators(model.spectrum)
     n = spectrum.n_states
-    n_rows = spectrum.n_rows
     basis, amplitudes = _linearised(model, e)
     legs = advance(as_leg(model.legs), e * MOST_LEGS)
     n_legs = as_integers(model.n_legs)[e]
-    zeros = as_lanes(model.zeros)
-    products = as_lanes(model.row)
-    scaled = advance(products, 2 * n)
+    scaled = as_lanes(model.row)
+    _find_products(model, basis)
     for s in range(n):
-        slopes = advance(basis, n * n_rows)
-        multiply(products, zeros, 1.0, slopes, n_rows, s + 1, advance(slopes, s * n_rows), n_rows)
+        products = advance(as_lanes(model.products), (n + s) * 2 * n + n)
         for k in range(s + 1):
             curvature[(n + s) * width + n + k] += amplitudes[s] * amplitudes[k] * products[k]
-        multiply(products, zeros, 1.0, basis, n_rows, 2 * n, advance(basis, s * n_rows), n_rows)
+        products = advance(as_lanes(model.products), s * 2 * n)
         for k in range(n):
             scaled[k] = amplitudes[k] * products[k]
             scaled[n + k] = amplitudes[k] * products[n + k]
@@ -194,6 +208,8 @@ def products_curvature(model: Record, parameters: LanesPointer, curvature: Lanes
     """The lower triangle of JᵀJ, at the parameters whose curves were last found."""
     spectrum = as_correlators(model.spectrum)
     n = spectrum.n_states
+    n_rows = spectrum.n_rows
+    n_times = spectrum.n_times
     for i in range(width):
         clear(advance(curvature, i * width), min(max(i + max(n, TILE), 2 * n), width))
     for s in range(n):
@@ -202,9 +218,12 @@ def products_curvature(model: Record, parameters: LanesPointer, curvature: Lanes
     for e in range(model.n_elements):
         basis, amplitudes = _linearised(model, e)
         _find_amplitudes(model, advance(parameters, 2 * n), e, amplitudes)
-        for k in range(2 * n):
-            term = advance(_table_of(model, e), k * spectrum.n_times)
-            whiten(spectrum, e, advance(basis, k * spectrum.n_rows), as_lanes(model.zeros), term)
+        weights = advance(as_floats(spectrum.weights), e * n_rows * n_times)
+        for s in range(n):
+            term = advance(_table_of(model, e), s * n_times)
+            whitened = advance(basis, s * n_rows)
+            outs = whitened, advance(whitened, n * n_rows)
+            multiply_two(outs, weights, n_rows, (term, advance(term, n * n_times)), n_times)
         _add_element(model, e, curvature, width)
     # The spectrum's corner is turned from both sides, so it must be whole.
     for s in range(n):

@@ -1,4 +1,4 @@
-"""Scoring the organisms that changed, eight at a time, with or without a local step."""
+"""Scoring the organisms that changed, one in each lane, with or without a local step."""
 
 from ..layout import (
     AMPLITUDES,
@@ -65,7 +65,7 @@ def store(problem: Record, work: Record, organism: Pointer, lane: int) -> None:
 def score_group(
     problem: Record, rates: Record, work: Record, island: Record, rows: Pointer, members: Pointer, count: int
 ) -> None:
-    """Score up to eight organisms of one status, of which the last has the most states."""
+    """Score up to LANES organisms of one status, of which the last has the most states."""
     last = advance(rows, members[count - 1] * island.width)
     n, status = int(last[N_STATES]), last[STATUS]
     for d in range(problem.n_datasets):

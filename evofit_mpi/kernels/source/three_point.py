@@ -1,4 +1,4 @@
-"""The curves and the Jacobian of `model/three_point.py`, for eight fits at once.
+"""The curves and the Jacobian of `model/three_point.py`, with one fit in each lane.
 
 Its two-point functions are `correlators.py`'s, with weights that reach every row. An end's *leg* is a_i f_i at the
 current, and its *rest* is what multiplies that: V times the other end's leg. Both are [point, state].
