@@ -313,6 +313,19 @@ def test_a_level_allows_for_the_neighbours_that_its_rotation_may_have_left_in_it
     assert with_leak < 0.6 * without
 
 
+def test_a_pure_level_is_not_pressed_down_however_precise_it_is():
+    """With λ between 1 and 1e-4, whatever the noise, the mean pull is -1.0."""
+    settings = make_settings({"seed": 1, "model": "exp", "signed": False, "oscillating": False})
+    found = []
+    for seed in range(24):
+        rows = samples_of(terms([0.4], 16)[0], seed, 400, 2e-4, 0.2, 0.5)
+        problem = Problem([Dataset("gevp/0", rows, 0, 1.0, Ensemble(400), 1, 15)], settings)
+        direction = Direction.of(0, problem, scout(problem.datasets[0], settings).form)
+        level = RotatedLevel("m", direction, settings, 8).fitted(Stages.alone(settings), False).levels[0]
+        found.append((level.energy - 0.4) / level.error)
+    assert np.mean(found) > -0.6
+
+
 def test_the_finer_thresholds_bring_the_posterior_nearer_to_the_exact_one():
     """The score falls gently up to the first unseen state, and then rises as a parabola."""
     shares = np.array([ASSURED, SHOWN])

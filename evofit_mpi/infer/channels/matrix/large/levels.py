@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .....data.signal import EXACT
 from .....findings import Findings
 from .....model.correlators import Correlators
 from .....model.form import Form
@@ -39,8 +40,9 @@ from ...interface import Channel, ladder_entries, members_of
 from ...principal import own_levels
 from ..gevp import STRONG
 
-# A rotation may leave the unseen states as strong as the level, or below any noise. So these are all as likely.
-LOG_SUPPRESSIONS = np.log([1e-4, 1e-3, 1e-2, 1e-1, 1.0])
+# A rotation may leave the unseen states as strong as the level, or far below the noise: down to this share of the
+# least relative error. The evidence is found at so many strengths between the two.
+WEAKEST, N_SUPPRESSIONS = 1e-3, 6
 N_QUANTILES = 64
 
 
@@ -55,7 +57,7 @@ class Direction:
     error: float
     # That of the whole matrix.
     lowest: float = np.inf
-    # The share of other levels that the errors of the rotation leave in it.
+    # The share of other states that the errors of the rotation may leave in it.
     leak: float = 0.0
 
     @classmethod
@@ -167,16 +169,23 @@ class RotatedLevel(Channel):
         ordinary = spectrum.kind == Kind.ORDINARY
         # The ordinary states come first, with their strengths after their energies.
         places = ordinary.sum() + np.flatnonzero(ordinary & ~spectrum.seen)
+        grid = self._log_suppressions()
         scores = []
-        for logarithm in self._with_leak(LOG_SUPPRESSIONS):
+        for logarithm in self._with_leak(grid):
             model.prior.suppression = Suppression(places, np.array([logarithm]), np.zeros(1))
             scores.append(evidence(model, modes))
         shares = (np.arange(N_QUANTILES) + 0.5) / N_QUANTILES
-        quantiles = posterior_quantiles(LOG_SUPPRESSIONS, np.array(scores), shares)
+        quantiles = posterior_quantiles(grid, np.array(scores), shares)
         model.prior.suppression = Suppression(
-            places, self._with_leak(quantiles), np.interp(quantiles, LOG_SUPPRESSIONS, scores)
+            places, self._with_leak(quantiles), np.interp(quantiles, grid, scores)
         )
         return model, modes
+
+    def _log_suppressions(self) -> np.ndarray:
+        """The range of ln λ. A fixed one would press a precise level down, with states that are not there."""
+        dataset = self.direction.dataset
+        noise = np.abs(dataset.error / dataset.mean)[dataset.window()]
+        return np.linspace(np.log(WEAKEST * np.clip(np.nanmin(noise), EXACT, 1.0)), 0.0, N_SUPPRESSIONS)
 
     def _with_leak(self, log_suppressions: np.ndarray) -> np.ndarray:
         return np.log(np.exp(log_suppressions) + self.direction.leak)

@@ -28,7 +28,8 @@ LONGEST_TURN, LONGEST_STEP = 0.4, 0.6
 class JointRotation:
     # [operator, direction], each normalised to 1 at the first slice.
     vectors: np.ndarray
-    # [direction]: Σ_n of the open variance of θ_mn, which is the share of other levels that is left in direction m.
+    # [direction]: Σ_n of the open variance of θ_mn. It is open as far as other states can pass for level m, so this
+    # stands for their share in direction m.
     # The noise's part of an angle leaves none: what it adds as θ² C_nn, it takes away again through 2 θ δC_mn.
     leaks: np.ndarray
     # The rest is only on the root. [configuration, m, n]: the θ_mn of each.
