@@ -35,7 +35,7 @@ def _instructions() -> dict[str, Any]:
     }
 
 
-def _rate(quick: bool) -> dict[str, Any]:
+def rate(quick: bool) -> dict[str, Any]:
     recipe = Recipe((0.3, 0.7, 1.2, 2.0), ((1, 1, 1, 1),), n_time=2 * POINTS, model="cosh", noise=1e-3)
     problem = prepared_problem(synthesise(recipe, 0), tmin=1, signed=True, oscillating=False, bin=1)
     random = np.random.default_rng(0)
@@ -69,34 +69,23 @@ def _rate(quick: bool) -> dict[str, Any]:
     return {"ratio": ours / dgemm, "ratio_at_dense_flops": ours / dgemm * FLOPS_IF_DENSE / FLOPS} | figures
 
 
-def _as_on_avx2() -> None:
-    """In a process of its own, in which numba and OpenBLAS were told so too."""
-    from evofit_mpi.kernels import build, cache, machine
-
-    triple = machine.host()[0]
-    machine.host = cache.host = lambda: (triple, "haswell", "")
-    cache._compile = lambda: machine.target_machine().emit_object(build.optimised_module())
-
-
 def run(quick: bool) -> dict[str, Any]:
-    def measured(*words: str, **variables: str) -> dict[str, Any]:
+    def measured(module: str, **variables: str) -> dict[str, Any]:
         with mock.patch.dict(os.environ, OPENBLAS_NUM_THREADS="1", **variables):
             if not variables:
                 # An inherited choice of older kernels would slow dgemm, and flatter ours.
                 os.environ.pop("OPENBLAS_CORETYPE", None)
-            return json.loads(python_output("-m", "benchmarks.kernel_rate", *words, *["quick"] * quick))
+            return json.loads(python_output("-m", f"benchmarks.{module}", *["quick"] * quick))
 
-    figures = measured()
+    figures = measured("kernel_rate")
     if not quick and platform.machine() == "x86_64":
         with tempfile.TemporaryDirectory() as cold:
             older = {"OPENBLAS_CORETYPE": "Haswell", "NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
             figures |= _instructions() | {
-                "avx2": measured("avx2", NUMBA_OPT="0", EVOFIT_CACHE_DIR=cold, **older)
+                "avx2": measured("kernel_rate_avx2", NUMBA_OPT="0", EVOFIT_CACHE_DIR=cold, **older)
             }
     return figures
 
 
 if __name__ == "__main__":
-    if "avx2" in sys.argv:
-        _as_on_avx2()
-    print(json.dumps(_rate("quick" in sys.argv)))
+    print(json.dumps(rate("quick" in sys.argv)))
