@@ -15,7 +15,7 @@ SHARES = np.r_[0.0, np.geomspace(0.1, 1.0, 6)]
 # A score this far above the best is still allowed, at 2σ.
 ALLOWED = 4.0
 # The fits count on no states below the first of these quantiles of the posterior. The data show some below the second.
-ASSURED, SHOWN = 0.16, 0.84
+ASSURED, SHOWN = 0.16, 0.95
 # A correlator that no threshold describes has no say beyond this, which is plenty to rule one out.
 _WORST = 1e6
 
