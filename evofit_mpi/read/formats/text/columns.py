@@ -14,6 +14,11 @@ from .table import Block, Table
 _LARGEST_COUNTER = 1e10
 
 
+def n_distinct(codes: np.ndarray) -> int:
+    """By sorting, since np.unique hashes whole numbers, which is slow where most of them differ."""
+    return int(np.count_nonzero(np.diff(np.sort(codes)))) + bool(len(codes))
+
+
 @dataclass(eq=False)
 class Column:
     # From 1, as --column counts.
@@ -63,7 +68,7 @@ class Column:
         return tuple(int(value) if self.is_integer else repr(float(value)) for value in values)
 
     def n_pairs(self, other: "Column") -> int:
-        return len(np.unique(self.codes * len(other.distinct) + other.codes))
+        return n_distinct(self.codes * len(other.distinct) + other.codes)
 
     def fall_of(self, values: "Column") -> float:
         """By how many e-folds `values` falls steadily as this column grows or shrinks."""

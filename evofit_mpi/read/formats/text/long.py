@@ -8,7 +8,7 @@ from ....errors import InputError
 from ....settings.reading import ReadOptions
 from ...naming import listed
 from ...stored_array import StoredArray, held, unusable
-from .columns import Column, with_role
+from .columns import Column, n_distinct, with_role
 from .grid import arrange
 from .table import Block, Table
 from .values import take_values
@@ -118,7 +118,7 @@ def _infer_config(labels: list[Column], value: Column, time: Column, n_files: in
     richest = max(counters, key=lambda column: (len(column.distinct), column.distinct[-1]))
     if len(richest.distinct) <= _FEW_KEYS and len(richest.distinct) < n_files:
         return None
-    combinations = len(np.unique(_combined_codes([*labels, time])))
+    combinations = n_distinct(_combined_codes([*labels, time]))
     repeats = len(time.values) / combinations
     if richest.name and time.role == "time":
         # A header that does not call it a configuration is believed, unless nothing else can be one.
