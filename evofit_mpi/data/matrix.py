@@ -69,9 +69,7 @@ def _pieces(pattern: str) -> list[str]:
 
 
 def element_name(pattern: str, sink: str, source: str) -> str:
-    return "".join(
-        [sink if piece == "{i}" else source if piece == "{j}" else piece for piece in _pieces(pattern)]
-    )
+    return "".join({"{i}": sink, "{j}": source}.get(piece, piece) for piece in _pieces(pattern))
 
 
 def diagonal_labels(pattern: str, names: Sequence[str]) -> list[str]:

@@ -1,6 +1,7 @@
 """Quantities with all that moves them, and the one covariance that follows."""
 
 import functools
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -47,7 +48,9 @@ class Quantity:
 
     @functools.cached_property
     def sys_error(self) -> float:
-        return math.hypot(*[math.hypot(*shifts.tolist()) for shifts in self.systematic.values()])
+        return math.hypot(
+            *itertools.chain.from_iterable(shifts.tolist() for shifts in self.systematic.values())
+        )
 
     @property
     def error(self) -> float:
